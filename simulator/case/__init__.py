@@ -1,0 +1,1 @@
+"""The tables of a market system: their schema, readers and checks. Private."""

@@ -1,0 +1,64 @@
+"""A case in memory: typed tables, time series, and the names of its nodes."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from simulator.arrays import Floats
+from simulator.case.schema import SERIES, TABLES
+from simulator.case.series import Series
+from simulator.clock import Intervals
+
+NODE_TABLES = {"bus": "buses", "generator": "generators", "hub": "hubs"}
+
+
+@dataclass
+class Case:
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    series: dict[tuple[str, str], list[Series]] = field(default_factory=dict)  # by market and name
+    files: list[Path] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)  # what a user should know about the inputs
+
+    def __getitem__(self, table: str) -> pd.DataFrame:
+        return self.tables[table]
+
+    def names(self, table: str) -> pd.Index:
+        return pd.Index(self[table][TABLES[table].key[0]].dropna().unique(), dtype=object)
+
+    @cached_property
+    def nodes(self) -> pd.DataFrame:
+        """Buses, then generators, then hubs."""
+        parts = [pd.DataFrame({"node": self.names(table), "kind": kind}) for kind, table in NODE_TABLES.items()]
+        return pd.concat(parts, ignore_index=True).astype("str")
+
+    @cached_property
+    def node_positions(self) -> dict[str, int]:
+        """Every way to refer to a node. A bare name that two nodes share is left out."""
+        qualified = self.nodes["kind"] + ":" + self.nodes["node"]
+        bare = self.nodes["node"].drop_duplicates(keep=False)
+        return {name: position for names in (qualified, bare) for position, name in names.items()}
+
+    def data_ends(self, market: str, latest: pd.Timestamp) -> pd.Timestamp:
+        """Where the series that a market uses run out, or `latest` if that is sooner."""
+        used = [series for name in SERIES for series in self.series_for(market, name)]
+        return min([latest, *(series.intervals.end for series in used)])
+
+    def series_for(self, market: str, name: str) -> list[Series]:
+        """The series that a market sees. Real time falls back on the day-ahead ones, name by name."""
+        own = self.series.get((market, name), [])
+        if market == "day_ahead":
+            return own
+        covered = tuple(column for series in own for column in series.names)
+        fallback = [series.without(covered) for series in self.series.get(("day_ahead", name), [])]
+        return [series for series in fallback if series.names] + own
+
+    def values(self, market: str, name: str, intervals: Intervals) -> Floats:
+        """A quantity shaped [interval, row of its table], from its series or else from the table."""
+        table, column = SERIES[name]
+        values = np.tile(self[table][column].to_numpy(dtype=float), (intervals.count, 1))
+        for series in self.series_for(market, name):
+            values[:, self.names(table).get_indexer(list(series.names))] = series.mean_over(intervals)
+        return values

@@ -1,0 +1,159 @@
+"""Turn a sheet's cells into text, numbers, flags and times. What could be read two ways is refused."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from simulator.case.sheets import Sheet
+from simulator.errors import Problems
+
+TIME_TYPE = "datetime64[ns, UTC]"
+_FLAGS = dict.fromkeys(("true", "yes", "y", "t", "1", "1.0"), True) | dict.fromkeys(
+    ("false", "no", "n", "f", "0", "0.0"), False
+)
+_NO_VALUE = ("na", "n/a", "nan", "null", "none")
+_ORNAMENTS = "[$\\s\u00a0\u202f'’]"
+_EITHER_WAY = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"
+_POINT_DECIMAL = r"[-+]?(?:\d*|[1-9]\d{0,2}(?:,\d{3})+)(?:\.\d*)?(?:[eE][-+]?\d+)?"
+_COMMA_DECIMAL = r"[-+]?(?:\d*|[1-9]\d{0,2}(?:\.\d{3})+)(?:,\d*)?(?:[eE][-+]?\d+)?"
+_SLASHED_DATE = re.compile(r"(\d{1,2})([/.-])(\d{1,2})\2(\d{4}|\d{2})(?!\d)")
+_OFFSET = r"\d:\d\d(?:\.\d+)?\s*(?:Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)$"
+_SPREADSHEET_EPOCH = pd.Timestamp("1899-12-30")
+
+
+@dataclass(frozen=True)
+class Locale:
+    """What the study says about reading times."""
+
+    timezone: str = "UTC"
+    date_order: str | None = None
+
+
+class CellReader:
+    """Reads the columns of one sheet. A bad cell goes to `problems`, and its row to `bad_rows`."""
+
+    def __init__(self, sheet: Sheet, locale: Locale, problems: Problems, numeric: list[str], dated: list[str]) -> None:
+        self._sheet, self._locale, self._problems = sheet, locale, problems
+        self._numeric, self._dated = numeric, dated
+        self.bad_rows: set[int] = set()
+
+    def refuse(self, cells: pd.Series, cause: str) -> None:
+        for row, value in cells.items():
+            self._problems.add(self._sheet.file, f"{value!r} {cause}", row, str(cells.name))
+            self.bad_rows.add(row)
+
+    def text(self, column: str) -> pd.Series:
+        cells = self._sheet.cells[column]
+        if types.is_float_dtype(cells) and (cells.dropna() % 1 == 0).all():
+            cells = cells.astype("Int64")  # whole-number names that a missing value turned into floats
+        text = cells.astype("str").str.strip().replace("", np.nan)
+        if text.dropna().str.isascii().all():
+            return text
+        return text.map(lambda name: unicodedata.normalize("NFC", name), na_action="ignore").astype("str")
+
+    def flags(self, column: str) -> pd.Series:
+        text = self.text(column)
+        flags = text.str.lower().map(_FLAGS).astype("boolean")
+        self.refuse(text[text.notna() & flags.isna()], "is neither true nor false")
+        return flags
+
+    def numbers(self, column: str) -> pd.Series:
+        cells = self._sheet.cells[column]
+        if types.is_numeric_dtype(cells):
+            return cells.astype(float)
+        text, bare = self.text(column), self._bare_numbers[column]
+        unclear = bare.str.fullmatch(_EITHER_WAY) & (self._decimal_mark is None)
+        self.refuse(text[unclear], "could have a decimal mark or a thousands separator; write it without the separator")
+        if self._decimal_mark == ",":
+            valid, bare = bare.str.fullmatch(_COMMA_DECIMAL), bare.str.replace(".", "").str.replace(",", ".")
+        else:
+            valid, bare = bare.str.fullmatch(_POINT_DECIMAL), bare.str.replace(",", "")
+        valid = (valid & bare.str.contains(r"^[-+]?\.?\d")) | bare.str.fullmatch(r"[-+]?inf(?:inity)?", case=False)
+        self.refuse(text[text.notna() & ~valid & ~text.str.lower().isin(_NO_VALUE)], "is not a number")
+        return bare.where(valid).astype(float)
+
+    @cached_property
+    def _bare_numbers(self) -> dict[str, pd.Series]:
+        bare = {}
+        for column in self._numeric:
+            if not types.is_numeric_dtype(self._sheet.cells[column]):
+                text = self.text(column).str.replace(_ORNAMENTS, "", regex=True).str.replace("−", "-")
+                bare[column] = text.str.replace(r"^\((.*)\)$", r"-\1", regex=True)
+        return bare
+
+    @cached_property
+    def _decimal_mark(self) -> str | None:
+        """The mark that the sheet's own numbers prove, or None if a file with semicolons proves neither."""
+        cells = pd.concat(self._bare_numbers.values()).dropna()
+        point, comma = cells.str.fullmatch(_POINT_DECIMAL), cells.str.fullmatch(_COMMA_DECIMAL)
+        only_point, only_comma = (point & ~comma).sum(), (comma & ~point).sum()
+        if only_comma > only_point:
+            return ","
+        return "." if only_point or self._sheet.delimiter != ";" else None
+
+    def times(self, column: str, in_sequence: bool = False) -> pd.Series:
+        """UTC times. `in_sequence` lets the order of rows settle a local hour that the clocks repeat."""
+        cells = self._sheet.cells[column]
+        if isinstance(cells.dtype, pd.DatetimeTZDtype):
+            return cells.dt.tz_convert("UTC").astype(TIME_TYPE)
+        text = self.text(column)
+        times = pd.Series(pd.NaT, index=text.index, dtype=TIME_TYPE)
+        iso = text.dropna().map(self._as_iso).astype("str")
+        self.refuse(
+            text[iso.index[iso == "?"]],
+            "could be month first or day first; write it as 2020-07-06 or set `date_order` in the study",
+        )
+        iso = iso[iso != "?"]
+        parsed = pd.to_datetime(iso, format="ISO8601", errors="coerce", utc=True)
+        spelled = parsed.isna() & iso.str.contains(r"\d{4}")
+        if spelled.any():
+            parsed = parsed.fillna(pd.to_datetime(iso[spelled], format="mixed", errors="coerce", utc=True))
+        valid = parsed.dt.year.between(1800, 2250) & (iso.str.len() >= 8)
+        self.refuse(text[iso.index[~valid]], "is not a date or time between the years 1800 and 2250")
+        parsed, has_offset = parsed[valid].astype(TIME_TYPE), iso[valid].str.contains(_OFFSET)
+        times[parsed.index[has_offset]] = parsed[has_offset]
+        local = parsed[~has_offset].dt.tz_localize(None)
+        times[local.index] = self._from_local(local, text, in_sequence)
+        return times
+
+    def _from_local(self, local: pd.Series, text: pd.Series, in_sequence: bool) -> pd.Series:
+        zone = self._locale.timezone
+        ambiguous = ~local.duplicated().to_numpy() if in_sequence else "NaT"
+        placed = local.dt.tz_localize(zone, ambiguous=ambiguous, nonexistent="NaT")
+        self.refuse(
+            text[placed.index[placed.isna()]],
+            f"is skipped or repeated when the clocks change in {zone}; give it a UTC offset",
+        )
+        return placed.dt.tz_convert("UTC")
+
+    def _as_iso(self, text: str) -> str:
+        """The same time with the year first, or "?" if the order of day and month is unknown."""
+        if re.fullmatch(r"\d{5}(?:[.,]\d+)?", text):
+            days = pd.Timedelta(days=float(text.replace(",", ".")))
+            return str((_SPREADSHEET_EPOCH + days).round("min"))
+        match = _SLASHED_DATE.match(text)
+        if not match:
+            return text
+        first, mark, second, year = match.groups()
+        order = "day_first" if mark == "." else self._date_order
+        if order is None and int(first) != int(second):
+            return "?"
+        day, month = (first, second) if order == "day_first" else (second, first)
+        if int(month) > 12:
+            return "not a date"
+        return f"{year if len(year) == 4 else '20' + year}-{month:0>2}-{day:0>2}{text[match.end() :]}"
+
+    @cached_property
+    def _date_order(self) -> str | None:
+        if self._locale.date_order:
+            return self._locale.date_order
+        for column in self._dated:
+            for match in filter(None, map(_SLASHED_DATE.match, self.text(column).dropna().unique())):
+                if max(int(match[1]), int(match[3])) > 12:
+                    return "day_first" if int(match[1]) > 12 else "month_first"
+        return None

@@ -1,0 +1,183 @@
+"""Check that a case's tables agree with one another."""
+
+from collections.abc import Callable, Collection
+
+import pandas as pd
+
+from simulator.case.case import NODE_TABLES, Case
+from simulator.case.schema import TABLES, Column
+from simulator.case.tables import report
+from simulator.errors import Problems, suggestion
+
+BASE_CASE = "base"
+_GROUPS = {"nodes": tuple(NODE_TABLES.values()), "elements": ("branches", "interfaces")}
+_MOST_SUGGESTIONS = 25
+_RIGHT_TERMS = ["holder", "source", "sink", "kind", "time_of_use"]
+
+
+def check_tables(case: Case, unreadable: set[str], problems: Problems) -> None:
+    """Tables in `unreadable` were already reported, so nothing is checked against them."""
+    for name, table in TABLES.items():
+        rows = case[name]
+        for column in table.columns if len(rows) else ():
+            if column.refers_to and not unreadable & set(_GROUPS.get(column.refers_to, (column.refers_to,))):
+                _check_references(case, rows, column, problems)
+        if "end" in rows:
+            report(problems, rows[rows["end"] <= rows["start"]], "must be after start", "end")
+    for name, (check, needs) in _CHECKS.items():
+        if len(case[name]) and not unreadable & set(needs):
+            check(case[name][~case[name]["refused"]], case, problems)
+    for name in {"buses", "generators", "loads"} - unreadable:
+        if case[name].empty:
+            problems.add(next((file for file in case.files if file.stem.lower() == name), name), "has no rows")
+
+
+def _check_references(case: Case, rows: pd.DataFrame, column: Column, problems: Problems) -> None:
+    target = str(column.refers_to)
+    known: Collection[str] = (
+        case.node_positions
+        if target == "nodes"
+        else [name for table in _GROUPS.get(target, (target,)) for name in case.names(table)]
+    )
+    wrong = rows[rows[column.name].notna() & ~rows[column.name].isin(list(known))]
+    for count, row in enumerate(wrong.to_dict("records")):
+        name = row[column.name]
+        kinds = case.nodes["kind"][case.nodes["node"] == name] if target == "nodes" else []
+        if len(kinds):
+            cause = f"{name!r} could be several nodes; write {' or '.join(f'{kind}:{name}' for kind in kinds)}"
+        else:
+            cause = f"{name!r} is not in {target}{suggestion(name, known) if count < _MOST_SUGGESTIONS else ''}"
+        problems.add(row["file"], cause, row["row"], column.name)
+
+
+def _check_agreement(rows: pd.DataFrame, name: str, columns: list[str], problems: Problems) -> None:
+    """Rows that describe one thing must not give two values for it."""
+    for column in columns:
+        first = rows.groupby(name)[column].transform("first")
+        cause = f"the rows of {{{name}!r}} disagree on {column}"
+        report(problems, rows[rows[column].notna() & (rows[column] != first)], cause, column)
+
+
+def _check_steps(rows: pd.DataFrame, key: list[str], size: str, price: str, problems: Problems) -> None:
+    """Steps, which are sorted by size, must not repeat or get cheaper."""
+    before = rows.groupby(key, dropna=False)[[size, price]].shift()
+    rows = rows.assign(earlier_price=before[price])
+    report(problems, rows[rows[size] == before[size]], f"{{{key[0]}!r}} has two steps at {{{size}:g}}", size)
+    cause = f"the steps of {{{key[0]}!r}} fall from ${{earlier_price:g}} to ${{{price}:g}}; they must rise"
+    report(problems, rows[(rows[price] < before[price]) & (rows[size] != before[size])], cause, price)
+
+
+def _check_ends(rows: pd.DataFrame, problems: Problems) -> None:
+    report(problems, rows[rows["from_bus"] == rows["to_bus"]], "joins {from_bus!r} to itself", "to_bus")
+
+
+def _check_branches(rows: pd.DataFrame, case: Case, problems: Problems) -> None:
+    _check_ends(rows, problems)
+    report(problems, rows[(rows["x"] == 0) & (rows["shift_deg"] != 0)], "a phase shifter needs a reactance", "x")
+
+
+def _check_links(rows: pd.DataFrame, case: Case, problems: Problems) -> None:
+    _check_ends(rows, problems)
+    report(problems, rows[rows["min_mw"] > rows["max_mw"]], "{min_mw:g} is above max_mw {max_mw:g}", "min_mw")
+    elements = case.names("branches").union(case.names("interfaces"))
+    report(problems, rows[rows["link"].isin(elements)], "{link!r} is also a branch or an interface", "link")
+
+
+def _check_interfaces(rows: pd.DataFrame, case: Case, problems: Problems) -> None:
+    report(problems, rows[rows["interface"].isin(case.names("branches"))], "{interface!r} is also a branch")
+    empty = ~rows["interface"].isin(case["interface_branches"]["interface"])
+    report(problems, rows[empty], "{interface!r} has no rows in interface_branches")
+
+
+def _check_generators(rows: pd.DataFrame, case: Case, problems: Problems) -> None:
+    inverted = rows["pmin_mw"] > rows["pmax_mw"]
+    report(problems, rows[inverted], "{generator!r} has pmin_mw {pmin_mw:g} above pmax_mw {pmax_mw:g}", "pmin_mw")
+    unoffered = ~rows["generator"].isin(_standing_offers(case["offers"])["generator"])
+    has_range = (rows["pmax_mw"] != 0) | (rows["pmin_mw"] != 0)
+    report(problems, rows[unoffered & has_range], "{generator!r} has no standing offer in offers")
+    initial = rows["initial_mw"]
+    outside = (initial != 0) & ((initial > rows["pmax_mw"]) | (initial < rows["pmin_mw"].clip(upper=0)))
+    report(problems, rows[outside], "{initial_mw:g} is outside the range of {generator!r}", "initial_mw")
+    report(problems, rows[rows["initial_h"].notna() & initial.isna()], "needs initial_mw too", "initial_h")
+    no_repair = (rows["outage_rate"] > 0) & ~(rows["repair_h"] > 0)
+    report(problems, rows[no_repair], "{generator!r} has an outage_rate, so it needs a repair time", "repair_h")
+
+
+def _standing_offers(offers: pd.DataFrame) -> pd.DataFrame:
+    """Offers with no times: for both markets, or one for each."""
+    timeless = offers[offers["start"].isna() & offers["end"].isna()]
+    return timeless[timeless["market"].isna() | (timeless.groupby("generator")["market"].transform("nunique") == 2)]
+
+
+def _check_offers(rows: pd.DataFrame, case: Case, problems: Problems) -> None:
+    key = list(TABLES["offers"].key)
+    _check_steps(rows, key, "to_mw", "price", problems)
+    units = case["generators"].drop_duplicates("generator")[["generator", "pmin_mw", "pmax_mw"]]
+    whole = ~rows["generator"].isin(case["offers"]["generator"][case["offers"]["refused"]])
+    last = rows[whole].drop_duplicates(key, keep="last").merge(units, on="generator")
+    cause = "the offer of {generator!r} ends at {to_mw:g} MW, below its pmin_mw {pmin_mw:g}"
+    report(problems, last[last["to_mw"] < last["pmin_mw"].clip(upper=last["pmax_mw"])], cause, "to_mw")
+    short = _standing_offers(last[last["to_mw"] < last["pmax_mw"] - 1e-3])["generator"]
+    if len(short):
+        case.notes.append(f"Offers end below pmax_mw, so the rest is not offered: {', '.join(short[:10])}.")
+    timed = last[last["start"].notna() | last["end"].notna()]
+    groups = timed.groupby(["generator", "market"], dropna=False)
+    overlaps = (groups.cumcount() > 0) & ~(timed["start"] >= groups["end"].shift())
+    report(problems, timed[overlaps], "this offer of {generator!r} overlaps another in time", "start")
+
+
+def _check_startup_costs(rows: pd.DataFrame, case: Case, problems: Problems) -> None:
+    _check_steps(rows, ["generator"], "off_h", "cost", problems)
+    rows = rows.merge(case["generators"][["generator", "startup_cost"]], on="generator")
+    cause = "{cost:g} is below the startup_cost of {generator!r}; a start costs more after longer off"
+    report(problems, rows[rows["cost"] < rows["startup_cost"]], cause, "cost")
+
+
+def _check_shed_steps(rows: pd.DataFrame, case: Case, problems: Problems) -> None:
+    _check_steps(rows, ["load"], "to_mw", "price", problems)
+
+
+def _check_hubs(rows: pd.DataFrame, case: Case, problems: Problems) -> None:
+    weightless = rows.groupby("hub")["weight"].transform("sum") <= 0
+    report(problems, rows[weightless], "the weights of {hub!r} sum to 0", "weight")
+    nested = rows["node"].map(case.node_positions).map(case.nodes["kind"]) == "hub"
+    report(problems, rows[nested], "{node!r} is a hub; a hub is made of buses and generators", "node")
+
+
+def _check_names_an_element(rows: pd.DataFrame, problems: Problems) -> None:
+    report(problems, rows[rows["branch"].isna() & rows["generator"].isna()], "names no branch and no generator")
+
+
+def _check_contingencies(rows: pd.DataFrame, case: Case, problems: Problems) -> None:
+    _check_names_an_element(rows, problems)
+    _check_agreement(rows, "contingency", ["response", "start", "end"], problems)
+    report(problems, rows[rows["contingency"] == BASE_CASE], "'base' is the name of the base case", "contingency")
+    tripping = rows["generator"].notna()
+    report(problems, rows[tripping & (rows["fraction"] == 0)], "must be above 0", "fraction")
+    report(problems, rows[~tripping & (rows["fraction"] != 1)], "only a generator can be lost in part", "fraction")
+    _check_agreement(rows[tripping].assign(unit=rows["contingency"] + ": " + rows["generator"]), "unit", ["fraction"], problems)
+
+
+def _check_outages(rows: pd.DataFrame, case: Case, problems: Problems) -> None:
+    _check_names_an_element(rows, problems)
+
+
+def _check_bids(rows: pd.DataFrame, case: Case, problems: Problems) -> None:
+    _check_agreement(rows, "bid", [*_RIGHT_TERMS, "side", "start", "end"], problems)
+    report(problems, rows[rows["bid"].isin(case.names("crr_holdings"))], "{bid!r} is also in crr_holdings", "bid")
+
+
+Check = Callable[[pd.DataFrame, Case, Problems], None]
+_CHECKS: dict[str, tuple[Check, tuple[str, ...]]] = {
+    "branches": (_check_branches, ()),
+    "links": (_check_links, ()),
+    "interfaces": (_check_interfaces, ("interface_branches",)),
+    "generators": (_check_generators, ("offers",)),
+    "offers": (_check_offers, ()),
+    "startup_costs": (_check_startup_costs, ()),
+    "shed_steps": (_check_shed_steps, ()),
+    "hubs": (_check_hubs, ()),
+    "contingencies": (_check_contingencies, ()),
+    "outages": (_check_outages, ()),
+    "crr_bids": (_check_bids, ()),
+}

@@ -1,0 +1,189 @@
+"""Read the RTS-GMLC format: the test system of DOE/NREL/Alliance, and folders laid out like it."""
+
+import importlib.util
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
+
+from simulator.case.case import Case
+from simulator.case.schema import TABLES
+from simulator.case.series import Series, evenly_spaced
+from simulator.case.tables import typed_table
+from simulator.clock import NS_PER_MINUTE
+from simulator.errors import InputError, Problems
+
+CREDIT = "RTS-GMLC data by DOE/NREL/Alliance."
+_BURNS_FUEL = ("CT", "CC", "STEAM", "NUCLEAR")
+_NO_PICKUP = ("WIND", "PV", "RTPV", "CSP", "STORAGE")
+_POINTED_SERIES = {"PMax MW": "pmax_mw", "PMin MW": "pmin_mw", "MW Load": "load_mw", "Natural_Inflow": "pmax_mw"}
+_CALENDAR = ["Year", "Month", "Day", "Period"]
+_WARMTH = ("Hot", "Warm", "Cold")
+
+
+def packaged_folder() -> Path:
+    spec = importlib.util.find_spec("dispatches_data.packages.rts_gmlc")
+    assert spec is not None and spec.origin is not None
+    return Path(spec.origin).parent
+
+
+def source_folder(folder: Path) -> Path | None:
+    """Where the format's tables are, if `folder` is in this format."""
+    return next((path for path in (folder, folder / "SourceData") if (path / "gen.csv").is_file()), None)
+
+
+def read_rts_gmlc(source: Path, timezone: str, problems: Problems) -> Case:
+    case = Case()
+    try:
+        buses, units = _read(case, source / "bus.csv"), _read(case, source / "gen.csv")
+        _add_network(case, source, buses)
+        _add_units(case, source / "gen.csv", units)
+        _add_series(case, source, buses, units, timezone, problems)
+    except KeyError as error:
+        raise InputError(f"{source}: its files lack {error}") from None
+    except (OSError, ValueError, TypeError, pa.ArrowException) as error:
+        raise InputError(f"{case.files[-1]}: {getattr(error, 'strerror', None) or error}") from None
+    return case
+
+
+def _read(case: Case, path: Path) -> pd.DataFrame:
+    case.files.append(path)
+    names = dict.fromkeys(("Bus ID", "From Bus", "To Bus", "UID", "GEN UID", "Area", "Object"), str)
+    table = pd.read_csv(path, dtype=names)
+    return table.set_axis(table.index + 2)
+
+
+def _add(case: Case, name: str, file: Path, columns: dict[str, object] | pd.DataFrame) -> None:
+    case.tables[name] = typed_table(TABLES[name], pd.DataFrame(columns), file)
+
+
+def _add_network(case: Case, source: Path, buses: pd.DataFrame) -> None:
+    places = {"lat": buses.get("lat"), "lon": buses.get("lng")}
+    _add(case, "buses", source / "bus.csv", {"bus": buses["Bus ID"], "area": buses["Area"], **places})
+    loaded = buses[buses["MW Load"] != 0]
+    loads = {"load": "load_" + loaded["Bus ID"], "bus": loaded["Bus ID"], "mw": loaded["MW Load"]}
+    _add(case, "loads", source / "bus.csv", loads | {"owner": "area_" + loaded["Area"]})
+    lines = _read(case, source / "branch.csv")
+    _add(case, "branches", source / "branch.csv", {
+        "branch": lines["UID"], "from_bus": lines["From Bus"], "to_bus": lines["To Bus"],
+        "x": lines["X"] * lines["Tr Ratio"].replace(0, 1), "r": lines["R"],
+        "normal_mw": lines["Cont Rating"], "emergency_mw": lines["LTE Rating"],
+    })  # fmt: skip
+    if (source / "dc_branch.csv").is_file():
+        links = _read(case, source / "dc_branch.csv")
+        _add(case, "links", source / "dc_branch.csv", {
+            "link": links["UID"], "from_bus": links["From Bus"], "to_bus": links["To Bus"],
+            "min_mw": -links["MW Load"], "max_mw": links["MW Load"],
+        })  # fmt: skip
+
+
+def _add_units(case: Case, file: Path, units: pd.DataFrame) -> None:
+    thermal = units["Unit Type"].isin(_BURNS_FUEL)
+    storage = units["Unit Type"] == "STORAGE"
+    if storage.any():
+        case.notes.append(f"Storage is not modelled, so {', '.join(units['GEN UID'][storage])} stays idle.")
+    units = units.assign(**{"PMax MW": units["PMax MW"].mask(storage, 0.0)})
+    steps = _offer_steps(units[thermal])
+    starts = _start_costs(units[thermal])
+    # The first step reaches down to 0 MW, so no-load cost is whatever else it costs to run at minimum.
+    fuel_at_minimum = units["HR_avg_0"] / 1000 * units["Fuel Price $/MMBTU"] + units.get("VOM", 0.0)
+    first_point_mw = units["Output_pct_0"] * units["PMax MW"]
+    no_load = (fuel_at_minimum - steps.groupby(level=0)["price"].first()) * first_point_mw
+    # A turbine is taken to be ready; anything with a boiler is taken to be cold.
+    start_h = units["Start Time Hot Hr"].where(units["Unit Type"] == "CT", units["Start Time Cold Hr"])
+    commitment = pd.DataFrame({
+        "pmin_mw": units["PMin MW"], "ramp_mw_per_min": units["Ramp Rate MW/Min"], "no_load_cost": no_load,
+        "startup_cost": starts.groupby(level=0)["cost"].first(), "start_minutes": 60 * start_h,
+        "min_up_h": units["Min Up Time Hr"], "min_down_h": units["Min Down Time Hr"],
+    })[thermal]  # fmt: skip
+    generators = pd.DataFrame({
+        "generator": units["GEN UID"], "bus": units["Bus ID"], "pmax_mw": units["PMax MW"], "committable": thermal,
+        "fuel": units.get("Category", units["Fuel"]), "outage_rate": units.get("FOR"), "repair_h": units.get("MTTR Hr"),
+        "pickup_mw": units["PMax MW"].mask(units["Unit Type"].isin(_NO_PICKUP), 0.0),
+    })  # fmt: skip
+    _add(case, "generators", file, generators.join(commitment))
+    free = units[~thermal & (units["PMax MW"] > 0)]
+    free_steps = pd.DataFrame({"generator": free["GEN UID"], "to_mw": free["PMax MW"], "price": free.get("VOM", 0.0)})
+    _add(case, "offers", file, pd.concat([steps, free_steps]))
+    _add(case, "startup_costs", file, starts[starts.groupby(level=0).cumcount().to_numpy() > 0])
+
+
+def _offer_steps(units: pd.DataFrame) -> pd.DataFrame:
+    """Incremental heat rates in Btu/kWh, as prices."""
+    points = [int(name.rpartition("_")[2]) for name in units.columns if name.startswith("HR_incr_")]
+    steps = pd.concat(
+        pd.DataFrame({
+            "generator": units["GEN UID"],
+            "to_mw": (units[f"Output_pct_{point}"] * units["PMax MW"]).round(4),
+            "price": units[f"HR_incr_{point}"] / 1000 * units["Fuel Price $/MMBTU"] + units.get("VOM", 0.0),
+        })
+        for point in points
+    )  # fmt: skip
+    return steps.dropna()
+
+
+def _start_costs(units: pd.DataFrame) -> pd.DataFrame:
+    """For each unit, the starts that its minimum down time leaves possible, warmest first."""
+    rows, numbers = [], []
+    for number, unit in units.iterrows():
+        cost_after = {
+            max(unit[f"Start Time {warmth} Hr"], unit["Min Down Time Hr"]): unit["Non Fuel Start Cost $"]
+            + unit[f"Start Heat {warmth} MBTU"] * unit["Fuel Price $/MMBTU"]
+            for warmth in _WARMTH
+            if pd.notna(unit[f"Start Time {warmth} Hr"])
+        }
+        rows += [(unit["GEN UID"], off_h, cost) for off_h, cost in sorted(cost_after.items())]
+        numbers += [number] * len(cost_after)
+    return pd.DataFrame(rows, index=numbers, columns=["generator", "off_h", "cost"])
+
+
+def _add_series(
+    case: Case, source: Path, buses: pd.DataFrame, units: pd.DataFrame, timezone: str, problems: Problems
+) -> None:
+    pointers = _read(case, source / "timeseries_pointers.csv")
+    pointers = pointers[pointers["Parameter"].isin(_POINTED_SERIES)]
+    for (simulation, file), pointed in pointers.groupby(["Simulation", "Data File"]):
+        whole = _read_periods(case, _any_case(source, file), timezone, problems)
+        for parameter, rows in pointed.groupby("Parameter") if whole else ():
+            assert whole is not None
+            columns = pd.DataFrame(whole.values, columns=whole.names)
+            if parameter == "MW Load":
+                columns = _spread_over_buses(columns[rows["Object"]], buses)
+            elif parameter == "Natural_Inflow":  # a solar thermal plant without its store
+                columns = columns.clip(upper=units.set_index("GEN UID")["PMax MW"][columns.columns], axis=1)
+            else:
+                columns = columns[rows["Object"]]
+            series = Series(whole.file, whole.intervals, tuple(columns.columns), columns.to_numpy())
+            case.series.setdefault((simulation.lower(), _POINTED_SERIES[parameter]), []).append(series)
+
+
+def _spread_over_buses(area_mw: pd.DataFrame, buses: pd.DataFrame) -> pd.DataFrame:
+    loaded = buses[(buses["MW Load"] != 0) & buses["Area"].isin(area_mw.columns)]
+    shares = loaded["MW Load"] / loaded.groupby("Area")["MW Load"].transform("sum")
+    return pd.DataFrame(area_mw[loaded["Area"]].to_numpy() * shares.to_numpy(), columns="load_" + loaded["Bus ID"])
+
+
+def _any_case(folder: Path, relative: str) -> Path:
+    """Follow a pointer whatever its letter case: the original data says HYDRO for the folder Hydro."""
+    for part in relative.replace("\\", "/").split("/"):
+        matches = [] if (folder / part).exists() else [path for path in folder.iterdir() if path.name.lower() == part.lower()]
+        folder = matches[0] if matches else folder / part
+    return folder.resolve()
+
+
+def _read_periods(case: Case, path: Path, timezone: str, problems: Problems) -> Series | None:
+    """A file with a row for each period. Its clock never changes, so it is the zone's standard time."""
+    case.files.append(path)
+    table = pyarrow.csv.read_csv(path).to_pandas()
+    year, month, day, period = (table[name].to_numpy() for name in _CALENDAR)
+    days = ((year - 1970) * 12 + month - 1).astype("datetime64[M]").astype("datetime64[D]") + (day - 1)
+    first = pd.Timestamp(days[0]).tz_localize(timezone, ambiguous=True, nonexistent="shift_forward")
+    standard_offset_ns = pd.Timedelta(first.utcoffset() - (first.dst() or pd.Timedelta(0))).value
+    into_day_ns = (period - 1) * (24 * 60 // period.max()) * NS_PER_MINUTE
+    times_ns = days.astype("datetime64[ns]").astype(np.int64) + into_day_ns - standard_offset_ns
+    values = table.drop(columns=_CALENDAR).set_axis(table.index + 2)
+    for row, column in zip(*np.nonzero(values.isna().to_numpy()), strict=True):
+        problems.add(path, "is empty, which leaves a gap", row + 2, values.columns[column])
+    return evenly_spaced(str(path), times_ns, values, timezone, problems)

@@ -1,0 +1,209 @@
+"""Every case table and column, once. Reading, checking and the reference page all follow from this."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+Kind = Literal["text", "number", "flag", "time"]
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    kind: Kind
+    meaning: str
+    required: bool = False
+    default: str | float | bool | None = None
+    default_column: str | None = None
+    refers_to: str | None = None  # a table, or "nodes" or "elements"
+    choices: tuple[str, ...] = ()
+    least: float = -math.inf
+    most: float = math.inf
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    meaning: str
+    key: tuple[str, ...]  # rows that share it describe one thing, and an overlay replaces them together
+    columns: tuple[Column, ...]
+    one_row_each: bool = True
+    required: bool = False
+
+
+def _name(name: str, meaning: str = "Name.") -> Column:
+    return Column(name, "text", meaning, required=True)
+
+
+def _reference(name: str, table: str, meaning: str = "", required: bool = True) -> Column:
+    return Column(name, "text", meaning or f"One of `{table}`.", required=required, refers_to=table)
+
+
+def _amount(name: str, meaning: str, default: float | None = None, most: float = math.inf) -> Column:
+    return Column(name, "number", meaning, default=default, least=0, most=most)
+
+
+def _number(name: str, meaning: str, least: float = -math.inf) -> Column:
+    return Column(name, "number", meaning, required=True, least=least)
+
+
+def _choice(name: str, meaning: str, *choices: str) -> Column:
+    return Column(name, "text", meaning, default=choices[0], choices=choices)
+
+
+def _span(meaning: str, required: bool = False) -> tuple[Column, Column]:
+    return (
+        Column("start", "time", f"{meaning} from this time.", required=required),
+        Column("end", "time", "Up to, and not including, this time.", required=required),
+    )
+
+
+_LIMITS = (
+    _amount("normal_mw", "Limit in the base case, both ways. Empty: not monitored."),
+    Column("emergency_mw", "number", "Limit after a contingency.", default_column="normal_mw", least=0),
+)
+_ENDS = (_reference("from_bus", "buses"), _reference("to_bus", "buses"))
+_PATH = (
+    _name("holder", "The party that pays and is paid."),
+    _reference("source", "nodes", "Node of injection."),
+    _reference("sink", "nodes", "Node of withdrawal."),
+)
+_TERMS = (
+    _choice("kind", "An option is paid when its path's value is positive, and never charged.", "obligation", "option"),
+    _choice("time_of_use", "The hours that it covers.", "all", "on_peak", "off_peak"),
+    *_span("Valid"),
+)
+
+_TABLES = (
+    Table("buses", "The network's buses.", ("bus",), required=True, columns=(
+        _name("bus"),
+        Column("area", "text", "The area that it lies in."),
+        Column("lat", "number", "Latitude."),
+        Column("lon", "number", "Longitude."),
+    )),
+    Table("branches", "Lines and transformers. May have no rows.", ("branch",), required=True, columns=(
+        _name("branch"),
+        *_ENDS,
+        _number("x", "Reactance, per unit on 100 MVA. May be 0 or negative."),
+        Column("r", "number", "Resistance, per unit. It plays no part in flows."),
+        *_LIMITS,
+        Column("shift_deg", "number", "Phase shift.", default=0.0),
+    )),
+    Table("generators", "Generating units. Each is a node of its own.", ("generator",), required=True, columns=(
+        _name("generator"),
+        _reference("bus", "buses"),
+        _number("pmax_mw", "Greatest output. 0 with a `pickup_mw` stands for the rest of the interconnection."),
+        Column("pmin_mw", "number", "Least output when online. May be negative.", default=0.0),
+        Column("owner", "text", "The party that is paid.", default_column="generator"),
+        Column("fuel", "text", "A label for reports and bid-change rules."),
+        Column("pickup_mw", "number", "Weight in picking up lost output.", default_column="pmax_mw", least=0),
+        _amount("ramp_mw_per_min", "Ramp rate, up and down. Empty: no limit."),
+        Column("committable", "flag", "Whether the market turns it on and off.", default=False),
+        Column("no_load_cost", "number", "$ for each hour online.", default=0.0),
+        _amount("startup_cost", "$ for each start.", 0.0),
+        _amount("min_up_h", "Least time online, rounded up to whole intervals.", 0.0),
+        _amount("min_down_h", "Least time offline, rounded up to whole intervals.", 0.0),
+        _amount("start_minutes", "Notice needed to start in real time. Empty: none if `min_up_h` and `min_down_h` "
+                "are at most 4, and otherwise real time cannot start it."),
+        Column("initial_mw", "number", "Output before the study; 0 is offline. Empty: the first interval is free."),
+        _amount("initial_h", "How long it has been online or offline by then. Empty: long enough for anything."),
+        _amount("outage_rate", "Share of time on forced outage, for `real_time.random_outages`.", 0.0, most=0.99),
+        _amount("repair_h", "Mean length of a forced outage."),
+    )),
+    Table("offers", "Energy offers, as rising steps. The first starts at 0, or at a negative `pmin_mw`.",
+          ("generator", "market", "start", "end"), one_row_each=False, required=True, columns=(
+        _reference("generator", "generators"),
+        _number("to_mw", "Where the step ends. Output above the last step is not offered."),
+        _number("price", "$/MWh."),
+        Column("market", "text", "Replaces the standing offer in one market.", choices=("day_ahead", "real_time")),
+        *_span("Replaces the standing offer"),
+    )),
+    Table("startup_costs", "Dearer starts after longer offline.", ("generator",), one_row_each=False, columns=(
+        _reference("generator", "generators"),
+        _number("off_h", "Applies after at least this long offline.", least=0),
+        _number("cost", "$ for the start, in place of `startup_cost`.", least=0),
+    )),
+    Table("loads", "Fixed demand. It also decides which island is the main one.", ("load",), required=True, columns=(
+        _name("load"),
+        _reference("bus", "buses"),
+        _number("mw", "Demand where no series gives it. May be negative."),
+        Column("owner", "text", "The party that pays.", default_column="load"),
+    )),
+    Table("shed_steps", "The value of lost load. Default: all of it at `penalties.unserved`.", ("load",),
+          one_row_each=False, columns=(
+        _reference("load", "loads"),
+        _number("to_mw", "Where the step ends. Nothing is shed past the last.", least=0),
+        _number("price", "$/MWh.", least=0),
+    )),
+    Table("links", "Controllable transfers (HVDC), which keep their schedule through a contingency.", ("link",),
+          columns=(
+        _name("link"),
+        *_ENDS,
+        _number("min_mw", "Least transfer. Negative runs backwards."),
+        _number("max_mw", "Greatest transfer."),
+    )),
+    Table("interfaces", "Limits on weighted sums of branch flows.", ("interface",), columns=(
+        _name("interface"),
+        *_LIMITS,
+    )),
+    Table("interface_branches", "The branches of each interface.", ("interface", "branch"), columns=(
+        _reference("interface", "interfaces"),
+        _reference("branch", "branches"),
+        _number("weight", "Factor on the flow from `from_bus` to `to_bus`."),
+    )),
+    Table("hubs", "Nodes that are fixed blends of buses and generators.", ("hub",), one_row_each=False, columns=(
+        _name("hub"),
+        _reference("node", "nodes", "A bus or a generator."),
+        _number("weight", "Weights are scaled to sum to 1.", least=0),
+    )),
+    Table("contingencies", "One row for each element lost. Branches and generators together make a scheme.",
+          ("contingency",), one_row_each=False, columns=(
+        _name("contingency"),
+        _reference("branch", "branches", "A branch that opens.", required=False),
+        _reference("generator", "generators", "A generator that trips.", required=False),
+        _amount("fraction", "How much of the generator trips.", 1.0, most=1),
+        _choice("response", "Who makes up for the loss.", "immediate"),
+        *_span("Enforced, or for a scheme armed,"),
+    )),
+    Table("contingency_limits", "Limits for one contingency.", ("contingency", "element"), columns=(
+        _reference("contingency", "contingencies"),
+        _reference("element", "elements", "A branch or an interface."),
+        _number("limit_mw", "In place of its emergency limit.", least=0),
+    )),
+    Table("outages", "Branches and generators out of service or derated.", ("branch", "generator", "start", "end"),
+          one_row_each=False, columns=(
+        *_span("Out", required=True),
+        Column("known", "text", "The first stage to see it.", required=True, choices=("crr", "day_ahead", "real_time")),
+        _reference("branch", "branches", required=False),
+        _reference("generator", "generators", required=False),
+        _amount("available", "Fraction left of a unit's capacity or a branch's limits. 0 opens a branch.", 0.0, most=1),
+    )),
+    Table("crr_bids", "Bids in the CRR auction. Rows that share a `bid` are the steps of a curve.", ("bid",),
+          one_row_each=False, columns=(
+        _name("bid"),
+        *_PATH,
+        _number("mw", "Size of this step.", least=0),
+        _number("price", "$/MWh."),
+        _choice("side", "`sell` offers rights that the holder has in `crr_holdings`.", "buy", "sell"),
+        *_TERMS,
+    )),
+    Table("crr_holdings", "Rights already held. They are settled whether or not there are bids.", ("crr",), columns=(
+        _name("crr"),
+        *_PATH,
+        _number("mw", "Size.", least=0),
+        *_TERMS,
+    )),
+    Table("crr_sink_limits", "The most that rights may deliver at a node.", ("sink",), columns=(
+        _reference("sink", "nodes", "A node."),
+        _number("mw", "Limit on awards and holdings together.", least=0),
+    )),
+)  # fmt: skip
+TABLES = {table.name: table for table in _TABLES}
+
+MARKETS = ("day_ahead", "real_time")
+# A series' name, and the table and column whose value it replaces.
+SERIES = {
+    "load_mw": ("loads", "mw"),
+    "pmax_mw": ("generators", "pmax_mw"),
+    "pmin_mw": ("generators", "pmin_mw"),
+}

@@ -1,0 +1,128 @@
+"""Read a sheet as one of the schema's tables, lay tables over one another, and fill in defaults."""
+
+import difflib
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from simulator.case.cells import TIME_TYPE, CellReader, Locale
+from simulator.case.schema import Column, Table
+from simulator.case.sheets import Sheet, plain_name, read_sheet
+from simulator.errors import Problems, suggestion
+
+# Beside its own columns, each row keeps where it came from and whether a cell of it was already refused.
+ORIGIN = ("file", "row", "refused")
+_TYPES = {"text": "str", "number": "float64", "flag": "boolean", "time": TIME_TYPE}
+_UNIT_SUFFIX = re.compile(r"_(mw_per_min|mwh?|h|hours?|hrs?|deg|cost|minutes)$")
+
+
+def report(problems: Problems, rows: pd.DataFrame, cause: str, column: str | None = None) -> None:
+    """Add a problem for each row. `cause` is a format string over the row's columns."""
+    for row in rows.to_dict("records"):
+        problems.add(row["file"], cause.format(**row), row["row"], column)
+
+
+def typed_table(table: Table, values: pd.DataFrame | None = None, file: object = "") -> pd.DataFrame:
+    """`values` with every column of the table, each in its type. The index gives the row numbers."""
+    given = pd.DataFrame() if values is None else values
+    columns = {
+        column.name: pd.Series(given.get(column.name), index=given.index, dtype=object).astype(_TYPES[column.kind])
+        for column in table.columns
+    }
+    origin = {"file": str(file), "row": given.index.astype(int), "refused": False}
+    return pd.DataFrame(columns | origin, index=given.index).reset_index(drop=True)
+
+
+def read_table(path: Path, table: Table, locale: Locale, problems: Problems, is_overlay: bool) -> pd.DataFrame | None:
+    sheet = read_sheet(path, [column.name for column in table.columns], problems)
+    if sheet is None or not _match_headers(sheet, table, problems, is_overlay):
+        return None
+    present = [column for column in table.columns if column.name in sheet.cells]
+    numeric, dated = ([column.name for column in present if column.kind == kind] for kind in ("number", "time"))
+    cells = CellReader(sheet, locale, problems, numeric, dated)
+    values = pd.DataFrame({column.name: _read_column(cells, column) for column in present}, index=sheet.cells.index)
+    typed = typed_table(table, values, path)
+    return typed.assign(refused=typed["row"].isin(cells.bad_rows))
+
+
+def _match_headers(sheet: Sheet, table: Table, problems: Problems, is_overlay: bool) -> bool:
+    """Rename the sheet's headers to the schema's. False if the table cannot be read by them."""
+    headers = [plain_name(re.sub(r"[()\[\]]", " ", header)) for header in sheet.cells.columns]
+    sheet.cells.columns = headers
+    absent = [column.name for column in table.columns if column.name not in headers]
+    known = {column.name for column in table.columns}
+    faults = {name: f"the column {name!r} appears twice" for name in known if headers.count(name) > 1}
+    for column in table.columns:
+        needed = column.required and not (is_overlay and table.one_row_each and column.name not in table.key)
+        if needed and column.name in absent:
+            faults[column.name] = f"the column {column.name!r} is missing"
+    usable = not faults
+    for header in (header for header in headers if header not in known):
+        meant = difflib.get_close_matches(header, absent, n=1, cutoff=0.82) or [
+            name for name in absent if _stem(name) == _stem(header)
+        ]
+        if meant:
+            faults[meant[0]] = f"the column {header!r} is not known; did you mean {meant[0]!r}?"
+    for fault in faults.values():
+        problems.add(sheet.file, fault)
+    return usable
+
+
+def _stem(name: str) -> str:
+    return _UNIT_SUFFIX.sub("", name).replace("_", "")
+
+
+def _read_column(cells: CellReader, column: Column) -> pd.Series:
+    if column.kind == "time":
+        return cells.times(column.name)
+    if column.kind == "flag":
+        return cells.flags(column.name)
+    if column.kind == "number":
+        numbers = cells.numbers(column.name)
+        if column.default is None and not column.required:
+            numbers = numbers.replace(np.inf, np.nan)  # no limit, as an empty cell says too
+        cells.refuse(numbers[np.isinf(numbers)], "is not finite")
+        cells.refuse(numbers[numbers < column.least], f"is below {column.least:g}")
+        cells.refuse(numbers[numbers > column.most], f"is above {column.most:g}")
+        return numbers
+    text = cells.text(column.name)
+    if not column.choices:
+        return text
+    keywords = text.map(plain_name, na_action="ignore")
+    for wrong in text[text.notna() & ~keywords.isin(column.choices)].unique():
+        cause = f"is not one of {', '.join(column.choices)}{suggestion(wrong, column.choices)}"
+        cells.refuse(text[text == wrong], cause)
+    return keywords
+
+
+def lay_over(table: Table, below: pd.DataFrame, above: pd.DataFrame) -> pd.DataFrame:
+    """Rows of `above` replace those with the same key. Where a key has one row, only the filled cells do."""
+    key = list(table.key)
+    if table.one_row_each:
+        old = above[key].merge(below.drop_duplicates(key), on=key, how="left")
+        above = above.fillna(old.drop(columns=list(ORIGIN)))
+    marked = below[key].merge(above[key].drop_duplicates(), on=key, how="left", indicator=True)
+    return pd.concat([below[(marked["_merge"] == "left_only").to_numpy()], above], ignore_index=True)
+
+
+def completed(table: Table, rows: pd.DataFrame, problems: Problems) -> pd.DataFrame:
+    """The table with its defaults, sorted so that no result depends on the order of rows in a file."""
+    rows = rows.copy()
+    already_refused = rows["refused"].copy()
+    for column in table.columns:
+        if column.required:
+            empty = rows[column.name].isna()
+            report(problems, rows[empty & ~already_refused], "is empty", column.name)
+            rows["refused"] |= empty
+        elif column.default is not None:
+            rows[column.name] = rows[column.name].fillna(column.default)
+        elif column.default_column:
+            source = rows[column.default_column]
+            rows[column.name] = rows[column.name].fillna(source.clip(lower=0) if column.least == 0 else source)
+    if table.one_row_each:
+        repeated = rows.duplicated(list(table.key)) & rows[list(table.key)].notna().all(axis=1)
+        report(problems, rows[repeated], " and ".join(f"{{{name}!r}}" for name in table.key) + " appears twice")
+    order = list(dict.fromkeys([*table.key, *(column.name for column in table.columns)]))
+    return rows.sort_values(order, na_position="first", kind="stable", ignore_index=True)

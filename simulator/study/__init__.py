@@ -1,0 +1,1 @@
+"""The study file: what to simulate and under which rules. Private."""

@@ -1,0 +1,178 @@
+"""Read a study file, apply overrides, and turn every fault into a line that names its place."""
+
+import copy
+import typing
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import yaml
+from pydantic import BaseModel, ValidationError
+
+from simulator.errors import InputError, Problems, suggestion
+from simulator.shipped import shipped_studies
+from simulator.study.settings import Study
+from simulator.text_files import read_text
+
+PACKAGED_CASE = "rts-gmlc"
+_MOST_VALUES = 100_000  # YAML aliases can expand a small file without bound
+_PATH_SETTINGS = ("case", "overlays")
+
+Key = tuple[str | int, ...]
+
+
+@dataclass
+class StudyFile:
+    """A study's settings as written, and where each was written."""
+
+    path: Path
+    settings: dict[str, Any]
+    line_of: dict[Key, int]
+    overridden: set[Key] = field(default_factory=set)
+
+    def with_overrides(self, overrides: Mapping[str, Any]) -> "StudyFile":
+        """A copy in which each dotted key has its new value."""
+        changed = StudyFile(self.path, copy.deepcopy(self.settings), self.line_of, set(self.overridden))
+        for dotted, value in overrides.items():
+            *sections, name = key = tuple(str(dotted).split("."))
+            section = changed.settings
+            for part in sections:
+                if not isinstance(section.get(part), dict):
+                    section[part] = {}
+                section = section[part]
+            section[name] = value
+            changed.overridden.add(key)
+            if dotted in ("days", "hours") and not {"days", "hours"} <= set(overrides):
+                changed.settings.pop("hours" if dotted == "days" else "days", None)
+        return changed
+
+    def report(self, problems: Problems, key: Key, cause: str) -> None:
+        dotted = ".".join(map(str, key))
+        if any(key[: len(given)] == given[: len(key)] for given in self.overridden if key):
+            problems.add(f"override {dotted}", cause)
+            return
+        lines = [self.line_of[key[:size]] for size in range(len(key), 0, -1) if key[:size] in self.line_of]
+        problems.add(f"{self.path}, line {lines[0]}" if lines else self.path, f"{dotted}: {cause}" if key else cause)
+
+    def validated(self, problems: Problems) -> Study | None:
+        """The study with absolute paths, or None once its faults are in `problems`."""
+        try:
+            return Study.model_validate(self._with_absolute_paths())
+        except ValidationError as failure:
+            for error in failure.errors():
+                self.report(problems, error["loc"], _cause(error))
+        return None
+
+    def study(self) -> Study:
+        problems = Problems()
+        study = self.validated(problems)
+        problems.raise_if_any()
+        assert study is not None
+        return study
+
+    def _with_absolute_paths(self) -> dict[str, Any]:
+        def absolute(value: Any) -> Any:
+            if isinstance(value, list):
+                return [absolute(item) for item in value]
+            if not isinstance(value, str | Path) or value == PACKAGED_CASE:
+                return value
+            return str((self.path.parent / Path(value).expanduser()).resolve())
+
+        return self.settings | {key: absolute(self.settings[key]) for key in _PATH_SETTINGS if key in self.settings}
+
+
+def read_study_file(path_or_name: str | Path) -> StudyFile:
+    path = _locate(path_or_name)
+    line_of: dict[Key, int] = {}
+    try:
+        settings = parse_yaml(read_text(path), line_of)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: {getattr(error, 'strerror', None) or error}") from None
+    if not isinstance(settings, dict):
+        raise InputError(f"{path}: a study is a list of `key: value` lines, with at least `case` and `start`")
+    return StudyFile(path, settings, line_of)
+
+
+def parse_yaml(text: str, line_of: dict[Key, int] | None = None) -> Any:
+    """Plain lists, dictionaries and text. The settings' types convert the text, so `007` and `no` keep their form."""
+    lines = {} if line_of is None else line_of
+
+    def plain(node: yaml.Node, key: Key) -> Any:
+        if len(lines) > _MOST_VALUES or len(key) > 20:
+            raise ValueError("is too large or too deeply nested to be a study")
+        lines.setdefault(key, node.start_mark.line + 1)
+        if isinstance(node, yaml.SequenceNode):
+            return [plain(item, (*key, position)) for position, item in enumerate(node.value)]
+        if not isinstance(node, yaml.MappingNode):
+            return None if node.tag.endswith(":null") else node.value
+        merged: dict[str, Any] = {}
+        own: dict[str, Any] = {}
+        for name_node, value_node in node.value:
+            name, line = str(name_node.value), name_node.start_mark.line + 1
+            if name in own:
+                raise ValueError(f"line {line}: {name!r} is given twice")
+            lines[*key, name] = line
+            value = plain(value_node, (*key, name))
+            if name == "<<" and isinstance(value, dict):
+                merged |= value
+            elif value is not None:  # a key with nothing after it keeps its default
+                own[name] = value
+        return merged | own
+
+    try:
+        root = yaml.compose(text, Loader=yaml.SafeLoader)
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        raise ValueError(f"line {line}: not valid YAML: {error.problem}") from None
+    except (yaml.YAMLError, RecursionError) as error:
+        raise ValueError(f"not valid YAML: {str(error).splitlines()[0]}") from None
+    return None if root is None else plain(root, ())
+
+
+def _locate(path_or_name: str | Path) -> Path:
+    path = Path(path_or_name).expanduser()
+    shipped = shipped_studies()
+    for candidate in (path, path / "study.yaml", shipped.get(str(path_or_name))):
+        if candidate and candidate.is_file():
+            return candidate
+    hint = suggestion(str(path_or_name), shipped)
+    raise InputError(f"{path}: no such study file, and no shipped study has that name{hint}")
+
+
+def _cause(error: Any) -> str:
+    if error["type"] == "extra_forbidden":
+        *section, name = error["loc"]
+        hint = suggestion(str(name), _section_at(section).model_fields) or suggestion(str(name), _dotted_keys(Study))
+        return f"unknown key{hint}"
+    if error["type"] == "missing":
+        return "is required"
+    if error["type"] == "value_error":
+        return str(error["ctx"]["error"])
+    if error["type"] == "model_type":
+        return f"should hold `key: value` settings, not {error['input']!r}"
+    return f"{error['msg'].removeprefix('Input ')} (got {error['input']!r})"
+
+
+def section_type(annotation: Any) -> type[BaseModel] | None:
+    """The settings model that a field holds, alone or in a list."""
+    for candidate in (annotation, *typing.get_args(annotation)):
+        if isinstance(candidate, type) and issubclass(candidate, BaseModel):
+            return candidate
+    return None
+
+
+def _section_at(key: list[str | int]) -> type[BaseModel]:
+    model: type[BaseModel] = Study
+    for part in key:
+        if isinstance(part, str) and part in model.model_fields:
+            model = section_type(model.model_fields[part].annotation) or model
+    return model
+
+
+def _dotted_keys(model: type[BaseModel]) -> list[str]:
+    keys = []
+    for name, definition in model.model_fields.items():
+        inner = section_type(definition.annotation)
+        keys += [f"{name}.{key}" for key in _dotted_keys(inner)] if inner else [name]
+    return keys
