@@ -1,1 +1,19 @@
-"""Simulator of a nodal electricity market."""
+"""Simulator of a nodal electricity market. The names in `__all__` are public, and every submodule is private."""
+
+from typing import TYPE_CHECKING, Any
+
+from simulator.errors import IdentityError, InputError, SimulatorError, SolveError, StoreError
+
+if TYPE_CHECKING:
+    from simulator.api import Results, read, run
+
+__all__ = ["IdentityError", "InputError", "Results", "SimulatorError", "SolveError", "StoreError", "read", "run"]
+
+
+def __getattr__(name: str) -> Any:
+    """The engine loads on first use, so that the command starts quickly."""
+    if name not in __all__:
+        raise AttributeError(f"module 'simulator' has no attribute {name!r}")
+    from simulator import api
+
+    return getattr(api, name)

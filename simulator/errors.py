@@ -22,6 +22,10 @@ class SolveError(SimulatorError):
     """A market has no solution, or the solver found none."""
 
 
+class StoreError(SimulatorError):
+    """A run's folder cannot be read or written."""
+
+
 class IdentityError(SimulatorError):
     """A money identity broke, so the run's dollars cannot be trusted."""
 

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from simulator.arrays import Floats
-from simulator.case.schema import SERIES, TABLES
+from simulator.arrays import Bools, Floats, Ints
+from simulator.case.schema import MARKETS, SERIES, TABLES
 from simulator.case.series import Series
 from simulator.clock import Intervals
 
@@ -40,6 +40,14 @@ class Case:
         qualified = self.nodes["kind"] + ":" + self.nodes["node"]
         bare = self.nodes["node"].drop_duplicates(keep=False)
         return {name: position for names in (qualified, bare) for position, name in names.items()}
+
+    def nodes_at(self, references: pd.Series) -> Ints:
+        return np.array([self.node_positions[name] for name in references.tolist()], dtype=int)
+
+    def has_series(self, name: str) -> Bools:
+        """For each row of the series' table, whether either market has that series for it."""
+        named = [column for market in MARKETS for part in self.series.get((market, name), []) for column in part.names]
+        return self.names(SERIES[name][0]).isin(named)
 
     def data_ends(self, market: str, latest: pd.Timestamp) -> pd.Timestamp:
         """Where the series that a market uses run out, or `latest` if that is sooner."""

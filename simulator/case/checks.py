@@ -155,7 +155,9 @@ def _check_contingencies(rows: pd.DataFrame, case: Case, problems: Problems) -> 
     tripping = rows["generator"].notna()
     report(problems, rows[tripping & (rows["fraction"] == 0)], "must be above 0", "fraction")
     report(problems, rows[~tripping & (rows["fraction"] != 1)], "only a generator can be lost in part", "fraction")
-    _check_agreement(rows[tripping].assign(unit=rows["contingency"] + ": " + rows["generator"]), "unit", ["fraction"], problems)
+    _check_agreement(
+        rows[tripping].assign(unit=rows["contingency"] + ": " + rows["generator"]), "unit", ["fraction"], problems
+    )
 
 
 def _check_outages(rows: pd.DataFrame, case: Case, problems: Problems) -> None:

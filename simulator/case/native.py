@@ -49,7 +49,9 @@ def _read_all_series(folder: Path, case: Case, locale: Locale, problems: Problem
         market = plain_name(entry.name)
         if market not in MARKETS:
             if entry.is_dir() or entry.suffix.lower() in SUFFIXES:
-                problems.add(entry, f"series belong in series/day_ahead or series/real_time{suggestion(market, MARKETS)}")
+                problems.add(
+                    entry, f"series belong in series/day_ahead or series/real_time{suggestion(market, MARKETS)}"
+                )
             continue
         paths, strangers = _files_by_name(entry, SERIES, problems)
         for stranger in strangers:
@@ -85,5 +87,7 @@ def _files_by_name(folder: Path, names: Collection[str], problems: Problems) -> 
 def native_tables(case: Case) -> dict[str, pd.DataFrame]:
     """The case's tables by name, as they would be written."""
     return {
-        name: rows.drop(columns=list(ORIGIN)) for name, rows in case.tables.items() if len(rows) or TABLES[name].required
+        name: rows.drop(columns=list(ORIGIN))
+        for name, rows in case.tables.items()
+        if len(rows) or TABLES[name].required
     }

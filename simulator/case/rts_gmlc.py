@@ -168,7 +168,9 @@ def _spread_over_buses(area_mw: pd.DataFrame, buses: pd.DataFrame) -> pd.DataFra
 def _any_case(folder: Path, relative: str) -> Path:
     """Follow a pointer whatever its letter case: the original data says HYDRO for the folder Hydro."""
     for part in relative.replace("\\", "/").split("/"):
-        matches = [] if (folder / part).exists() else [path for path in folder.iterdir() if path.name.lower() == part.lower()]
+        matches = (
+            [] if (folder / part).exists() else [path for path in folder.iterdir() if path.name.lower() == part.lower()]
+        )
         folder = matches[0] if matches else folder / part
     return folder.resolve()
 

@@ -77,7 +77,7 @@ def evenly_spaced(file: str, times_ns: Ints, values: pd.DataFrame, timezone: str
     uneven = np.flatnonzero(steps_ns != step_ns)
     for position in uneven[:50]:
         before, at = (pd.Timestamp(ns, tz=timezone) for ns in times_ns[position : position + 2])
-        cause = f"a gap or an uneven step: {at} follows {before}, where other rows are {step_ns // NS_PER_MINUTE} minutes apart"
+        cause = f"a gap or an uneven step: {at} follows {before}; other steps are {step_ns // NS_PER_MINUTE} minutes"
         problems.add(file, f"{at} appears twice" if at == before else cause, values.index[position + 1], "time")
     if len(uneven):
         return None

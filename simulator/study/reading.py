@@ -31,8 +31,12 @@ class StudyFile:
     line_of: dict[Key, int]
     overridden: set[Key] = field(default_factory=set)
 
+    @property
+    def name(self) -> str:
+        return self.path.resolve().parent.name if self.path.stem == "study" else self.path.stem
+
     def with_overrides(self, overrides: Mapping[str, Any]) -> "StudyFile":
-        """A copy in which each dotted key has its new value."""
+        """A copy in which each dotted key has its new value. A path is then relative to the working directory."""
         changed = StudyFile(self.path, copy.deepcopy(self.settings), self.line_of, set(self.overridden))
         for dotted, value in overrides.items():
             *sections, name = key = tuple(str(dotted).split("."))
@@ -64,6 +68,20 @@ class StudyFile:
                 self.report(problems, error["loc"], _cause(error))
         return None
 
+    def without_faults(self) -> Study | None:
+        """The study less its faulty sections, so that its case can be checked in the same go."""
+        settings = self._with_absolute_paths()
+        try:
+            return Study.model_validate(settings)
+        except ValidationError as failure:
+            faulty = {error["loc"][0] for error in failure.errors() if error["loc"]}
+        if faulty & {"timezone", "date_order", "overlays"}:
+            return None
+        try:
+            return Study.model_validate({key: value for key, value in settings.items() if key not in faulty})
+        except ValidationError:
+            return None
+
     def study(self) -> Study:
         problems = Problems()
         study = self.validated(problems)
@@ -72,14 +90,17 @@ class StudyFile:
         return study
 
     def _with_absolute_paths(self) -> dict[str, Any]:
-        def absolute(value: Any) -> Any:
+        def absolute(value: Any, folder: Path) -> Any:
             if isinstance(value, list):
-                return [absolute(item) for item in value]
+                return [absolute(item, folder) for item in value]
             if not isinstance(value, str | Path) or value == PACKAGED_CASE:
                 return value
-            return str((self.path.parent / Path(value).expanduser()).resolve())
+            return str((folder / Path(value).expanduser()).resolve())
 
-        return self.settings | {key: absolute(self.settings[key]) for key in _PATH_SETTINGS if key in self.settings}
+        folders = {key: Path() if (key,) in self.overridden else self.path.parent for key in _PATH_SETTINGS}
+        return self.settings | {
+            key: absolute(self.settings[key], folders[key]) for key in folders if key in self.settings
+        }
 
 
 def read_study_file(path_or_name: str | Path) -> StudyFile:
@@ -92,6 +113,20 @@ def read_study_file(path_or_name: str | Path) -> StudyFile:
     if not isinstance(settings, dict):
         raise InputError(f"{path}: a study is a list of `key: value` lines, with at least `case` and `start`")
     return StudyFile(path, settings, line_of)
+
+
+def parse_overrides(assignments: list[str]) -> dict[str, Any]:
+    """The settings that `KEY=VALUE` texts give."""
+    overrides = {}
+    for assignment in assignments:
+        key, equals, text = (part.strip() for part in assignment.partition("="))
+        try:
+            if not (key and equals and text):
+                raise ValueError("write it as KEY=VALUE, such as crr.method=ignore")
+            overrides[key] = parse_yaml(text) if text[0] in "[{'\"" or text == "null" else text
+        except ValueError as error:
+            raise InputError(f"--set {assignment}: {error}") from None
+    return overrides
 
 
 def parse_yaml(text: str, line_of: dict[Key, int] | None = None) -> Any:

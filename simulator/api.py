@@ -1,0 +1,75 @@
+"""The library's public functions."""
+
+import shutil
+import tempfile
+import weakref
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from simulator.errors import suggestion
+from simulator.pipeline.backcast import run_backcast
+from simulator.pipeline.prepare import prepare
+from simulator.results.schema import TABLES
+from simulator.store.run_folder import RunFolder
+from simulator.study.reading import read_study_file
+
+
+class Results(Mapping[str, pd.DataFrame]):
+    """A stored run's tables by name, such as `day_ahead/prices`. Each is read from its folder when asked for."""
+
+    def __init__(self, folder: str | Path) -> None:
+        self._folder = RunFolder(folder)
+        self._folder.manifest()
+
+    @property
+    def folder(self) -> str:
+        return str(self._folder)
+
+    @property
+    def manifest(self) -> dict[str, Any]:
+        return self._folder.manifest()
+
+    def __getitem__(self, table: str) -> pd.DataFrame:
+        if table not in self:
+            raise KeyError(f"this run has no table {table!r}{suggestion(str(table), self)}")
+        return self._folder.table(table)
+
+    def __contains__(self, table: object) -> bool:
+        return table in TABLES and bool(self._folder.periods(str(table)))
+
+    def __iter__(self) -> Iterator[str]:
+        return (table for table in TABLES if table in self)
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+    def __repr__(self) -> str:
+        return f"Results({self.folder!r}, tables={list(self)})"
+
+
+def run(study: str | Path, out: str | Path | None = None, settings: Mapping[str, Any] | None = None) -> Results:
+    """Run a study in this process, as `nodalsim run --direct` does.
+
+    `study` is a study file or the name of a shipped study, and `settings` overrides it: `{"crr.method": "ignore"}`.
+    With no `out`, the tables are kept in a temporary folder for as long as the results are in use.
+    """
+    study_file = read_study_file(study).with_overrides(settings or {})
+    root = tempfile.mkdtemp(prefix="nodalsim-") if out is None else out
+    try:
+        run_backcast(prepare(study_file, root))
+    except BaseException:
+        if out is None:
+            shutil.rmtree(root, ignore_errors=True)
+        raise
+    results = Results(root)
+    if out is None:
+        weakref.finalize(results, shutil.rmtree, root, ignore_errors=True)
+    return results
+
+
+def read(folder: str | Path) -> Results:
+    """Open a stored run."""
+    return Results(folder)

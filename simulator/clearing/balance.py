@@ -1,0 +1,50 @@
+"""Supply equals demand in each island, and links carry power between buses."""
+
+import numpy as np
+
+from simulator.arrays import Ints
+from simulator.clearing.part import Frame, Part, Window
+from simulator.network.topology import Topology
+from simulator.results.rows import Rows
+from simulator.solver.model import Solution
+
+
+class Balance(Part):
+    def __init__(self, frame: Frame) -> None:
+        super().__init__(frame)
+        links = self.system.case["links"]
+        self._link_names = self.system.case.names("links").to_numpy()
+        self.transfers = self.model.add_columns(
+            "transfer",
+            (frame.slots, self._link_names),
+            lower=links["min_mw"].to_numpy(),
+            upper=links["max_mw"].to_numpy(),
+        )
+        frame.nodal.add_injections(self.transfers, self.system.grid.link_points)
+        self._key_by_members: dict[bytes, int] = {}
+        self._keys_by_topology: dict[Topology, Ints] = {}
+
+    def update(self, window: Window) -> None:
+        nodal = self.frame.nodal
+        live = [(self._keys(state.topology), slots) for state, slots in window.slots_by_network.items()]
+        every_key = list(self._key_by_members.values())
+        nodal.lower[every_key], nodal.upper[every_key] = -np.inf, np.inf
+        for keys, slots in live:
+            nodal.lower[keys[:, None], slots] = nodal.upper[keys[:, None], slots] = 0.0
+
+    def _keys(self, topology: Topology) -> Ints:
+        if topology not in self._keys_by_topology:
+            keys = []
+            for island in topology.islands:
+                members = topology.point_island == island
+                if members.tobytes() not in self._key_by_members:
+                    key = self.frame.nodal.add_key("balance", self.system.grid.buses[island], members.astype(float))
+                    self.frame.nodal.add_rows(key, np.ones(len(self.frame.slots), dtype=bool))
+                    self._key_by_members[members.tobytes()] = key
+                keys.append(self._key_by_members[members.tobytes()])
+            self._keys_by_topology[topology] = np.array(keys)
+        return self._keys_by_topology[topology]
+
+    def record(self, solution: Solution, slots: Ints, rows: Rows) -> None:
+        time, flow_mw = self.frame.window.times_ns(slots), solution.values[self.transfers[slots]]
+        rows.add("flows", time=time, element=self._link_names, kind="link", flow_mw=flow_mw)

@@ -1,0 +1,111 @@
+"""Starts and stops: their cost, minimum up and down times, and the ramps of units that the model commits."""
+
+import numpy as np
+
+from simulator.arrays import Floats, Ints
+from simulator.clearing.energy import Energy
+from simulator.clearing.part import Frame, Part
+from simulator.solver.model import ABSENT
+from simulator.system.units import whole_intervals
+
+
+class Commitment(Part):
+    """Only `online` is integer: the rows make starts and stops whole too. The window must begin at slot 0."""
+
+    def __init__(self, frame: Frame, energy: Energy) -> None:
+        super().__init__(frame)
+        self._energy, self._units, self._before = energy, self.system.units, frame.window.before
+        self._axes = (frame.slots, self._units.names)
+        self._conditions = frame.window.conditions
+        self._hours_each = self._conditions.intervals.hours_each
+        self._is_first = np.arange(len(frame.slots))[:, None] == 0
+        self._can_change = energy.is_decided & ~(self._is_first & self._before.is_free)
+        coldest = self._units.start_cost[:, -1] / self._hours_each
+        self.start = self.model.add_columns("start", self._axes, self._can_change, upper=1.0, cost=coldest)
+        self.stop = self.model.add_columns("stop", self._axes, self._can_change, upper=1.0)
+        was_online = self._is_first * self._before.online
+        changes = self.model.add_rows("start_or_stop", self._axes, self._can_change, was_online, was_online)
+        online = energy.online
+        self.model.add_terms(changes, (1.0, online), (-1.0, _earlier(online)), (-1.0, self.start), (1.0, self.stop))
+        self._add_minimum_times()
+        self._add_warm_starts()
+        self._add_ramps()
+
+    def _add_minimum_times(self) -> None:
+        model, units, before, online = self.model, self._units, self._before, self._energy.online
+        for name, hours, event, sign in (
+            ("min_up", units.min_up_h, self.start, -1.0),
+            ("min_down", units.min_down_h, self.stop, 1.0),
+        ):
+            rows = model.add_rows(name, self._axes, self._can_change, upper=max(sign, 0.0))
+            model.add_terms(rows, (sign, online))
+            self._add_past(rows, 1.0, event, 0, np.maximum(whole_intervals(hours, self._hours_each), 1))
+        left_h = np.where(before.online, units.min_up_h, units.min_down_h) - before.hours
+        is_held = (np.arange(len(online))[:, None] < whole_intervals(left_h, self._hours_each)) & ~before.is_free
+        is_available = self._conditions.available > 0
+        must_run = is_held & before.online & np.logical_and.accumulate(is_available)
+        model.columns.bound(online, must_run, is_available & ~(is_held & ~before.online))
+
+    def _add_past(self, rows: Ints, coefficient: float, events: Ints, least: Ints | int, beyond: Ints) -> None:
+        """Add each unit's events of `least` up to `beyond` intervals earlier."""
+        for lag in range(min(len(rows), beyond[(rows != ABSENT).any(axis=0)].max(initial=0))):
+            counts = coefficient * ((least <= lag) & (lag < beyond))
+            self.model.add_terms(rows[lag:], (counts, events[: len(rows) - lag]))
+
+    def _add_warm_starts(self) -> None:
+        """A start is charged as cold, less a discount that needs a stop of the right age."""
+        model, units, before = self.model, self._units, self._before
+        savings = (units.start_cost[:, -1:] - units.start_cost) / self._hours_each
+        off_h = np.arange(len(self.start))[:, None] * self._hours_each + np.where(before.online, np.inf, before.hours)
+        one_each = model.add_rows("one_discount", self._axes, self._can_change & savings.any(axis=1), upper=0.0)
+        model.add_terms(one_each, (-1.0, self.start))
+        for tier in range(savings.shape[1] - 1):
+            from_h, until_h = units.start_after_h[:, tier], units.start_after_h[:, tier + 1]
+            where = self._can_change & (savings[:, tier] > 0)
+            discount = model.add_columns(f"warm_start_{tier}", self._axes, where, upper=1.0, cost=-savings[:, tier])
+            stopped_before = (from_h <= off_h + 1e-9) & (off_h + 1e-9 < until_h)
+            rows = model.add_rows(f"recent_stop_{tier}", self._axes, where, upper=stopped_before)
+            model.add_terms(rows, (1.0, discount))
+            model.add_terms(one_each, (1.0, discount))
+            least, beyond = (whole_intervals(hours, self._hours_each) for hours in (from_h, until_h))
+            soonest = np.maximum(whole_intervals(units.min_down_h, self._hours_each), 1)
+            self._add_past(rows, -1.0, self.stop, np.maximum(least, soonest), beyond)
+
+    def _add_ramps(self) -> None:
+        model, conditions, energy = self.model, self._conditions, self._energy
+        pmin_mw, pmax_mw, minutes = conditions.pmin_mw, conditions.pmax_mw, conditions.intervals.minutes
+        before_mw = np.nan_to_num(self._before.mw)
+        # Before the window, a unit's range is taken to be the output that it had.
+        earlier_min_mw, earlier_max_mw = (np.vstack([before_mw, mw[:-1]]) for mw in (pmin_mw, pmax_mw))
+        ramp_mw = self._units.ramp_mw_per_min * minutes
+        start_mw = np.minimum(self._units.step_mw(pmin_mw, minutes), pmax_mw)
+        stop_mw = np.minimum(self._units.step_mw(np.vstack([pmin_mw[0], pmin_mw[:-1]]), minutes), earlier_max_mw)
+        stop_mw = np.where(conditions.available > 0, stop_mw, earlier_max_mw)
+        widest_up_mw, widest_down_mw = pmax_mw - earlier_min_mw, earlier_max_mw - pmin_mw
+        up_mw = np.minimum(np.maximum(ramp_mw, pmin_mw - earlier_min_mw), widest_up_mw)
+        down_mw = np.minimum(np.maximum(ramp_mw, earlier_max_mw - pmax_mw), widest_down_mw)
+        was_mw = self._is_first * before_mw
+        for name, sign, running_mw, limits, on_start_mw, on_stop_mw in (
+            ("ramp_up", 1.0, up_mw, up_mw < widest_up_mw, start_mw, -earlier_min_mw),
+            ("ramp_down", -1.0, down_mw, (down_mw < widest_down_mw) | self._is_first, -pmin_mw, stop_mw),
+        ):
+            rows = model.add_rows(name, self._axes, self._can_change & limits, upper=sign * was_mw)
+            model.add_terms(rows, (sign, energy.output), (-sign, _earlier(energy.output)), (-running_mw, energy.online))
+            model.add_terms(rows, (running_mw - on_start_mw, self.start), (-on_stop_mw, self.stop))
+        self._limit_first_and_last_output(pmax_mw - start_mw, pmax_mw - np.vstack([stop_mw[1:], pmax_mw[-1]]))
+
+    def _limit_first_and_last_output(self, cut_at_start_mw: Floats, cut_at_stop_mw: Floats) -> None:
+        """One row serves both, and is tighter, for a unit that cannot stop right after it starts."""
+        energy, next_stop = self._energy, np.vstack([self.stop[1:], np.full(self.stop.shape[1], ABSENT)])
+        together = whole_intervals(self._units.min_up_h, self._hours_each) > 1
+        for name, at_start_mw, at_stop_mw in (
+            ("first_output", cut_at_start_mw, cut_at_stop_mw * together),
+            ("last_output", 0.0, cut_at_stop_mw * ~together),
+        ):
+            rows = self.model.add_rows(name, self._axes, energy.is_decided & (at_start_mw + at_stop_mw > 0), upper=0.0)
+            self.model.add_terms(rows, (1.0, energy.output), (-self._conditions.pmax_mw, energy.online))
+            self.model.add_terms(rows, (at_start_mw, self.start), (at_stop_mw, next_stop))
+
+
+def _earlier(columns: Ints) -> Ints:
+    return np.vstack([np.full(columns.shape[1], ABSENT), columns[:-1]])

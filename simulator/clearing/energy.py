@@ -1,0 +1,62 @@
+"""The units' output and its cost along their offer steps."""
+
+import numpy as np
+
+from simulator.arrays import Bools, Floats, Ints
+from simulator.clearing.part import Frame, Part, Window
+from simulator.solver.model import Solution
+
+
+class Energy(Part):
+    """Output is the minimum, if online, plus the steps above it. A unit with one step and no choice needs no steps."""
+
+    def __init__(self, frame: Frame) -> None:
+        super().__init__(frame)
+        units, window, model = self.system.units, frame.window, self.model
+        conditions, axes = window.conditions, (frame.slots, units.names)
+        self.is_decided: Bools = units.committable & (window.schedule is None)
+        has_step = np.diff(conditions.offers.to_mw, prepend=-np.inf).max(axis=0) > 0
+        self._is_stepped = self.is_decided | (has_step.sum(axis=1) > 1)
+        self.output = model.add_columns("output", axes)
+        self.online = model.add_columns("online", axes, self.is_decided, upper=1.0, integer=True)
+        step_axes = (*axes, range(has_step.shape[1]))
+        self.steps = model.add_columns("step", step_axes, has_step & self._is_stepped[:, None])
+        self._sums = model.add_rows("output_is_steps", axes, self._is_stepped)
+        model.add_terms(self._sums, (1.0, self.output))
+        model.add_terms(self._sums[..., None], (-1.0, self.steps))
+        frame.nodal.add_injections(self.output, self.system.grid.at_points(self.system.grid.generator_points))
+        if self.is_decided.any():
+            pmin_mw = conditions.pmin_mw[window.at]
+            widths_mw = conditions.offers[window.at].widths_mw(pmin_mw, conditions.pmax_mw[window.at])
+            model.add_terms(self._sums, (-pmin_mw, self.online))
+            limits = model.add_rows("step_if_online", step_axes, self.is_decided[:, None] & (widths_mw > 0), upper=0.0)
+            model.add_terms(limits, (1.0, self.steps), (-widths_mw, self.online[..., None]))
+
+    def range_mw(self, window: Window, intervals: Ints) -> tuple[Floats, Floats]:
+        """The least and most output in some intervals, ramps aside."""
+        pmin_mw, pmax_mw = window.conditions.pmin_mw[intervals], window.conditions.pmax_mw[intervals]
+        if window.schedule:
+            return pmin_mw * window.schedule.online[intervals], window.schedule.ceiling_mw[intervals]
+        return np.where(self.is_decided, np.minimum(pmin_mw, 0), pmin_mw), np.maximum(
+            pmax_mw, np.where(self.is_decided, 0, -np.inf)
+        )
+
+    def update(self, window: Window) -> None:
+        model, conditions, offers = self.model, window.conditions, window.conditions.offers[window.at]
+        pmin_mw, pmax_mw = conditions.pmin_mw[window.at], conditions.pmax_mw[window.at]
+        is_on = self._known_online(window) & ~self.is_decided
+        model.columns.bound(self.output, *self.range_mw(window, window.at))
+        model.cost[self.output] = np.where(self._is_stepped, 0.0, offers.price[..., 0])
+        model.columns.bound(self.steps, 0.0, offers.widths_mw(pmin_mw, pmax_mw))
+        model.cost[self.steps] = offers.price
+        model.rows.bound(self._sums, pmin_mw * is_on, pmin_mw * is_on)
+        at_minimum = offers.cost_per_hour(pmin_mw) * self._is_stepped + self.system.units.no_load_cost
+        model.cost[self.online] = at_minimum
+        model.constant_cost = float(at_minimum[is_on].sum())
+
+    def _known_online(self, window: Window) -> Bools:
+        return window.schedule.online[window.at] if window.schedule else window.conditions.available[window.at] > 0
+
+    def is_online(self, solution: Solution) -> Bools:
+        """[slot, unit]"""
+        return np.where(self.is_decided, solution.values[self.online] > 0.5, self._known_online(self.frame.window))

@@ -1,0 +1,76 @@
+"""Rows over the injections at points: balance and flow limits. Their duals are the nodal prices.
+
+A *key* is one set of factors over the points. It can have a row in each slot of the model.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from simulator.arrays import Bools, Floats, Ints
+from simulator.solver.model import ABSENT, Model, Solution
+
+
+@dataclass(frozen=True)
+class _Injections:
+    columns: Ints  # [slot, item]
+    placement: sparse.csr_array  # [item, point]
+    positive_part: bool
+
+
+class NodalRows:
+    def __init__(self, model: Model, slots: Sequence[str], point_count: int) -> None:
+        self.model, self.slots = model, slots
+        self.fixed_mw: Floats = np.zeros((len(slots), point_count))  # injections that are not columns
+        self.factors: Floats = np.zeros((0, point_count))
+        self.rows: Ints = np.zeros((0, len(slots)), dtype=int)
+        self.lower: Floats = np.zeros((0, len(slots)))
+        self.upper: Floats = np.zeros((0, len(slots)))
+        self._names: list[tuple[str, str]] = []
+        self._injections: list[_Injections] = []
+
+    def add_injections(self, columns: Ints, placement: sparse.csr_array, positive_part: bool = False) -> None:
+        """With `positive_part`, an item never relieves a row."""
+        if columns.size:
+            self._injections.append(_Injections(columns, placement, positive_part))
+            for key in range(len(self.rows)):
+                self._add_terms(key, self.rows[key], self._injections[-1:])
+
+    def add_key(self, family: str, label: str, factors: Floats) -> int:
+        self._names.append((family, label))
+        self.factors = np.vstack([self.factors, factors])
+        self.rows = np.vstack([self.rows, np.full(len(self.slots), ABSENT)])
+        self.lower = np.vstack([self.lower, np.full(len(self.slots), -np.inf)])
+        self.upper = np.vstack([self.upper, np.full(len(self.slots), np.inf)])
+        return len(self._names) - 1
+
+    def add_rows(self, key: int, slots: Bools) -> Ints:
+        """Give the key a row in each of `slots` that lacks one. Returns the new rows by slot."""
+        family, label = self._names[key]
+        rows = self.model.add_rows(family, ([label], self.slots), slots & (self.rows[key] == ABSENT))[0]
+        self.rows[key] = np.maximum(self.rows[key], rows)
+        self._add_terms(key, rows, self._injections)
+        return rows
+
+    def _add_terms(self, key: int, rows: Ints, injections: list[_Injections]) -> None:
+        slots = rows != ABSENT
+        for block in injections:
+            factors = block.placement @ self.factors[key]
+            factors = np.maximum(factors, 0) if block.positive_part else factors
+            self.model.add_terms(rows[slots, None], (factors, block.columns[slots]))
+
+    def apply_bounds(self, fixed_share: float = 1.0) -> None:
+        fixed_mw = self.factors @ self.fixed_mw.T * fixed_share
+        self.model.rows.bound(self.rows, self.lower - fixed_mw, self.upper - fixed_mw)
+
+    def injections(self, solution: Solution) -> Floats:
+        """[slot, point]"""
+        return self.fixed_mw + sum(
+            (block.placement.T @ solution.values[block.columns].T).T for block in self._injections
+        )
+
+    def prices(self, solution: Solution) -> Floats:
+        """[slot, point]: the saving from 1 MW more injected."""
+        return solution.duals[self.rows].T @ self.factors

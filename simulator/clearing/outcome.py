@@ -1,0 +1,149 @@
+"""Collect the binding intervals of a day's solves, and make the market's tables of them."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from simulator.arrays import Floats
+from simulator.clearing.clearing import Clearing
+from simulator.clock import Intervals
+from simulator.network.state import BASE, TOLERANCE_MW, NetworkState
+from simulator.results.rows import Rows
+from simulator.solver.model import Solution
+from simulator.system.offers import Offers
+from simulator.system.system import System
+from simulator.system.units import UnitState
+
+
+class Outcome:
+    def __init__(self, market: str, system: System, intervals: Intervals, before: UnitState) -> None:
+        self.rows = Rows(market)
+        self.state = before
+        self._system, self._intervals = system, intervals
+        self._parts: dict[str, list[Any]] = defaultdict(list)
+        self._networks: list[NetworkState] = []
+        self._unsecurable: dict[tuple[str | None, str | None], tuple[float, dict[str, Any]]] = {}
+
+    def take(self, clearing: Clearing, solution: Solution, count: int) -> None:
+        """Keep the first `count` intervals of the window."""
+        window, system = clearing.frame.window, self._system
+        slots, conditions = window.slots[:count], window.conditions
+        at = window.at[slots]
+        output_mw, online = solution.values[clearing.energy.output[slots]], clearing.energy.is_online(solution)[slots]
+        unit_surplus_mw, load_surplus_mw = clearing.surplus.surplus_mw(solution)
+        for name, values in {
+            "output_mw": output_mw,
+            "online": online,
+            "unit_surplus_mw": unit_surplus_mw[slots],
+            "load_surplus_mw": load_surplus_mw[slots],
+            "shed_mw": clearing.demand.shed_mw(solution)[slots],
+            "point_mw": clearing.nodal.injections(solution)[slots],
+            "lmp": clearing.nodal.prices(solution)[slots],
+            "load_mw": conditions.load_mw[at],
+            "forced_out": conditions.forced_out[at],
+            "to_mw": conditions.offers.to_mw[at],
+            "price": conditions.offers.price[at],
+        }.items():
+            self._parts[name].append(values)
+        for mw, is_online in zip(output_mw, online, strict=True):
+            self._parts["startup_cost"].append([system.units.start_costs_between(self.state, is_online)])
+            self.state = self.state.after(mw, is_online, self._intervals.hours_each)
+        self._networks += [conditions.networks[interval] for interval in at]
+        for part in clearing.parts:
+            part.record(solution, slots, self.rows)
+        for interval, limit, flow_mw, limit_mw in clearing.security.beyond_help(slots):
+            element, contingency = system.grid.elements[limit.element], system.contingencies.names[limit.contingency]
+            row = {"element": element, "contingency": contingency, "flow_mw": flow_mw, "limit_mw": limit_mw}
+            row["reason"] = "unsecurable, as no generator or link affects the overload"
+            self._report((element, None), abs(flow_mw) - limit_mw, interval, row)
+
+    def _report(self, key: tuple[str | None, str | None], size: float, interval: int, row: dict[str, Any]) -> None:
+        if key not in self._unsecurable or size > self._unsecurable[key][0] + TOLERANCE_MW:
+            self._unsecurable[key] = (size, row | {"time": self._intervals.edges_ns[interval]})
+
+    def tables(self) -> dict[str, pa.Table]:
+        day = {name: np.concatenate(parts) for name, parts in self._parts.items()}
+        time = self._intervals.edges_ns[:-1, None]
+        self._add_dispatch(day, time)
+        self._add_prices(day, time)
+        self._add_flows(day["point_mw"], time)
+        for _, row in self._unsecurable.values():
+            self.rows.add("unsecurable", **row)
+        return self.rows.tables()
+
+    def _add_dispatch(self, day: dict[str, Any], time: Any) -> None:
+        units, output_mw = self._system.units, day["output_mw"]
+        cost_per_hour = Offers(day["to_mw"], day["price"]).cost_per_hour(output_mw) + units.no_load_cost * day["online"]
+        self.rows.add(
+            "dispatch",
+            time=time,
+            resource=units.names,
+            kind="generator",
+            mw=output_mw - day["unit_surplus_mw"],
+            online=day["online"],
+            forced_out=day["forced_out"],
+            cost=cost_per_hour * self._intervals.hours_each + day["startup_cost"],
+            startup_cost=day["startup_cost"],
+            surplus_mw=day["unit_surplus_mw"],
+        )
+        self.rows.add(
+            "dispatch",
+            time=time,
+            resource=self._system.loads,
+            kind="load",
+            mw=day["shed_mw"] - day["load_mw"] - day["load_surplus_mw"],
+            shed_mw=day["shed_mw"],
+            surplus_mw=day["load_surplus_mw"],
+        )
+
+    def _add_prices(self, day: dict[str, Any], time: Any) -> None:
+        system, lmp = self._system, day["lmp"]
+        weights = np.maximum(day["load_mw"], 0)
+        weights[weights.sum(axis=1) == 0] = 1.0
+        energy = np.average(lmp[:, system.load_bus], axis=1, weights=weights)
+        for interval, state in enumerate(self._networks):
+            if len(state.topology.islands) > 1:
+                self._price_dead_islands(interval, day, energy[interval])
+        lmp, energy = (system.grid.node_points @ lmp.T).T, energy[:, None]
+        self.rows.add(
+            "prices",
+            time=time,
+            node=system.nodes,
+            kind=system.node_kinds,
+            lmp=lmp,
+            energy=energy,
+            congestion=lmp - energy,
+        )
+
+    def _price_dead_islands(self, interval: int, day: dict[str, Any], energy: float) -> None:
+        """Where nothing is made or used, any price is right up to the cheapest offer. Take the nearest to `energy`."""
+        system, grid, island = self._system, self._system.grid, self._networks[interval].topology.point_island
+        is_used = np.abs(day["point_mw"][interval]) > TOLERANCE_MW
+        is_used[grid.link_points.indices] = is_used[system.load_bus[day["load_mw"][interval] != 0]] = True
+        for dead in np.setdiff1d(island, island[is_used]):
+            could_run = (island[grid.generator_points] == dead) & day["online"][interval] & system.has_output
+            day["lmp"][interval, island == dead] = day["price"][interval, could_run, 0].min(initial=energy)
+            row = {"element": grid.buses[dead], "contingency": system.contingencies.names[BASE]}
+            self._report(
+                (grid.buses[dead], "base"),
+                0.0,
+                interval,
+                row | {"reason": "cut off from all load, so priced at the energy price or the cheapest offer there"},
+            )
+
+    def _add_flows(self, point_mw: Floats, time: Any) -> None:
+        grid = self._system.grid
+        flow_mw = np.zeros((len(point_mw), len(grid.elements)))
+        for state in dict.fromkeys(self._networks):
+            intervals = np.flatnonzero([other is state for other in self._networks])
+            flow_mw[intervals] = state.base_flows(point_mw[intervals].T).T
+            for name in self._system.contingencies.names[np.flatnonzero(state.unsecurable)]:
+                row = {
+                    "contingency": name,
+                    "reason": "unsecurable, as the loss leaves no unit to pick it up or no power flow",
+                }
+                self._report((None, name), 0.0, intervals[0], row)
+        kind = np.where(np.arange(len(grid.elements)) < len(grid.from_bus), "branch", "interface").astype(object)
+        self.rows.add("flows", time=time, element=grid.elements, kind=kind, flow_mw=flow_mw)

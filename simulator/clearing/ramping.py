@@ -1,0 +1,37 @@
+"""Ramp limits of the units whose commitment is known."""
+
+import numpy as np
+
+from simulator.clearing.energy import Energy
+from simulator.clearing.part import Frame, Part, Window
+
+
+class Ramping(Part):
+    """A ramp limit gives way as far as a change in the unit's range forces it to."""
+
+    def __init__(self, frame: Frame, energy: Energy) -> None:
+        super().__init__(frame)
+        units = self.system.units
+        self._energy = energy
+        self._ramp_mw = units.ramp_mw_per_min * frame.window.conditions.intervals.minutes
+        self._is_limited = np.isfinite(self._ramp_mw) & ~energy.is_decided
+        self._rows = self.model.add_rows("ramp", (frame.slots, units.names), self._is_limited & (len(frame.slots) > 1))
+        self.model.add_terms(self._rows, (1.0, energy.output), (-1.0, np.roll(energy.output, 1, axis=0)))
+
+    def update(self, window: Window) -> None:
+        earlier, first, before = np.maximum(window.at - 1, 0), window.slots[0], window.before
+        low_mw, high_mw = self._energy.range_mw(window, window.at)
+        earlier_low_mw, earlier_high_mw = self._energy.range_mw(window, earlier)
+        down_mw = np.maximum(self._ramp_mw, earlier_high_mw - high_mw)
+        up_mw = np.maximum(self._ramp_mw, low_mw - earlier_low_mw)
+        continues = self._is_limited & ~before.is_free
+        if window.schedule:
+            starts_or_stops = window.schedule.online[window.at] != window.schedule.online[earlier]
+            starts_or_stops &= self.system.units.committable
+            down_mw[starts_or_stops] = up_mw[starts_or_stops] = np.inf  # the ceiling limits these
+            continues &= (before.online & window.schedule.online[window.first]) | ~self.system.units.committable
+        down_mw[first] = up_mw[first] = np.inf
+        self.model.rows.bound(self._rows, -down_mw, up_mw)
+        reach_mw = before.mw[continues] + np.array([[-1.0], [1.0]]) * self._ramp_mw[continues]
+        bounds_mw = np.clip(reach_mw, low_mw[first, continues], high_mw[first, continues])
+        self.model.columns.bound(self._energy.output[first, continues], *bounds_mw)

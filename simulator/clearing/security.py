@@ -1,0 +1,169 @@
+"""Flow limits in the base case and after contingencies. A limit becomes a row only once a solution exceeds it."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from simulator.arrays import Bools, Floats, Ints
+from simulator.clearing.part import Frame, Part, Window
+from simulator.network.state import BASE, TOLERANCE_MW, Flows, NetworkState
+from simulator.network.topology import Topology
+from simulator.results.rows import Rows
+from simulator.solver.model import ABSENT, Solution
+
+BINDING_PRICE = 1e-7
+_NO_EFFECT = 1e-9
+_NEARLY_FULL = 0.8  # a limit that is exceeded in one hour gets rows in the hours that come this close
+
+
+class Limit(NamedTuple):
+    """One direction of one element after one contingency, and all that its flow factors depend on."""
+
+    element: int
+    contingency: int
+    sign: int
+    topology: Topology
+    pickup: bytes
+
+    @classmethod
+    def of(cls, element: int, contingency: int, sign: int, state: NetworkState) -> "Limit":
+        pickup = state.pickup_mw.tobytes() if len(state.loss(contingency).points) else b""
+        return cls(element, contingency, sign, state.topology, pickup)
+
+    def applies_in(self, state: NetworkState) -> bool:
+        is_enforced = self.contingency == BASE or state.enforced[self.contingency]
+        return bool(is_enforced) and self == Limit.of(self.element, self.contingency, self.sign, state)
+
+
+@dataclass(frozen=True)
+class _Watched:
+    limit: Limit
+    key: int
+    shift_mw: float  # in the limit's direction
+
+
+class Security(Part):
+    def __init__(self, frame: Frame) -> None:
+        super().__init__(frame)
+        self._watched: dict[Limit, _Watched] = {}
+        self._unsecurable: set[Limit] = set()
+        self._relaxations: dict[tuple[int, bool], Ints] = {}  # by element and whether it is the base case
+        self._room_by_network: dict[NetworkState, list[float]] = {}
+        self._beyond_help: list[tuple[int, Limit, float, float]] = []  # slot, limit, flow and rating
+        self._can_move = self.system.grid.generator_points[self.system.has_output]
+
+    def update(self, window: Window) -> None:
+        keys = np.array([watched.key for watched in self._watched.values()], dtype=int)
+        for state, slots in window.slots_by_network.items():
+            room_mw = self._room_by_network.setdefault(state, [])
+            for watched in list(self._watched.values())[len(room_mw) :]:
+                element, contingency = watched.limit[:2]
+                applies = watched.limit.applies_in(state)
+                room_mw.append(state.limits_mw(contingency)[element] - watched.shift_mw if applies else np.inf)
+            self.frame.nodal.upper[keys[:, None], slots] = np.array(room_mw)[:, None]
+
+    def relaxation(self, element: int, contingency: int) -> Ints:
+        """[slot]: the columns for flow above the limit. All of an element's contingencies share theirs."""
+        key = (element, contingency == BASE)
+        if key not in self._relaxations:
+            axes = ([self.system.grid.elements[element]], self.frame.slots)
+            name = "overload" if contingency == BASE else "contingency_overload"
+            self._relaxations[key] = self.model.add_columns(name, axes, cost=self.system.study.penalties.transmission)[
+                0
+            ]
+        return self._relaxations[key]
+
+    def relaxed_mw(self, solution: Solution, element: int, contingency: int) -> Floats:
+        columns = self._relaxations.get((element, contingency == BASE))
+        if columns is None or columns[0] >= len(solution.values) - 1:
+            return np.zeros(len(self.frame.slots))
+        return solution.values[columns]
+
+    def extend(self, solution: Solution, point_mw: Floats) -> bool:
+        rows_before, self._beyond_help = self.model.rows.count, []
+        for state, slots in self.frame.window.slots_by_network.items():
+            for flows in state.near_limits(point_mw[slots].T):
+                for element in np.unique(flows.elements).tolist():
+                    pairs = Flows(*(part[flows.elements == element] for part in flows))
+                    self._add_worst(state, slots, pairs, self.relaxed_mw(solution, element, pairs.contingencies[0]))
+        if self.model.rows.count == rows_before:
+            return False
+        self.update(self.frame.window)
+        return True
+
+    def _add_worst(self, state: NetworkState, slots: Ints, pairs: Flows, relaxed_mw: Floats) -> None:
+        """In each slot, add the row of the element's worst contingency. That often relieves the others too."""
+        excess_mw = np.abs(pairs.flow_mw) - pairs.limit_mw[:, None] - relaxed_mw[slots]
+        while excess_mw.max() > TOLERANCE_MW:
+            pair, column = np.unravel_index(excess_mw.argmax(), excess_mw.shape)
+            flow_mw, sign = pairs.flow_mw[pair], int(np.sign(pairs.flow_mw[pair, column]))
+            limit = Limit.of(int(pairs.elements[pair]), int(pairs.contingencies[pair]), sign, state)
+            over = (excess_mw[pair] > TOLERANCE_MW) & (np.sign(flow_mw) == sign)
+            watched = self._watch(limit, state)
+            if watched is None:
+                self._beyond_help += [
+                    (slots[at], limit, flow_mw[at], pairs.limit_mw[pair]) for at in np.flatnonzero(over)
+                ]
+                # Contingencies that leave this flow as it is leave it beyond help too.
+                excess_mw[np.ix_(np.abs(pairs.flow_mw - flow_mw).max(axis=1) < _NO_EFFECT, over)] = 0.0
+                continue
+            is_new = over & (self.frame.nodal.rows[watched.key, slots] == ABSENT)
+            excess_mw[pair, over] = excess_mw[:, is_new] = 0.0
+            if is_new.any():
+                self._add_rows(watched, slots[sign * flow_mw > _NEARLY_FULL * pairs.limit_mw[pair]])
+
+    def _add_rows(self, watched: _Watched, slots: Ints) -> None:
+        wanted: Bools = np.full(len(self.frame.slots), self.frame.window.schedule is not None)  # slots roll on
+        wanted[slots] = True
+        relaxation = self.relaxation(*watched.limit[:2])
+        self.model.add_terms(self.frame.nodal.add_rows(watched.key, wanted), (-1.0, relaxation))
+
+    def _watch(self, limit: Limit, state: NetworkState) -> _Watched | None:
+        """None if no generator or link affects the flow."""
+        if limit not in self._watched and limit not in self._unsecurable:
+            factors, shift_mw = state.flow_factors(limit.element, limit.contingency)
+            if self.can_affect(factors, state.topology):
+                names = (self.system.grid.elements[limit.element], self.system.contingencies.names[limit.contingency])
+                family = "forward_limit" if limit.sign > 0 else "backward_limit"
+                key = self.frame.nodal.add_key(family, ",".join(names), limit.sign * factors)
+                self._watched[limit] = _Watched(limit, key, limit.sign * shift_mw)
+            else:
+                self._unsecurable.add(limit)
+        return self._watched.get(limit)
+
+    def can_affect(self, factors: Floats, topology: Topology) -> bool:
+        """Whether some balanced change of the units and links changes a flow with these factors."""
+        islands = np.unique(topology.point_island[self._can_move], return_index=True)
+        level = np.zeros(topology.grid.bus_count)
+        level[islands[0]] = factors[self._can_move[islands[1]]]
+        relative = factors - level[topology.point_island]
+        changes = np.concatenate([relative[self._can_move], topology.grid.link_points @ relative])
+        return bool(np.abs(changes).max(initial=0.0) > _NO_EFFECT)
+
+    def shortage_cost(self, solution: Solution) -> Floats | float:
+        relaxed_mw = sum(solution.values[columns] for columns in self._relaxations.values())
+        return relaxed_mw * self.system.study.penalties.transmission
+
+    def record(self, solution: Solution, slots: Ints, rows: Rows) -> None:
+        nodal, window, system = self.frame.nodal, self.frame.window, self.system
+        watched = list(self._watched.values())
+        shadow_prices = -solution.duals[nodal.rows[[item.key for item in watched]][:, slots]].T
+        for position, item in zip(*np.nonzero(shadow_prices > BINDING_PRICE), strict=True):
+            slot, (limit, key, shift_mw) = slots[position], vars(watched[item]).values()
+            limit_mw, violation_mw = nodal.upper[key, slot] + shift_mw, self.relaxed_mw(solution, *limit[:2])[slot]
+            rows.add(
+                "constraints",
+                time=window.times_ns(slot),
+                element=system.grid.elements[limit.element],
+                contingency=system.contingencies.names[limit.contingency],
+                direction=limit.sign,
+                flow_mw=limit.sign * (limit_mw + violation_mw),
+                limit_mw=limit_mw,
+                shadow_price=shadow_prices[position, item],
+                violation_mw=violation_mw,
+            )
+
+    def beyond_help(self, slots: Ints) -> list[tuple[int, Limit, float, float]]:
+        """The overloads of the last screen that no dispatch affects: interval, limit, flow and rating."""
+        return [(self.frame.window.at[slot], *rest) for slot, *rest in self._beyond_help if slot in slots]  # type: ignore[misc]

@@ -1,0 +1,1 @@
+"""Each market, as a short composition of the families in `clearing`. Private."""

@@ -1,0 +1,1 @@
+"""The monthly auction of congestion revenue rights. Private."""

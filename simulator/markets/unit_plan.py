@@ -1,0 +1,105 @@
+"""Which units are online in real time: the day-ahead commitment, less outages, plus fast starts."""
+
+import numpy as np
+
+from simulator.arrays import Bools, Floats, Ints
+from simulator.clearing.part import Schedule
+from simulator.system.system import Conditions
+from simulator.system.units import Units, UnitState, whole_intervals
+
+
+def schedule_from(now: int, wanted: Bools, before: UnitState, units: Units, conditions: Conditions) -> Schedule:
+    """The nearest to `wanted` [interval, unit] that outages, minimum times and ramping down allow, from `now` on."""
+    minutes, hours_each = conditions.intervals.minutes, conditions.intervals.hours_each
+    is_available = conditions.available > 0
+    step_mw, ramp_mw = units.step_mw(conditions.pmin_mw, minutes), np.minimum(units.ramp_mw_per_min * minutes, 1e9)
+    min_up, min_down = (whole_intervals(hours, hours_each) for hours in (units.min_up_h, units.min_down_h))
+    was_online = np.where(before.is_free, wanted[now], before.online)
+    left_h = np.where(was_online, units.min_up_h, units.min_down_h) - before.hours
+    above_step_mw = np.maximum(np.nan_to_num(before.mw) - step_mw[now] - 1e-6, 0)
+    ramping_down = np.ceil(above_step_mw / np.maximum(ramp_mw, 1e-9)) * was_online
+    held_until = now + np.maximum(whole_intervals(left_h, hours_each), ramping_down)
+    # A unit that could not come back in time for its next start stays on.
+    stays = _intervals_until(wanted) < np.maximum(min_down, 1)
+    online = is_available.copy()
+    online[:now] = last = was_online
+    for interval in range(now, len(wanted)):
+        choice = np.where(interval < held_until, last, np.where(last, stays[interval], wanted[interval]))
+        online[interval] &= choice | ~units.committable
+        held_until = np.where(online[interval] == last, held_until, interval + np.where(last, min_down, min_up))
+        last = online[interval]
+    # An outage needs no ramp down, and a forced one gives no warning.
+    until_stop = _intervals_until(~online & is_available)
+    starts = online & ~np.vstack([was_online, online[:-1]])
+    ceiling_mw = step_mw + np.where(starts, 0, until_stop - 1) * ramp_mw
+    is_limited = units.committable & (starts | (until_stop <= _intervals_until(~online)) & (until_stop < len(online)))
+    ceiling_mw = np.where(is_limited, np.minimum(ceiling_mw, conditions.pmax_mw), conditions.pmax_mw)
+    return Schedule(online, ceiling_mw * online)
+
+
+def _intervals_until(marks: Bools) -> Ints:
+    """[interval, unit]: 0 where marked, and very large if no mark follows."""
+    index = np.arange(len(marks))[:, None]
+    return np.minimum.accumulate(np.where(marks, index, 10**9)[::-1])[::-1] - index
+
+
+def fast_starts(
+    now: int,
+    shortage_cost: Floats,
+    lmp: Floats,
+    schedule: Schedule,
+    before: UnitState,
+    units: Units,
+    conditions: Conditions,
+    excluded: Bools,
+) -> list[tuple[int, slice]]:
+    """Units, and the intervals to run them, that should relieve the look-ahead's shortages at the least cost.
+
+    `shortage_cost` is [interval from now] and `lmp` is [interval from now, unit].
+    """
+    short = now + np.flatnonzero(shortage_cost > 0)
+    is_fast = units.committable & (units.start_minutes <= len(shortage_cost) * conditions.intervals.minutes)
+    has_room = (schedule.ceiling_mw[short] < conditions.pmax_mw[short] - 1e-6) & (conditions.available[short] > 0)
+    worth = lmp[short - now] - conditions.offers.price[short, :, -1]
+    options = []
+    for unit in np.flatnonzero(is_fast & ~excluded & (has_room & (worth > 0)).any(axis=0)).tolist():
+        helped = short[has_room[:, unit] & (worth[:, unit] > 0)]
+        run, reach_mw, cost = _run_for(unit, now, helped, schedule, before, units, conditions)
+        gain_mw = np.maximum(reach_mw[short] - schedule.ceiling_mw[short, unit], 0)
+        options.append((unit, run, gain_mw * np.maximum(worth[:, unit], 0), cost))
+    chosen, left = [], shortage_cost[short - now]
+    while options and left.max() > 0:
+        relief = np.array([np.minimum(option[2], left).sum() for option in options])
+        if relief.max() <= 0:
+            break
+        unit, run, gain, _ = options.pop(int(np.argmax(relief / [max(option[3], 1e-6) for option in options])))
+        chosen.append((int(unit), run))
+        left = np.maximum(left - gain, 0)
+    return chosen
+
+
+def _run_for(
+    unit: int, now: int, helped: Ints, schedule: Schedule, before: UnitState, units: Units, conditions: Conditions
+) -> tuple[slice, Floats, float]:
+    """The run that brings a unit in for some intervals, its output at most [interval], and what the run costs."""
+    minutes, hours_each = conditions.intervals.minutes, conditions.intervals.hours_each
+    online, pmax_mw, pmin_mw = schedule.online[:, unit], conditions.pmax_mw[:, unit], conditions.pmin_mw[:, unit]
+    ramp_mw = np.clip(units.ramp_mw_per_min[unit] * minutes, 1e-9, 1e9)
+    step_mw = max(pmin_mw[helped[0]], ramp_mw)
+    ramping = min(int(np.ceil(max(pmax_mw[helped[0]] - step_mw, 0) / ramp_mw)), 60 // minutes)
+    first, last, reach_mw = max(helped[0] - ramping, now), helped[-1] + 1 + ramping, pmax_mw.copy()
+    down = int(whole_intervals(units.min_down_h[unit], hours_each))
+    earlier = np.flatnonzero(np.append(before.online[unit] and not before.is_free[unit], online[now:first]))
+    if len(earlier) and first < now + earlier[-1] + max(down, 1):
+        first, start_cost = now + earlier[-1], 0.0  # it stays on in place of stopping
+    else:
+        rested = 0 if len(earlier) else whole_intervals(units.min_down_h[unit] - before.hours[unit], hours_each)
+        notice = whole_intervals(units.start_minutes[unit] / 60, hours_each)
+        first = max(first, now + int(max(rested, notice)))
+        last = max(last, first + int(whole_intervals(units.min_up_h[unit], hours_each)))
+        since = np.arange(len(online)) - first
+        reach_mw = np.minimum(reach_mw, step_mw + since * ramp_mw) * (since >= 0)
+        start_cost = units.startup_cost(before.hours)[unit]
+    at_minimum = conditions.offers[helped[:1]].cost_per_hour(conditions.pmin_mw[helped[:1]])[0, unit]
+    added_h = (~online[first:last]).sum() * hours_each
+    return slice(first, last), reach_mw, start_cost + added_h * (at_minimum + units.no_load_cost[unit])

@@ -1,0 +1,106 @@
+"""The network as arrays.
+
+A *point* is a place to inject power: a bus, or a generator's own node, which trips with the generator.
+An *element* is something whose flow can be limited: a branch or an interface.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from simulator.arrays import Floats, Ints, Names, matrix_of, sums_by
+from simulator.case.case import Case
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    buses: Names
+    bus_load_mw: Floats  # from the loads table, so that every market agrees on the main island
+    generator_bus: Ints
+    from_bus: Ints
+    to_bus: Ints
+    reactance: Floats
+    shift_radians: Floats
+    elements: Names  # branches, then interfaces
+    element_branches: sparse.csr_array  # [element, branch]
+    normal_mw: Floats
+    emergency_mw: Floats
+    node_points: sparse.csr_array  # [node, point]
+    link_points: sparse.csr_array  # [link, point]: what 1 MW of transfer injects
+
+    @property
+    def bus_count(self) -> int:
+        return len(self.buses)
+
+    @property
+    def point_count(self) -> int:
+        return len(self.point_bus)
+
+    @cached_property
+    def point_bus(self) -> Ints:
+        return np.concatenate([np.arange(self.bus_count), self.generator_bus])
+
+    @cached_property
+    def generator_points(self) -> Ints:
+        return self.bus_count + np.arange(len(self.generator_bus))
+
+    @cached_property
+    def bus_points(self) -> sparse.csr_array:
+        """[bus, point]: sums the points at each bus."""
+        return matrix_of(self.point_bus, np.arange(self.point_count), 1.0, (self.bus_count, self.point_count))
+
+    @cached_property
+    def incidence(self) -> sparse.csr_array:
+        """[branch, bus]: 1 at the from bus and -1 at the to bus."""
+        return _ends_matrix(self.from_bus, self.to_bus, self.bus_count)
+
+    @cached_property
+    def element_positions(self) -> dict[str, int]:
+        return {name: position for position, name in enumerate(self.elements)}
+
+    def at_points(self, points: Ints, sign: float = 1.0) -> sparse.csr_array:
+        """[item, point] for items that each inject at one point."""
+        return matrix_of(np.arange(len(points)), points, sign, (len(points), self.point_count))
+
+
+def grid_of(case: Case) -> Grid:
+    buses, branches, links = case.names("buses"), case["branches"], case["links"]
+    point_count = len(buses) + len(case["generators"])
+    limits = pd.concat([branches[["normal_mw", "emergency_mw"]], case["interfaces"][["normal_mw", "emergency_mw"]]])
+    members = case["interface_branches"]
+    interface_branches = matrix_of(
+        case.names("interfaces").get_indexer(members["interface"]),
+        case.names("branches").get_indexer(members["branch"]),
+        members["weight"],
+        (len(case["interfaces"]), len(branches)),
+    )
+    return Grid(
+        buses=buses.to_numpy(),
+        bus_load_mw=sums_by(buses.get_indexer(case["loads"]["bus"]), case["loads"]["mw"], len(buses)),
+        generator_bus=buses.get_indexer(case["generators"]["bus"]),
+        from_bus=buses.get_indexer(branches["from_bus"]),
+        to_bus=buses.get_indexer(branches["to_bus"]),
+        reactance=branches["x"].to_numpy(),
+        shift_radians=np.radians(branches["shift_deg"].to_numpy()),
+        elements=np.concatenate([case.names("branches"), case.names("interfaces")]),
+        element_branches=sparse.vstack([sparse.eye_array(len(branches)), interface_branches], format="csr"),
+        normal_mw=limits["normal_mw"].fillna(np.inf).to_numpy(),
+        emergency_mw=limits["emergency_mw"].fillna(np.inf).to_numpy(),
+        node_points=sparse.vstack([sparse.eye_array(point_count), _hub_points(case, point_count)], format="csr"),
+        link_points=_ends_matrix(buses.get_indexer(links["to_bus"]), buses.get_indexer(links["from_bus"]), point_count),
+    )
+
+
+def _hub_points(case: Case, point_count: int) -> sparse.csr_array:
+    hubs = case["hubs"]
+    shares = hubs["weight"] / hubs.groupby("hub")["weight"].transform("sum")
+    names = case.names("hubs")
+    return matrix_of(names.get_indexer(hubs["hub"]), case.nodes_at(hubs["node"]), shares, (len(names), point_count))
+
+
+def _ends_matrix(plus: Ints, minus: Ints, width: int) -> sparse.csr_array:
+    rows, shape = np.arange(len(plus)), (len(plus), width)
+    return matrix_of(rows, plus, 1.0, shape) - matrix_of(rows, minus, 1.0, shape)

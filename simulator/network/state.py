@@ -1,0 +1,149 @@
+"""The network as a market sees it in one interval: topology, limits, pickup weights and contingencies in force."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from simulator.arrays import Bools, Floats, Ints
+from simulator.network.loss import Contingency, Loss
+from simulator.network.screen import Pickup, Screen
+from simulator.network.topology import Topology
+
+BASE = -1  # stands where a contingency's position would
+TOLERANCE_MW = 1e-6
+
+
+class Flows(NamedTuple):
+    """Pairs of an element and a contingency, with their limits and their flows [pair, column]."""
+
+    elements: Ints
+    contingencies: Ints
+    limit_mw: Floats
+    flow_mw: Floats
+
+
+def largest(sizes: Floats) -> Floats:
+    return sizes.max(axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class NetworkState:
+    screen: Screen
+    pickup_mw: Floats  # [generator]
+    rating: Floats  # [element]: the share of its limits that is left
+    in_force: Bools  # [contingency]
+    preventive: Bools  # [contingency]: those in force whose loss is picked up in fixed shares
+
+    @property
+    def topology(self) -> Topology:
+        return self.screen.topology
+
+    def loss(self, contingency: int) -> Loss:
+        return self._no_loss if contingency == BASE else self.screen.losses[contingency]
+
+    @cached_property
+    def _no_loss(self) -> Loss:
+        return Loss(self.topology, Contingency("base"))
+
+    @cached_property
+    def _pickup(self) -> Pickup:
+        return self.screen.pickup(self.pickup_mw)
+
+    @cached_property
+    def enforced(self) -> Bools:
+        """The preventive contingencies that can happen and have a flow to limit."""
+        return self._possible & ~self.unsecurable
+
+    @cached_property
+    def unsecurable(self) -> Bools:
+        """The preventive contingencies that leave no unit to pick up, or no power flow."""
+        hopeless = ~self._pickup.is_possible
+        for contingency in np.flatnonzero(self.screen.irregular & self._possible).tolist():
+            hopeless[contingency] |= not self.loss(contingency).has_power_flow
+        return self._possible & hopeless
+
+    @cached_property
+    def _possible(self) -> Bools:
+        return self.preventive & np.array([loss.can_happen for loss in self.screen.losses], dtype=bool)
+
+    def limits_mw(self, contingency: int, derated: bool = True) -> Floats:
+        """[element]"""
+        grid = self.topology.grid
+        limits_mw = (grid.normal_mw if contingency == BASE else grid.emergency_mw).copy()
+        own = self.loss(contingency).contingency.limits_mw
+        limits_mw[list(own)] = list(own.values())
+        return limits_mw * self.rating if derated else limits_mw
+
+    def flow_factors(self, element: int, contingency: int) -> tuple[Floats, float]:
+        """What 1 MW at each point adds to the element's flow after the contingency, and what phase shifts add."""
+        loss = self.loss(contingency)
+        bus_factors, shift_mw = loss.shift_factors(np.array([element]))
+        return loss.flow_factors(bus_factors, loss.pickup_shares(self.pickup_mw))[0], float(shift_mw[0])
+
+    def base_flows(self, point_mw: Floats) -> Floats:
+        """[element, column] of injections [point, column]."""
+        return self.topology.grid.element_branches @ self._branch_flows(point_mw, 1.0)
+
+    def _branch_flows(self, point_mw: Floats, shifted: Floats | float) -> Floats:
+        flows_mw = self.topology.branch_flows(self.topology.grid.bus_points @ point_mw)
+        return flows_mw + self.topology.shift_mw[:, None] * shifted
+
+    def near_limits(
+        self,
+        point_mw: Floats,
+        share: float = 1.0,
+        shifted: Floats | float = 1.0,
+        combine: Callable[[Floats], Floats] = largest,
+    ) -> Iterator[Flows]:
+        """Every flow, in the base case or an enforced contingency, that may be above `share` of its limit.
+
+        `point_mw` is [point, column], and `shifted` is 1 for the columns that phase shifts act on. `combine` turns the
+        sizes of a flow's columns into the size that the limit applies to.
+        """
+        grid, screen = self.topology.grid, self.screen
+        branch_mw = self._branch_flows(point_mw, shifted)
+        base_mw = grid.element_branches @ branch_mw
+        size_mw = combine(np.abs(base_mw))
+
+        def over(contingency: int, flows_mw: Floats) -> Flows:
+            limits_mw = _scaled(self.limits_mw(contingency), share)
+            elements = np.flatnonzero(combine(np.abs(flows_mw)) > limits_mw + TOLERANCE_MW)
+            return Flows(elements, np.full(len(elements), contingency), limits_mw[elements], flows_mw[elements])
+
+        yield over(BASE, base_mw)
+        for contingency in self._one_by_one:
+            loss = self.loss(contingency)
+            yield over(
+                contingency, loss.flows(loss.after_pickup(point_mw, loss.pickup_shares(self.pickup_mw)), shifted)
+            )
+        if not self._screened.any():
+            return
+        amounts = screen.amounts(point_mw, branch_mw, self._pickup)
+        sizes = combine(np.abs(amounts))
+        limits_mw = _scaled(grid.emergency_mw * self.rating, share)
+        room_mw = limits_mw + TOLERANCE_MW - size_mw
+        suspects, block = screen.suspects(room_mw, sizes, self._pickup), screen.block_size(point_mw.shape[1])
+        for first in range(0, len(suspects), block):
+            elements = suspects[first : first + block]
+            effects = screen.effects(elements, self._pickup)
+            at_risk = screen.largest_changes(effects, sizes) > room_mw[elements]
+            contingencies, rows = np.nonzero(at_risk & self._screened[:, None])
+            flows_mw = base_mw[elements[rows]] + screen.changes(effects, rows, contingencies, amounts)
+            near = combine(np.abs(flows_mw)) > limits_mw[elements[rows]] + TOLERANCE_MW
+            yield Flows(elements[rows[near]], contingencies[near], limits_mw[elements[rows[near]]], flows_mw[near])
+
+    @cached_property
+    def _screened(self) -> Bools:
+        has_own_limits = np.array([bool(loss.contingency.limits_mw) for loss in self.screen.losses], dtype=bool)
+        return self.enforced & ~self.screen.irregular & ~has_own_limits
+
+    @cached_property
+    def _one_by_one(self) -> list[int]:
+        return np.flatnonzero(self.enforced & ~self._screened).tolist()
+
+
+def _scaled(limits_mw: Floats, share: float) -> Floats:
+    return limits_mw * share if share else np.where(np.isinf(limits_mw), np.inf, 0.0)

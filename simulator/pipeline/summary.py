@@ -1,0 +1,115 @@
+"""The figures that a market designer looks at first, from a stored run."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from simulator.store.run_folder import RunFolder
+from simulator.study.settings import Study
+
+_MOST_NAMED = 5
+
+
+@dataclass(frozen=True)
+class Summary:
+    name: str
+    study: Study
+    days: pd.DataFrame  # settlement/days
+    prices: pd.DataFrame  # by market: the load-weighted `mean`, and the `least` and `most` at any bus
+    constraints: pd.DataFrame  # by element and contingency, dearest first: `hours`, `rent`, `crr_payout`, `shortfall`
+    awarded_mw: float  # the mean over months
+    warnings: list[str]
+    notes: list[str]
+
+
+def summary_of(folder: RunFolder) -> Summary:
+    manifest = folder.manifest()
+    study = Study.model_validate(manifest["study"])
+    constraints = (
+        folder.table("settlement/adequacy")
+        .assign(hours=1)
+        .groupby(["element", "contingency"], as_index=False)[["hours", "rent", "crr_payout", "shortfall"]]
+        .sum()
+        .sort_values("rent", ascending=False, kind="stable")
+    )
+    awards = folder.table("crr/awards")
+    figures = {market: _market_figures(folder, study, market) for market in study.minutes_by_market}
+    return Summary(
+        name=manifest["name"],
+        study=study,
+        days=folder.table("settlement/days"),
+        prices=pd.DataFrame(figures).T,
+        constraints=constraints,
+        awarded_mw=awards["mw"][awards["side"] == "buy"].sum() / len(study.months),
+        warnings=[line for market in figures for line in _market_warnings(folder, study, market, figures[market])]
+        + _solve_warnings(folder, study)
+        + _auction_warnings(folder),
+        notes=manifest["notes"],
+    )
+
+
+def _market_figures(folder: RunFolder, study: Study, market: str) -> dict[str, float]:
+    """One day at a time, so that a long run fits in memory."""
+    days = []
+    for day in folder.periods(f"{market}/prices"):
+        prices = folder.part(f"{market}/prices", day, ["time", "kind", "lmp", "energy"]).query("kind == 'bus'")
+        dispatch = folder.part(f"{market}/dispatch", day, ["time", "kind", "mw", "shed_mw", "surplus_mw"])
+        load_mw = -dispatch[dispatch["kind"] == "load"].groupby("time")["mw"].sum()
+        paid = (prices.groupby("time")["energy"].first() * load_mw).sum()
+        sums = (paid, load_mw.sum(), dispatch["shed_mw"].sum(), dispatch["surplus_mw"].sum())
+        days.append((*sums, prices["lmp"].min(), prices["lmp"].max()))
+    paid, load, shed, surplus, least, most = np.array(days).T
+    hours_each = study.minutes_by_market[market] / 60
+    return {
+        "mean": paid.sum() / load.sum() if load.sum() else np.nan,
+        "least": least.min(),
+        "most": most.max(),
+        "shed_mwh": shed.sum() * hours_each,
+        "surplus_mwh": surplus.sum() * hours_each,
+    }
+
+
+def _listed(names: list[str]) -> str:
+    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+    return ", ".join(names[:_MOST_NAMED]) + more
+
+
+def constraint_name(element: object, contingency: object) -> str:
+    if pd.isna(element):
+        return str(contingency)
+    return str(element) if contingency == "base" or pd.isna(contingency) else f"{element} after {contingency}"
+
+
+def _market_warnings(folder: RunFolder, study: Study, market: str, figures: dict[str, float]) -> list[str]:
+    label, lines = market.replace("_", " ").capitalize(), []
+    if figures["shed_mwh"] > 1e-6:
+        lines.append(f"{label}: {figures['shed_mwh']:,.3f} MWh of load was shed.")
+    if figures["surplus_mwh"] > 1e-6:
+        lines.append(f"{label}: {figures['surplus_mwh']:,.3f} MWh of minimum output had no load to serve.")
+    relaxed = folder.table(f"{market}/constraints").query("violation_mw > 1e-6")
+    worst_mw = relaxed.groupby(["element", "contingency"])["violation_mw"].max().sort_values(ascending=False)
+    if len(worst_mw):
+        names = [f"{constraint_name(*name)} (up to {mw:,.1f} MW)" for name, mw in worst_mw.items()]
+        count = relaxed["time"].nunique()
+        lines.append(f"{label}: limits were relaxed in {count} interval{'s' * (count > 1)}: {_listed(names)}.")
+    for reason, rows in folder.table(f"{market}/unsecurable").groupby("reason"):
+        names = list(dict.fromkeys(map(constraint_name, rows["element"], rows["contingency"])))
+        lines.append(f"{label}: {reason}: {_listed(names)}.")
+    return lines
+
+
+def _solve_warnings(folder: RunFolder, study: Study) -> list[str]:
+    lines = []
+    for step in folder.steps():
+        for solve in (folder.record(step) or {}).get("solves", []):
+            if solve["status"] != "optimal" or solve["gap"] > study.day_ahead.gap + 1e-6:
+                again = " A time limit makes results depend on the machine." * ("time limit" in solve["status"])
+                lines.append(f"{step}: {solve['status']}, at a gap of {solve['gap']:.2%}.{again}")
+    return lines
+
+
+def _auction_warnings(folder: RunFolder) -> list[str]:
+    raised = folder.table("crr/constraints").query("raised_mw > 1e-6").sort_values("raised_mw", ascending=False)
+    names = list(dict.fromkeys(map(constraint_name, raised["element"], raised["contingency"])))
+    return [f"Auction: holdings alone exceed these limits, which were raised: {_listed(names)}."] if names else []

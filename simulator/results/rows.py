@@ -1,0 +1,68 @@
+"""Collect a stage's results as blocks of arrays, and turn them into tables once, at the end."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from simulator.results.schema import TABLES, Column
+
+ARROW_TYPES = {
+    "text": pa.string(),
+    "number": pa.float64(),
+    "count": pa.int64(),
+    "flag": pa.bool_(),
+    "time": pa.timestamp("ns", "UTC"),
+    "day": pa.date32(),
+}
+_NUMPY_TYPES = {"text": object, "number": float, "count": np.int64, "flag": bool, "time": np.int64, "day": object}
+
+
+class Rows:
+    """The tables whose names start with `prefix`. Times are given as nanoseconds."""
+
+    def __init__(self, prefix: str) -> None:
+        self.prefix = prefix
+        self._blocks: dict[str, list[dict[str, Any]]] = {
+            name.removeprefix(f"{prefix}/"): [] for name in TABLES if name.startswith(f"{prefix}/")
+        }
+
+    def add(self, table: str, where: Any = True, **columns: Any) -> None:
+        """The columns are broadcast together, and the places in `where` become rows."""
+        self._blocks[table].append(columns | {"where": where})
+
+    def tables(self) -> dict[str, pa.Table]:
+        return {f"{self.prefix}/{name}": self._table(name) for name in self._blocks}
+
+    def frame(self, table: str) -> pd.DataFrame:
+        return self._table(table).to_pandas()
+
+    def _table(self, name: str) -> pa.Table:
+        columns, blocks = TABLES[f"{self.prefix}/{name}"].columns, self._blocks[name]
+        assert {key for block in blocks for key in block} <= {"where", *(column.name for column in columns)}
+        shapes = [np.broadcast_shapes(*{np.shape(value) for value in block.values()}) for block in blocks]
+        kept = _joined(Column("where", "flag", ""), blocks, shapes)
+        arrays = [
+            pa.array(_joined(column, blocks, shapes)[kept], ARROW_TYPES[column.kind], from_pandas=True)
+            for column in columns
+        ]
+        return pa.table(arrays, names=[column.name for column in columns])
+
+
+def _joined(column: Column, blocks: list[dict[str, Any]], shapes: list[tuple[int, ...]]) -> np.ndarray:
+    ends = np.cumsum([0, *(int(np.prod(shape)) for shape in shapes)]).tolist()
+    values: np.ndarray = np.empty(ends[-1], dtype=_NUMPY_TYPES[column.kind])
+    for block, shape, first, last in zip(blocks, shapes, ends, ends[1:], strict=False):
+        values[first:last].reshape(shape)[...] = block.get(column.name, column.default)
+    return values + 0.0 if column.kind == "number" else values  # no negative zeros
+
+
+@dataclass
+class StageResult:
+    """What one stage made of one day or month."""
+
+    tables: dict[str, pa.Table]
+    solves: list[dict[str, Any]] = field(default_factory=list)  # status and gap of each
+    state: dict[str, Any] = field(default_factory=dict)  # what the next day starts from

@@ -1,0 +1,1 @@
+"""Who pays whom, from the stored tables alone. Private."""

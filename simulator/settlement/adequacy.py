@@ -1,0 +1,152 @@
+"""Rent against payout for each binding constraint and hour, and the causes of the difference."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from simulator.arrays import Floats
+from simulator.clock import Intervals
+from simulator.network.state import BASE, TOLERANCE_MW, NetworkState
+from simulator.results.schema import CAUSES
+from simulator.settlement.markets import MarketDay, spread
+from simulator.settlement.rights import Positions
+
+_LEAST_PRICE = 1e-7
+
+
+@dataclass(frozen=True)
+class Binding:
+    """One constraint in one hour. Flows are signed in the direction that binds, and named as in the manual."""
+
+    hour: int
+    kind: str
+    element: str
+    contingency: str
+    shadow_price: float
+    factors: Floats  # [point]: what a right's injection adds
+    market_mw: float  # F
+    rights_mw: float  # D
+    with_auction_shares_mw: float  # P
+    in_auction_mw: float  # A
+    rated_mw: float  # R
+    in_force_mw: float  # L
+    was_enforced: bool = False  # by the auction
+
+    @property
+    def rent(self) -> float:
+        return self.shadow_price * self.market_mw
+
+    @property
+    def payout(self) -> float:
+        return self.shadow_price * self.rights_mw
+
+    @property
+    def causes(self) -> dict[str, float]:
+        oversold_mw = self.in_auction_mw - self.rated_mw
+        parts_mw = (
+            self.rights_mw - self.with_auction_shares_mw,
+            self.with_auction_shares_mw - self.in_auction_mw,
+            max(oversold_mw, 0.0),
+            min(oversold_mw, 0.0),
+            self.rated_mw - self.in_force_mw,
+            self.in_force_mw - self.market_mw,
+        )
+        return {cause: self.shadow_price * mw * (abs(mw) > 1e-10) for cause, mw in zip(CAUSES, parts_mw, strict=True)}
+
+
+class Adequacy:
+    def __init__(
+        self, day_ahead: MarketDay, positions: Positions, month: str, auction: dict[str, pd.DataFrame]
+    ) -> None:
+        self._system = system = day_ahead.system
+        self._day_ahead, hours, grid = day_ahead, day_ahead.intervals, system.grid
+        conditions = system.with_commitment(system.day_ahead_conditions(hours), day_ahead.units("online"))
+        self._networks = conditions.networks
+        self._auction_networks = self._auction_networks_by_hour(month, auction["pickup"])
+        self._auction_transfers_mw = spread(
+            auction["links"], "mw", hours, "link", system.case.names("links").to_numpy()
+        )
+        self._market_mw = day_ahead.point_mw + day_ahead.transfers_mw @ grid.link_points
+        self._rights_mw = positions.paying_mw @ positions.rights.paths + self._auction_transfers_mw @ grid.link_points
+        self._congestion = day_ahead.prices("congestion")[:, : grid.point_count]
+        self._flow_factors = cache(NetworkState.flow_factors)
+
+    def _auction_networks_by_hour(self, month: str, pickup: pd.DataFrame) -> list[NetworkState]:
+        system, timezone = self._system, self._system.study.timezone
+        hours = Intervals.of_month(month, timezone)
+        weights = pickup.pivot(index="generator", columns="time_of_use", values="pickup_mw").loc[system.units.names]
+        networks = {
+            is_peak: system.auction_network(hours, hours.on_peak(timezone) == is_peak, weights[name].to_numpy())
+            for is_peak, name in ((True, "on_peak"), (False, "off_peak"))
+        }
+        return [networks[is_peak] for is_peak in self._day_ahead.intervals.on_peak(timezone).tolist()]
+
+    def bindings(self) -> list[Binding]:
+        return sorted([*self._flows(), *self._links(), *self._islands()], key=lambda binding: binding.hour)
+
+    def _flows(self) -> Iterator[Binding]:
+        system, rows = self._system, self._day_ahead.table("constraints")
+        for hour, row in zip(self._day_ahead.intervals.position(rows["time"]), rows.itertuples(), strict=True):
+            element, contingency = (
+                system.grid.element_positions[row.element],
+                system.contingencies.positions[row.contingency],
+            )
+            network, auction, sign = self._networks[hour], self._auction_networks[hour], row.direction
+            factors = sign * self._flow_factors(network, element, contingency)[0]
+            reweighted = system.with_pickup(network, auction.pickup_mw)
+            with_auction_shares = sign * self._flow_factors(reweighted, element, contingency)[0]
+            comparable = auction if auction.loss(contingency).has_power_flow else reweighted
+            in_auction, shift_mw = self._flow_factors(comparable, element, contingency)
+            rights_mw = self._rights_mw[hour]
+            yield Binding(
+                hour,
+                "flow",
+                row.element,
+                row.contingency,
+                row.shadow_price,
+                factors,
+                market_mw=factors @ self._market_mw[hour],
+                rights_mw=factors @ rights_mw,
+                with_auction_shares_mw=with_auction_shares @ rights_mw,
+                in_auction_mw=sign * in_auction @ rights_mw,
+                rated_mw=auction.limits_mw(contingency)[element] - sign * shift_mw,
+                in_force_mw=row.limit_mw - sign * shift_mw,
+                was_enforced=contingency == BASE or auction.enforced[contingency],
+            )
+
+    def _links(self) -> Iterator[Binding]:
+        links, grid = self._system.case["links"], self._system.grid
+        differences = (grid.link_points @ self._congestion.T).T
+        for hour, link in zip(*np.nonzero(np.abs(differences) > _LEAST_PRICE), strict=True):
+            sign = np.sign(differences[hour, link])
+            rights_mw = sign * self._auction_transfers_mw[hour, link]
+            limit_mw = sign * links["max_mw" if sign > 0 else "min_mw"].iat[link]
+            names = ("link", links["link"].iat[link], "base")
+            flows_mw = (
+                sign * self._day_ahead.transfers_mw[hour, link],
+                rights_mw,
+                rights_mw,
+                rights_mw,
+                limit_mw,
+                limit_mw,
+            )
+            yield Binding(hour, *names, abs(differences[hour, link]), np.zeros(grid.point_count), *flows_mw)
+
+    def _islands(self) -> Iterator[Binding]:
+        """Rights between islands that no link carries are owed the difference of the islands' prices."""
+        grid = self._system.grid
+        for hour, network in enumerate(self._networks):
+            topology, auction_island = network.topology, self._auction_networks[hour].topology.point_island
+            main = topology.islands[np.bincount(topology.bus_island, grid.bus_load_mw)[topology.islands].argmax()]
+            for island in topology.islands[topology.islands != main]:
+                # An island's first bus is its slack, so no flow factor touches its price.
+                difference = self._congestion[hour, main] - self._congestion[hour, island]
+                factors = np.sign(difference) * (topology.point_island == island)
+                rights_mw = factors @ self._rights_mw[hour]
+                if abs(rights_mw) > TOLERANCE_MW and abs(difference) > _LEAST_PRICE:
+                    was_known = auction_island[island] != auction_island[main]
+                    flows_mw = (0.0, rights_mw, rights_mw, rights_mw * was_known, 0.0, 0.0)
+                    yield Binding(hour, "island", grid.buses[island], "base", abs(difference), factors, *flows_mw)

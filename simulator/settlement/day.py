@@ -1,0 +1,76 @@
+"""Settle one trading day."""
+
+from datetime import date
+
+import numpy as np
+
+from simulator.clock import month_of
+from simulator.results.rows import Rows, StageResult
+from simulator.settlement.adequacy import Adequacy
+from simulator.settlement.energy import recover_bid_costs, settle_energy
+from simulator.settlement.identities import by_hour, check_accounts, check_equal, check_funded
+from simulator.settlement.ledger import Ledger
+from simulator.settlement.markets import MarketDay, ReadTable
+from simulator.settlement.rights import charge_awards, positions_of
+from simulator.system.system import System
+
+
+def settle_day(system: System, day: date, read: ReadTable) -> StageResult:
+    """`read` gives a table's rows for this day, or for an auction's table this month."""
+    study, rows, hours = system.study, Rows("settlement"), system.study.intervals_of(day)
+    day_ahead, real_time = MarketDay(system, "day_ahead", hours, read), None
+    if study.real_time.enabled:
+        real_time = MarketDay(system, "real_time", study.intervals_of(day, study.real_time.step_minutes), read)
+    last = real_time or day_ahead
+    metered_mwh = -last.loads("mw").reshape(hours.count, -1, len(system.loads)).mean(axis=1)
+    ledger = Ledger(system, rows, hours, metered_mwh)
+
+    revenue = settle_energy(ledger, day_ahead, real_time)
+    uplift = recover_bid_costs(ledger, last, revenue[:, : len(system.units.names)])
+
+    auction = {name: read(f"crr/{name}") for name in ("awards", "constraints", "links", "pickup")}
+    awards, congestion = auction["awards"][auction["awards"]["mw"] > 0], day_ahead.prices("congestion")
+    auction_revenue = charge_awards(ledger, system, awards)
+    positions = positions_of(system, hours, awards, congestion)
+    ledger.post_priced("crr_payout", "crr_balancing", positions.names, positions.holders, positions.mw, positions.value)
+    bindings = Adequacy(day_ahead, positions, month_of(day), auction).bindings()
+    ledger.close("crr_balancing")
+
+    paid = day_ahead.resource_mw * (day_ahead.prices("energy") + congestion)[:, system.resources.nodes]
+    rent, payout = -paid.sum(axis=1), positions.payout.sum(axis=1)
+    turnover = np.abs(paid).sum(axis=1) + np.abs(positions.payout).sum(axis=1)
+    check_equal(day, "rent by node and by constraint differ", rent, by_hour(bindings, "rent", hours.count), turnover)
+    check_equal(
+        day, "payouts by path and by constraint differ", payout, by_hour(bindings, "payout", hours.count), turnover
+    )
+    if study.crr.release <= 1 and not auction["constraints"]["raised_mw"].any() and len(positions.rights):
+        check_funded(day, [binding for binding in bindings if binding.was_enforced])
+    check_accounts(day, rows.frame("ledger"))
+
+    for binding in bindings:
+        rows.add(
+            "adequacy",
+            time=hours.edges_ns[binding.hour],
+            **{name: getattr(binding, name) for name in ("element", "contingency", "kind", "shadow_price", "rent")},
+            crr_payout=binding.payout,
+            shortfall=binding.payout - binding.rent,
+            **binding.causes,
+        )
+    last_mwh = last.intervals.hours_each
+    rows.add(
+        "days",
+        day=day,
+        day_ahead_cost=day_ahead.units("cost").sum(),
+        real_time_cost=real_time.units("cost").sum() if real_time else 0.0,
+        congestion_rent=rent.sum(),
+        crr_payout=payout.sum(),
+        crr_surplus=rent.sum() - payout.sum(),
+        auction_revenue=auction_revenue,
+        uplift=uplift,
+        load_payments=-revenue[:, system.resources.kinds == "load"].sum() - ledger.allocated,
+        load_mwh=metered_mwh.sum(),
+        unserved_mwh=last.loads("shed_mw").sum() * last_mwh,
+        surplus_mwh=(last.units("surplus_mw").sum() + last.loads("surplus_mw").sum()) * last_mwh,
+        violation_mwh=last.violation_mwh,
+    )
+    return StageResult(rows.tables())

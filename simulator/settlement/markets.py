@@ -1,0 +1,71 @@
+"""One day of one market's stored tables, as arrays shaped [interval, resource]."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simulator.arrays import Floats, Names
+from simulator.clock import Intervals
+from simulator.system.system import System
+
+ReadTable = Callable[[str], pd.DataFrame]
+
+
+def spread(rows: pd.DataFrame, column: str, intervals: Intervals, key: str, names: Names) -> Any:
+    """[interval, name], with 0 where there is no row."""
+    position = intervals.position(rows["time"])
+    inside = (position >= 0) & (position < intervals.count)
+    values = rows[column].to_numpy()
+    table = np.zeros((intervals.count, len(names)), dtype=values.dtype)
+    codes, found = pd.factorize(rows[key])
+    table[position[inside], pd.Index(names).get_indexer(found)[codes[inside]]] = values[inside]
+    return table
+
+
+class MarketDay:
+    def __init__(self, system: System, market: str, intervals: Intervals, read: ReadTable) -> None:
+        self.system, self.market, self.intervals, self._read = system, market, intervals, read
+        self._dispatch = dict(iter(self.table("dispatch").groupby("kind")))
+        self._prices = dict(iter(self.table("prices").groupby("kind")))
+
+    def table(self, name: str) -> pd.DataFrame:
+        return self._read(f"{self.market}/{name}")
+
+    def units(self, column: str) -> Any:
+        return spread(self._dispatch["generator"], column, self.intervals, "resource", self.system.units.names)
+
+    def loads(self, column: str) -> Any:
+        return spread(self._dispatch["load"], column, self.intervals, "resource", self.system.loads)
+
+    def prices(self, part: str) -> Floats:
+        """[interval, node]"""
+        nodes, kinds = self.system.nodes, self.system.node_kinds
+        parts = [
+            spread(self._prices[kind], part, self.intervals, "node", nodes[kinds == kind]) for kind in pd.unique(kinds)
+        ]
+        return np.hstack(parts)
+
+    @cached_property
+    def resource_mw(self) -> Floats:
+        """[interval, resource], in the order of `System.resources`."""
+        return np.hstack([self.units("mw"), self.loads("mw")])
+
+    @cached_property
+    def point_mw(self) -> Floats:
+        """[interval, point], without link transfers."""
+        return (self.system.grid.node_points[self.system.resources.nodes].T @ self.resource_mw.T).T
+
+    @cached_property
+    def transfers_mw(self) -> Floats:
+        flows = self.table("flows")
+        links = self.system.case.names("links").to_numpy()
+        return spread(flows[flows["kind"] == "link"], "flow_mw", self.intervals, "element", links)
+
+    @property
+    def violation_mwh(self) -> float:
+        rows = self.table("constraints")
+        relaxations = rows.groupby(["time", "element", rows["contingency"] == "base"])["violation_mw"].max()
+        return float(relaxations.sum() * self.intervals.hours_each)

@@ -1,0 +1,1 @@
+"""Linear and integer programs as named blocks of sparse columns and rows. Private."""

@@ -1,0 +1,121 @@
+"""Solve a model with HiGHS. A linear model stays loaded, so that a changed one starts from the last basis."""
+
+import highspy
+import numpy as np
+
+from simulator.arrays import Floats
+from simulator.errors import SolveError
+from simulator.solver.model import Model, Solution
+
+_STATUS = highspy.HighsModelStatus
+_NO_SOLUTION = (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible)
+_FEASIBLE_POINT = 2
+# One thread keeps results the same on every machine.
+_OPTIONS = {"output_flag": False, "threads": 1, "small_matrix_value": 1e-12}
+_INTEGER_OPTIONS: dict[str, object] = {"mip_abs_gap": 1e-6}
+
+
+class Infeasible(SolveError):
+    """No point satisfies the model."""
+
+
+class Highs:
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.retries = 0
+        self._linear = _Loaded(model)
+
+    def solve_linear(self) -> Solution:
+        """The optimum with integer columns free to take any value within their bounds."""
+        highs = self._linear.updated()
+        self._run(highs)
+        if highs.getModelStatus() not in (_STATUS.kOptimal, _STATUS.kModelEmpty):
+            raise self._failure(highs)
+        solution, cost = highs.getSolution(), highs.getObjectiveValue()
+        return Solution(cost, _padded(solution.col_value), _padded(solution.row_dual), cost)
+
+    def move_basis(self) -> bool:
+        """Solve only for the basis that the next solve starts from. False if there is no optimum."""
+        highs = self._linear.updated()
+        highs.run()
+        return bool(highs.getModelStatus() == _STATUS.kOptimal)
+
+    def solve_integer(self, gap: float, seconds: float | None = None, start: Floats | None = None) -> Solution:
+        highs = _Loaded(self.model).updated()
+        integers = np.flatnonzero(self.model.is_integer[:-1]).astype(np.int32)
+        highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), dtype=np.uint8))
+        for option, value in (_INTEGER_OPTIONS | {"mip_rel_gap": gap, "time_limit": seconds or np.inf}).items():
+            highs.setOptionValue(option, value)
+        if start is not None:
+            known = integers[integers < len(start) - 1]
+            highs.setSolution(len(known), known, start[known].round())
+        self._run(highs)
+        info = highs.getInfo()
+        if info.primal_solution_status != _FEASIBLE_POINT:
+            raise self._failure(highs)
+        status = highs.modelStatusToString(highs.getModelStatus()).lower()
+        values = _padded(highs.getSolution().col_value)
+        return Solution(info.objective_function_value, values, np.zeros(0), info.mip_dual_bound, status)
+
+    def _run(self, highs: highspy.Highs) -> None:
+        highs.run()
+        if highs.getModelStatus() not in (_STATUS.kOptimal, _STATUS.kModelEmpty, _STATUS.kTimeLimit):
+            # Presolve or a stale basis can misjudge a sound model.
+            self.retries += 1
+            highs.clearSolver()
+            highs.setOptionValue("presolve", "off")
+            highs.run()
+            highs.setOptionValue("presolve", "choose")
+
+    def _failure(self, highs: highspy.Highs) -> SolveError:
+        status = highs.getModelStatus()
+        message = f"{self.model.name}: the solver found no solution ({highs.modelStatusToString(status).lower()})"
+        return Infeasible(message) if status in _NO_SOLUTION else SolveError(message)
+
+
+def _padded(values: list[float]) -> Floats:
+    values.append(0.0)
+    return np.array(values)
+
+
+class _Loaded:
+    """One HiGHS instance, and what it has been told of the model."""
+
+    def __init__(self, model: Model) -> None:
+        self._model, self._highs = model, highspy.Highs()
+        for option, value in _OPTIONS.items():
+            self._highs.setOptionValue(option, value)
+        self._terms = 0
+        self._columns: Floats = np.zeros((3, 0))
+        self._rows: Floats = np.zeros((2, 0))
+
+    def updated(self) -> highspy.Highs:
+        model, highs = self._model, self._highs
+        columns = np.array([model.cost, model.columns.lower, model.columns.upper])[:, :-1]
+        rows = np.array([model.rows.lower, model.rows.upper])[:, :-1]
+        old_columns, old_rows = self._columns.shape[1], self._rows.shape[1]
+        differs = columns[:, :old_columns] != self._columns
+        if len(changed := np.flatnonzero(differs[0]).astype(np.int32)):
+            self._check(highs.changeColsCost(len(changed), changed, columns[0, changed]))
+        if len(changed := np.flatnonzero(differs[1] | differs[2]).astype(np.int32)):
+            self._check(highs.changeColsBounds(len(changed), changed, columns[1, changed], columns[2, changed]))
+        if len(changed := np.flatnonzero((rows[:, :old_rows] != self._rows).any(axis=0)).astype(np.int32)):
+            self._check(highs.changeRowsBounds(len(changed), changed, rows[0, changed], rows[1, changed]))
+        if len(model.terms) > self._terms or columns.shape != self._columns.shape or rows.shape != self._rows.shape:
+            self._add(columns[:, old_columns:], rows[:, old_rows:])
+        highs.changeObjectiveOffset(model.constant_cost)
+        self._columns, self._rows, self._terms = columns, rows, len(model.terms)
+        return highs
+
+    def _add(self, columns: Floats, rows: Floats) -> None:
+        old_columns, old_rows = self._columns.shape[1], self._rows.shape[1]
+        matrix = self._model.matrix(self._terms)
+        above, below = matrix[:old_rows][:, old_columns:].tocsc(), matrix[old_rows:]
+        assert above.nnz + below.nnz == matrix.nnz, "a term needs a new row or a new column"
+        for add, bounds, part in ((self._highs.addCols, columns, above), (self._highs.addRows, rows, below)):
+            starts, indices = part.indptr[:-1].astype(np.int32), part.indices.astype(np.int32)
+            self._check(add(bounds.shape[1], *map(np.ascontiguousarray, bounds), part.nnz, starts, indices, part.data))
+
+    def _check(self, status: highspy.HighsStatus) -> None:
+        if status == highspy.HighsStatus.kError:
+            raise SolveError(f"{self._model.name}: the solver refused the model; an input may be too large for it")

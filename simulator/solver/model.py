@@ -1,0 +1,106 @@
+"""A minimisation built from named blocks of columns and rows.
+
+A block is an array of indices, in which ABSENT marks a place with no column or row. Writing to such a place does
+nothing and reading it gives 0, so callers can work on whole arrays.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from simulator.arrays import Bools, Floats, Ints, matrix_of
+
+ABSENT = -1
+_ROUNDING_NOISE = 1e-11  # what a factorisation leaves of a shift factor that is exactly 0
+
+Axes = Sequence[Sequence[Any] | np.ndarray]
+
+
+@dataclass(frozen=True)
+class Block:
+    name: str
+    axes: Axes  # a label for each position on each axis
+    indices: Ints
+
+
+class _Side:
+    """The columns or the rows. Each array ends in a spare place, which ABSENT points at."""
+
+    def __init__(self) -> None:
+        self.blocks: list[Block] = []
+        self.lower: Floats = np.zeros(1)
+        self.upper: Floats = np.zeros(1)
+
+    @property
+    def count(self) -> int:
+        return len(self.lower) - 1
+
+    def add(self, name: str, axes: Axes, where: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> Ints:
+        present = np.broadcast_to(np.asarray(where, dtype=bool), [len(axis) for axis in axes])
+        indices, added = np.full(present.shape, ABSENT), int(present.sum())
+        indices[present] = self.count + np.arange(added)
+        self.lower, self.upper = (np.concatenate([old, np.zeros(added)]) for old in (self.lower, self.upper))
+        self.bound(indices, lower, upper)
+        self.blocks.append(Block(name, axes, indices))
+        return indices
+
+    def bound(self, indices: Ints, lower: ArrayLike, upper: ArrayLike) -> None:
+        self.lower[indices], self.upper[indices] = lower, upper
+
+
+class Model:
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.columns, self.rows = _Side(), _Side()
+        self.cost: Floats = np.zeros(1)
+        self.is_integer: Bools = np.zeros(1, dtype=bool)
+        self.constant_cost = 0.0
+        self.terms: list[tuple[Ints, Ints, Floats]] = []
+
+    def add_columns(
+        self,
+        name: str,
+        axes: Axes,
+        where: ArrayLike = True,
+        lower: ArrayLike = 0.0,
+        upper: ArrayLike = np.inf,
+        cost: ArrayLike = 0.0,
+        integer: bool = False,
+    ) -> Ints:
+        indices = self.columns.add(name, axes, where, lower, upper)
+        added = self.columns.count + 1 - len(self.cost)
+        self.cost = np.concatenate([self.cost, np.zeros(added)])
+        self.is_integer = np.concatenate([self.is_integer, np.zeros(added, dtype=bool)])
+        self.cost[indices], self.is_integer[indices] = cost, integer
+        return indices
+
+    def add_rows(
+        self, name: str, axes: Axes, where: ArrayLike = True, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf
+    ) -> Ints:
+        return self.rows.add(name, axes, where, lower, upper)
+
+    def add_terms(self, rows: Ints, *terms: tuple[ArrayLike, Ints]) -> None:
+        """Add coefficient × column to rows, broadcasting the three together."""
+        for coefficients, columns in terms:
+            row, column, value = np.broadcast_arrays(rows, columns, np.asarray(coefficients, dtype=float))
+            kept = (row != ABSENT) & (column != ABSENT) & (np.abs(value) > _ROUNDING_NOISE)
+            self.terms.append((row[kept], column[kept], value[kept]))
+
+    def matrix(self, first_term: int = 0) -> sparse.csr_array:
+        parts = [np.concatenate([[], *(term[part] for term in self.terms[first_term:])]) for part in range(3)]
+        return matrix_of(parts[0], parts[1], parts[2], (self.rows.count, self.columns.count))
+
+
+@dataclass(frozen=True)
+class Solution:
+    """`values[columns]` and `duals[rows]` give 0 where a block is ABSENT. A dual is the cost of 1 more on a bound."""
+
+    cost: float
+    values: Floats
+    duals: Floats
+    bound: float  # no solution costs less
+    status: str = "optimal"

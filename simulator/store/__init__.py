@@ -1,0 +1,1 @@
+"""A run's folder: its manifest, the inputs that it keeps, and its tables. Private."""

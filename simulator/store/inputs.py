@@ -1,0 +1,96 @@
+"""The copy of its inputs that a run keeps, as a native case. Every stage reads this copy, and nothing else."""
+
+import hashlib
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from simulator.arrays import Floats
+from simulator.case.case import Case
+from simulator.case.native import native_tables
+from simulator.case.schema import MARKETS, SERIES, TABLES
+from simulator.case.series import Series
+from simulator.case.tables import typed_table
+from simulator.clock import Intervals
+from simulator.store.files import Files, parquet_bytes
+from simulator.study.settings import Study
+
+_GROUP_MINUTES = 7 * 24 * 60
+
+
+def write_inputs(files: Files, study: Study, case: Case) -> dict[str, str]:
+    """Series are stored as each market sees them, at its own interval. Returns each file's hash."""
+    hashes = {}
+    for table, rows in native_tables(case).items():
+        name = f"inputs/{table}.parquet"
+        hashes[name] = files.write(name, parquet_bytes(pa.Table.from_pandas(rows, preserve_index=False)))
+    for market, minutes in study.minutes_by_market.items():
+        intervals = Intervals.between(study.begins, case.data_ends(market, study.lookahead_ends), minutes)
+        for quantity in SERIES:
+            if parts := case.series_for(market, quantity):
+                name = _series_file(market, quantity)
+                hashes[name] = _write_series(files, name, parts, intervals)
+    possible = [f"inputs/{table}.parquet" for table in TABLES]
+    for name in {*possible, *(_series_file(market, quantity) for market in MARKETS for quantity in SERIES)} - set(
+        hashes
+    ):
+        files.remove(name)
+    return hashes
+
+
+def _series_file(market: str, quantity: str) -> str:
+    return f"inputs/series/{market}/{quantity}.parquet"
+
+
+def _write_series(files: Files, name: str, parts: list[Series], intervals: Intervals) -> str:
+    names = [column for part in parts for column in part.names]
+    schema = pa.schema([("time", pa.timestamp("ns", "UTC")), *((column, pa.float64()) for column in names)])
+    size = _GROUP_MINUTES // intervals.minutes
+    options = {"compression": "zstd", "use_dictionary": False, "write_statistics": False}
+    with files.writing(name) as file, pq.ParquetWriter(file, schema, **options) as writer:
+        for first in range(0, intervals.count, size):
+            group = Intervals(intervals.times[first], min(size, intervals.count - first), intervals.minutes)
+            values = np.hstack([part.mean_over(group) for part in parts])
+            writer.write_table(pa.table([group.edges_ns[:-1], *np.ascontiguousarray(values.T)], schema=schema))
+    with files.reading(name) as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()  # type: ignore[call-overload]
+
+
+@dataclass(frozen=True)
+class _StoredSeries(Series):
+    """Reads only the weeks asked for, so that memory does not grow with the study."""
+
+    files: Files
+
+    def mean_over(self, intervals: Intervals) -> Floats:
+        size = _GROUP_MINUTES // self.intervals.minutes
+        first = int(self.intervals.position(intervals.times[:1])[0])
+        assert intervals.minutes == self.intervals.minutes
+        groups = range(first // size, (first + intervals.count - 1) // size + 1)
+        with self.files.reading(self.file) as file:
+            table = pq.ParquetFile(file).read_row_groups(groups, use_threads=False)
+        table = table.slice(first % size, intervals.count)
+        return np.column_stack([column.to_numpy() for column in table.columns[1:]])
+
+    def without(self, names: tuple[str, ...]) -> Series:
+        assert set(self.names) <= set(names), "real time's stored series already hold what they fall back on"
+        return replace(self, names=())
+
+
+def read_inputs(files: Files, study: Study, names: list[str]) -> Case:
+    case = Case()
+    for table, schema in TABLES.items():
+        name = f"inputs/{table}.parquet"
+        case.tables[table] = typed_table(schema, files.read_table(name).to_pandas() if name in names else None, name)
+    for market, minutes in study.minutes_by_market.items():
+        for quantity in (quantity for quantity in SERIES if _series_file(market, quantity) in names):
+            with files.reading(_series_file(market, quantity)) as file:
+                stored = pq.ParquetFile(file)
+                intervals = Intervals(pd.Timestamp(study.begins), stored.metadata.num_rows, minutes)
+                columns = tuple(stored.schema_arrow.names[1:])
+            series = _StoredSeries(_series_file(market, quantity), intervals, columns, np.zeros((0, 0)), files)
+            case.series[market, quantity] = [series]
+    return case

@@ -1,0 +1,134 @@
+"""A run's folder. A step, which is one stage of one day or month, is finished once its record is written."""
+
+import importlib.metadata
+import json
+import platform
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from simulator.case.case import Case
+from simulator.errors import InputError, StoreError
+from simulator.results.rows import StageResult
+from simulator.results.schema import TABLES
+from simulator.store.files import Files, digest, parquet_bytes
+from simulator.store.inputs import read_inputs, write_inputs
+from simulator.study.settings import Study
+
+FORMAT_VERSION = 1
+MANIFEST = "manifest.json"
+STAGES = ("crr", "day_ahead", "real_time", "settlement")
+_PACKAGES = ("nodalsim", "highspy", "numpy", "pandas", "pyarrow", "scipy")
+
+Record = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Step:
+    stage: str
+    period: str  # a day, or the auction's month
+
+    @property
+    def record_name(self) -> str:
+        return f"steps/{self.stage}/{self.period}.json"
+
+    def __str__(self) -> str:
+        return f"{self.stage} {self.period}"
+
+
+def versions() -> dict[str, str]:
+    return {"python": platform.python_version()} | {name: importlib.metadata.version(name) for name in _PACKAGES}
+
+
+class RunFolder:
+    def __init__(self, root: str | Path) -> None:
+        self.files = Files(root)
+
+    def __str__(self) -> str:
+        return self.files.root
+
+    def manifest(self) -> dict[str, Any]:
+        if not self.files.exists(MANIFEST):
+            raise StoreError(f"{self} is not a run: it has no {MANIFEST}")
+        manifest = self.files.read_json(MANIFEST)
+        if not isinstance(manifest, dict) or manifest.get("product") != "nodalsim":
+            raise StoreError(f"{self.files.path(MANIFEST)} was not written by nodalsim")
+        if manifest.get("format_version") != FORMAT_VERSION:
+            raise StoreError(
+                f"{self.files.path(MANIFEST)} has format version {manifest.get('format_version')}, and this release "
+                f"reads version {FORMAT_VERSION}; install a later release"
+            )
+        return manifest
+
+    def check_is_ours(self, kind: str = "run") -> None:
+        """Refuse a folder that holds anything but an earlier result of the same kind."""
+        if Path(self.files.root).is_file():
+            raise InputError(f"{self} is a file; give --out a folder")
+        try:
+            found = self.manifest()["kind"] if self.files.names_in() else kind
+        except StoreError as error:
+            raise InputError(f"{error}. Nothing was written; give --out a new or empty folder.") from None
+        if found != kind:
+            raise InputError(f"{self} holds a {found}, not a {kind}; give --out another folder")
+
+    def write_manifest(self, contents: dict[str, Any], kind: str = "run") -> None:
+        header = {"product": "nodalsim", "format_version": FORMAT_VERSION, "kind": kind, "versions": versions()}
+        self.files.write_json(MANIFEST, header | contents | header, indent=1)
+
+    def begin(self, name: str, study: Study, case: Case) -> None:
+        """The manifest comes first, so that a folder left half-made is still known to be ours."""
+        self.check_is_ours()
+        described = {"name": name, "study": study.model_dump(mode="json", exclude_none=True), "notes": case.notes}
+        self.write_manifest({"status": "preparing", **described})
+        sources = {str(path): digest(path.read_bytes()) for path in dict.fromkeys(case.files)}
+        inputs = write_inputs(self.files, study, case)
+        self.write_manifest({"status": "unfinished", **described, "sources": sources, "inputs": inputs})
+
+    def finish(self, steps: list[Step]) -> None:
+        records = [(step, self.record(step) or {}) for step in steps]
+        solves = [vars(step) | solve for step, record in records for solve in record["solves"]]
+        self.write_manifest(self.manifest() | {"status": "finished", "solves": solves})
+
+    def inputs(self) -> tuple[Study, Case]:
+        manifest = self.manifest()
+        if "inputs" not in manifest:
+            raise StoreError(f"{self} was stopped before its inputs were stored; run it again")
+        study = Study.model_validate(manifest["study"])
+        return study, read_inputs(self.files, study, list(manifest["inputs"]))
+
+    def steps(self) -> list[Step]:
+        """The finished ones."""
+        names = [(stage, name) for stage in STAGES for name in self.files.names_in(f"steps/{stage}")]
+        return [Step(stage, name.removesuffix(".json")) for stage, name in names]
+
+    def record(self, step: Step) -> Record | None:
+        return self.files.read_json(step.record_name) if self.files.exists(step.record_name) else None
+
+    def write_step(self, step: Step, result: StageResult, depends_on: dict[str, str]) -> None:
+        contents = {f"{table}/{step.period}.parquet": parquet_bytes(rows) for table, rows in result.tables.items()}
+        record = {"depends_on": depends_on, "solves": result.solves, "state": result.state}
+        self._write(step, contents, json.loads(json.dumps(record)))
+
+    def _write(self, step: Step, contents: dict[str, bytes], record: Record) -> None:
+        self.remove_step(step)
+        hashes = {name: self.files.write(name, content) for name, content in contents.items()}
+        self.files.write_json(step.record_name, record | {"files": hashes})
+
+    def remove_step(self, step: Step) -> None:
+        self.files.remove(step.record_name)
+        for table in (table for table in TABLES if table.startswith(f"{step.stage}/")):
+            self.files.remove(f"{table}/{step.period}.parquet")
+
+    def part(self, table: str, period: str, columns: list[str] | None = None) -> pd.DataFrame:
+        return self.files.read_table(f"{table}/{period}.parquet", columns).to_pandas()
+
+    def periods(self, table: str) -> list[str]:
+        """Those of a table's days or months that are finished."""
+        return [name.removesuffix(".json") for name in self.files.names_in(f"steps/{table.partition('/')[0]}")]
+
+    def table(self, table: str, columns: list[str] | None = None) -> pd.DataFrame:
+        parts = [self.files.read_table(f"{table}/{period}.parquet", columns) for period in self.periods(table)]
+        return pa.concat_tables(parts).to_pandas()

@@ -1,0 +1,85 @@
+"""The energy offers in force in each interval of a market."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from simulator.arrays import Bools, Floats, Ints
+from simulator.case.case import Case
+from simulator.clock import Intervals, Spans
+from simulator.study.settings import BidChange, Study
+
+
+@dataclass(frozen=True)
+class Offers:
+    """Steps shaped [interval, unit, step]. A unit with fewer steps repeats its last, with no width."""
+
+    to_mw: Floats
+    price: Floats
+
+    def __getitem__(self, intervals: Ints) -> "Offers":
+        return Offers(self.to_mw[intervals], self.price[intervals])
+
+    def widths_mw(self, low_mw: Floats, high_mw: Floats) -> Floats:
+        """How much of each step lies between two outputs [interval, unit]."""
+        ends = np.minimum(np.maximum(self.to_mw, low_mw[..., None]), high_mw[..., None])
+        widths = ends.copy()
+        widths[..., 1:] -= ends[..., :-1]
+        widths[..., 0] -= low_mw
+        return widths
+
+    def cost_per_hour(self, mw: Floats) -> Floats:
+        """The area under the steps from 0 MW."""
+        return np.sign(mw) * (self.widths_mw(np.minimum(mw, 0), np.maximum(mw, 0)) * self.price).sum(axis=-1)
+
+
+def offers_in(case: Case, study: Study, market: str, intervals: Intervals) -> Offers:
+    rows = case["offers"]
+    rows = rows[rows["market"].isna() | (rows["market"] == market)]
+    applies = intervals.begin_inside(Spans.of(rows))
+    rows, applies = rows[applies.any(axis=0)], applies[:, applies.any(axis=0)]
+    curves = rows.groupby(["generator", "market", "start", "end"], dropna=False, sort=False)
+    curve, step = curves.ngroup().to_numpy(), curves.cumcount().to_numpy()
+    # The curve after the last stands for no offer.
+    to_mw, price = np.full((2, curves.ngroups + 1, step.max(initial=0) + 1), -np.inf)
+    to_mw[curve, step], price[curve, step] = rows["to_mw"], rows["price"]
+    to_mw[-1], price[-1] = 0.0, 0.0
+    unit = case.names("generators").get_indexer(rows["generator"])
+    precedence = (2 * (rows["start"].notna() | rows["end"].notna()) + rows["market"].notna()).to_numpy()
+    chosen = np.full((intervals.count, len(case["generators"])), curves.ngroups)
+    for level in np.unique(precedence):
+        interval, row = np.nonzero(applies & (precedence == level) & (step == 0))
+        chosen[interval, unit[row]] = curve[row]
+    offers = Offers(np.maximum.accumulate(to_mw, axis=1)[chosen], np.maximum.accumulate(price, axis=1)[chosen])
+    for change in study.real_time.bid_changes if market == "real_time" else ():
+        changed = _changed_intervals(change, intervals, study.timezone)[:, None] & _changed_units(change, case)
+        offers.price[changed] = offers.price[changed] * change.multiply + change.add
+    return offers
+
+
+def shed_steps_of(case: Case, default_price: float) -> Offers:
+    """[load, step]"""
+    rows = case["shed_steps"]
+    load, step = case.names("loads").get_indexer(rows["load"]), rows.groupby("load").cumcount().to_numpy()
+    to_mw, price = np.zeros((2, len(case["loads"]), step.max(initial=0) + 1))
+    to_mw[:, 0], price[:, 0] = np.inf, default_price
+    to_mw[load, step], price[load, step] = rows["to_mw"], rows["price"]
+    return Offers(np.maximum.accumulate(to_mw, axis=1), np.maximum.accumulate(price, axis=1))
+
+
+def _changed_units(change: BidChange, case: Case) -> Bools:
+    table = case["generators"]
+    chosen = np.ones(len(table), dtype=bool)
+    for column, names in change.filters.items():
+        chosen &= table[column].isin(names).to_numpy()
+    return chosen
+
+
+def _changed_intervals(change: BidChange, intervals: Intervals, timezone: str) -> Bools:
+    local = intervals.times.tz_convert(timezone)
+    chosen = np.isin(local.hour + 1, change.hours_ending or np.arange(1, 25))
+    for time, wanted in ((change.start, True), (change.end, False)):
+        if time:
+            chosen &= ((local if time.tzinfo else local.tz_localize(None)) >= pd.Timestamp(time)) == wanted
+    return chosen

@@ -1,0 +1,117 @@
+"""A case under a study's rules, and the conditions that it gives each market."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from simulator.arrays import Bools, Floats
+from simulator.case.case import Case
+from simulator.clock import Intervals
+from simulator.network.grid import grid_of
+from simulator.network.screen import Screen
+from simulator.network.state import NetworkState
+from simulator.network.topology import Topology
+from simulator.study.settings import Study
+from simulator.system.contingencies import Contingencies
+from simulator.system.offers import Offers, offers_in, shed_steps_of
+from simulator.system.outages import Outages, outages_in
+from simulator.system.resources import resources_of
+from simulator.system.units import units_of
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """What a market knows of some intervals. Everything is indexed by interval first."""
+
+    intervals: Intervals
+    load_mw: Floats
+    pmin_mw: Floats  # when online
+    pmax_mw: Floats
+    available: Floats  # the share of each unit that outages leave
+    forced_out: Bools
+    offers: Offers
+    networks: list[NetworkState]
+
+
+class System:
+    def __init__(self, study: Study, case: Case) -> None:
+        self.study, self.case = study, case
+        self.grid = grid_of(case)
+        self.units = units_of(case)
+        ranges = case["generators"][["pmin_mw", "pmax_mw"]].to_numpy()
+        self.has_output: Bools = ranges.any(axis=1) | case.has_series("pmax_mw")
+        self.contingencies = Contingencies(case, self.grid, study.security, self.has_output)
+        self.shed_steps = shed_steps_of(case, study.penalties.unserved)
+        self.resources = resources_of(case)
+        self.loads = case.names("loads").to_numpy()
+        self.load_bus = case.names("buses").get_indexer(case["loads"]["bus"])
+        self.nodes, self.node_kinds = (case.nodes[column].to_numpy(dtype=object) for column in ("node", "kind"))
+        self._screen = lru_cache(maxsize=8)(self._new_screen)
+        self._network = lru_cache(maxsize=512)(self._new_network)
+
+    def outages(self, intervals: Intervals) -> Outages:
+        return outages_in(self.case, self.study, intervals)
+
+    def forecast(self, market: str, intervals: Intervals) -> Conditions:
+        """The conditions before any outage, and with no network yet."""
+        load_mw, pmin_mw, pmax_mw = (
+            self.case.values(market, name, intervals) for name in ("load_mw", "pmin_mw", "pmax_mw")
+        )
+        offers = offers_in(self.case, self.study, market, intervals)
+        whole = np.ones(pmax_mw.shape)
+        return Conditions(intervals, load_mw, pmin_mw, pmax_mw, whole, whole == 0, offers, [])
+
+    def with_outages(self, forecast: Conditions, outages: Outages, known: Bools) -> Conditions:
+        intervals, count = forecast.intervals, len(self.units.names)
+        available = outages.left(outages.generator, count, intervals, known)
+        pmax_mw = np.minimum(forecast.pmax_mw * available, forecast.offers.to_mw[..., -1]) * (available > 0)
+        pmin_mw = np.minimum(np.where(forecast.pmin_mw < 0, forecast.pmin_mw * available, forecast.pmin_mw), pmax_mw)
+        forced_out = outages.left(outages.generator, count, intervals, known & outages.is_forced) < 1
+        branches_left = outages.left(outages.branch, len(self.grid.from_bus), intervals, known)
+        in_force = self.contingencies.in_force(intervals)
+        preventive = in_force & (self.contingencies.responses == "immediate")
+        networks = list(map(self.network, branches_left, available * self.units.pickup_mw, in_force, preventive))
+        return replace(
+            forecast, pmin_mw=pmin_mw, pmax_mw=pmax_mw, available=available, forced_out=forced_out, networks=networks
+        )
+
+    def day_ahead_conditions(self, intervals: Intervals) -> Conditions:
+        """For intervals that start with a trading day."""
+        outages = self.outages(intervals)
+        known = outages.known_to("day_ahead", intervals.start.value)
+        return self.with_outages(self.forecast("day_ahead", intervals), outages, known)
+
+    def with_commitment(self, conditions: Conditions, online: Bools) -> Conditions:
+        """The conditions once it is known which units are online, and so can pick up."""
+        if self.study.security.pickup != "committed":
+            return conditions
+        pickup_mw = conditions.available * self.units.pickup_mw * online
+        return replace(conditions, networks=list(map(self.with_pickup, conditions.networks, pickup_mw)))
+
+    def with_pickup(self, state: NetworkState, pickup_mw: Floats) -> NetworkState:
+        branches_left = state.rating[: len(self.grid.from_bus)] * state.topology.closed
+        return self.network(branches_left, pickup_mw, state.in_force, state.preventive)
+
+    def auction_network(self, month: Intervals, hours: Bools, pickup_mw: Floats) -> NetworkState:
+        """For some hours of a month: every outage known to the auction, and every contingency, that touches them."""
+        outages = self.outages(month)
+        known = outages.known_to("crr")
+        branches_left = outages.left(outages.branch, len(self.grid.from_bus), month, known)[hours].min(axis=0)
+        available = outages.left(outages.generator, len(pickup_mw), month, known)[hours].min(axis=0)
+        in_force = self.contingencies.in_force(month, trips=self.study.crr.method == "direct")[hours].max(axis=0)
+        return self.network(branches_left, pickup_mw * available, in_force, in_force)
+
+    def network(self, branches_left: Floats, pickup_mw: Floats, in_force: Bools, preventive: Bools) -> NetworkState:
+        """The same object for the same arguments, so that its factors are worked out once."""
+        return self._network(branches_left.tobytes(), pickup_mw.tobytes(), in_force.tobytes(), preventive.tobytes())
+
+    def _new_network(self, branches_left: bytes, pickup_mw: bytes, in_force: bytes, preventive: bytes) -> NetworkState:
+        left = np.frombuffer(branches_left)
+        rating = np.ones(len(self.grid.elements))
+        rating[: len(left)] = np.where(left > 0, left, 1.0)
+        masks = (np.frombuffer(mask, dtype=bool) for mask in (in_force, preventive))
+        return NetworkState(self._screen((left > 0).tobytes()), np.frombuffer(pickup_mw), rating, *masks)
+
+    def _new_screen(self, closed: bytes) -> Screen:
+        return Screen(Topology(self.grid, np.frombuffer(closed, dtype=bool)), self.contingencies.forms)
