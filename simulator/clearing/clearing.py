@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simulator.arrays import Floats
+from simulator.arrays import Floats, Ints
 from simulator.clearing.balance import Balance
 from simulator.clearing.commitment import Commitment
 from simulator.clearing.demand import Demand
@@ -75,6 +75,19 @@ class Clearing:
             ) from failure
         self.surplus.allow()
 
+    def penalty_columns(self) -> Ints:
+        """[slot, column]"""
+        return self._by_slot([block for part in self.parts for block in part.penalty_columns()])
+
+    def integer_columns(self) -> Ints:
+        """[slot, column], with the units' commitment first."""
+        blocks = [block.indices for block in self.model.columns.blocks if block.is_integer]
+        return self._by_slot(blocks)
+
+    def _by_slot(self, blocks: list[Ints]) -> Ints:
+        return np.hstack([block.reshape(len(self.frame.slots), -1) for block in blocks])
+
     def shortage_cost(self, solution: Solution) -> Floats:
         """[slot], in $ an hour."""
-        return np.zeros(len(self.frame.slots)) + sum(part.shortage_cost(solution) for part in self.parts)
+        columns = self.penalty_columns()
+        return (solution.value_of(columns) * self.model.cost[columns]).sum(axis=1)

@@ -81,9 +81,9 @@ class Part:
         """Add whatever was left out that the solution violates. True if anything was."""
         return False
 
-    def shortage_cost(self, solution: Solution) -> Floats | float:
-        """[slot]: penalties paid that more units online might avoid."""
-        return 0.0
+    def penalty_columns(self) -> list[Ints]:
+        """Blocks [slot, ...] of the penalties that more units online might avoid."""
+        return []
 
     def record(self, solution: Solution, slots: Ints, rows: Rows) -> None:
         """Add the results of the binding slots."""

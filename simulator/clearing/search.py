@@ -1,22 +1,28 @@
-"""Find a commitment within a gap of the best, that keeps every limit."""
+"""Find a commitment that keeps every limit and is within a gap of the best.
 
-from dataclasses import dataclass
+The relaxation finds the limits that matter and gives a true bound. A dive then rounds it, which often meets the gap
+with no tree search. Otherwise the integer solver goes on from that start.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from simulator.arrays import Floats
+from simulator.arrays import Bools, Floats
 from simulator.clearing.clearing import Clearing
+from simulator.clearing.dive import dive
 from simulator.solver.highs import Infeasible
 from simulator.solver.model import Solution
 
-_WHOLE = 1e-6
+_REPAIR_INTERVALS = 4  # on each side of a needless penalty
+_NO_PENALTY = 1e-2  # $ an hour
 
 
 @dataclass(frozen=True)
 class Committed:
     solution: Solution  # of the pricing run
     bound: float
-    status: str
+    status: str = "optimal"
 
     @property
     def gap(self) -> float:
@@ -24,13 +30,10 @@ class Committed:
 
 
 class Search:
-    """The relaxation finds the limits that matter and gives a bound. It leaves the model's integers fixed."""
+    """It leaves the model's integer columns fixed."""
 
-    def __init__(self, clearing: Clearing, gap: float, seconds: float | None) -> None:
-        self._clearing, self._gap, self._seconds = clearing, gap, seconds
-        self._columns = clearing.model.columns
-        self._integers = np.flatnonzero(clearing.model.is_integer[:-1])
-        self._lower, self._upper = self._columns.lower[self._integers], self._columns.upper[self._integers]
+    def __init__(self, clearing: Clearing, gap: float, seconds: float | None = None) -> None:
+        self._clearing, self._model, self._gap, self._seconds = clearing, clearing.model, gap, seconds
 
     def run(self) -> Committed:
         while True:
@@ -40,24 +43,58 @@ class Search:
                 self._clearing.allow_surplus(failure)
 
     def priced(self, values: Floats) -> Solution:
-        fixed = values[self._integers].round()
-        self._columns.bound(self._integers, fixed, fixed)
+        """The pricing run for the integer values of an earlier solution."""
+        self._model.free_integers()
+        integers = np.flatnonzero(self._model.is_integer[: len(values) - 1])
+        self._model.fix(integers, values[integers].round())
         return self._clearing.solve()
 
-    def _free(self) -> None:
-        self._columns.bound(self._integers, self._lower, self._upper)
-
     def _search(self) -> Committed:
-        self._free()
-        relaxed = self._clearing.solve(for_prices=not len(self._integers))
-        if not len(self._integers):
-            return Committed(relaxed, relaxed.cost, relaxed.status)
-        bound, start = relaxed.cost, None
+        self._model.free_integers()
+        relaxed = self._clearing.solve(for_prices=not self._model.is_integer.any())
+        if not self._model.is_integer.any():
+            return Committed(relaxed, relaxed.cost)
+        rounded = dive(self._clearing, relaxed)
+        best = Committed(self.priced(rounded), relaxed.cost) if rounded is not None else None
+        if not self._model.integers_are_fixed:
+            best = None
+        if best and best.gap <= self._gap + 1e-9:
+            return best
+        return self._without_needless_penalties(self._branch(best, relaxed.cost), relaxed)
+
+    def _branch(self, best: Committed | None, bound: float) -> Committed:
+        """A limit that the fixed commitment newly exceeds sends it back to the integer problem."""
         while True:
-            self._free()
-            found = self._clearing.solver.solve_integer(self._gap, self._seconds, start)
-            rows = self._clearing.model.rows.count
-            best = Committed(self.priced(found.values), max(bound, found.bound), found.status)
-            if self._clearing.model.rows.count == rows or best.solution.cost <= found.cost + 1e-6 * abs(found.cost):
+            self._model.free_integers()
+            found = self._clearing.solver.solve_integer(
+                self._gap, self._seconds, best.solution.values if best else None
+            )
+            rows, bound = self._model.rows.count, max(bound, found.bound)
+            priced = self.priced(found.values)
+            is_final = self._model.rows.count == rows
+            if best is not None and best.solution.cost < priced.cost:
+                priced = self.priced(best.solution.values)
+            best = Committed(priced, bound, found.status)
+            if not self._model.integers_are_fixed:  # the pricing run brought in new ones
+                best = None
+            elif is_final or (best.gap <= self._gap and not self._penalised(priced).any()):
                 return best
-            bound, start = best.bound, best.solution.values
+
+    def _penalised(self, solution: Solution) -> Bools:
+        return self._clearing.shortage_cost(solution) > _NO_PENALTY
+
+    def _without_needless_penalties(self, best: Committed, relaxed: Solution) -> Committed:
+        """Within a gap, a commitment may shed a sliver of load and so set a penalty price. Prefer one that does not."""
+        needless = self._penalised(best.solution) & ~self._penalised(relaxed)
+        if not needless.any():
+            return best
+        is_near = np.convolve(needless, np.ones(2 * _REPAIR_INTERVALS + 1))[_REPAIR_INTERVALS:-_REPAIR_INTERVALS] > 0
+        self._model.free_integers()
+        far = self._clearing.integer_columns()[~is_near]
+        self._model.fix(far, best.solution.value_of(far).round())
+        rounded = dive(self._clearing, relaxed)
+        if rounded is not None:
+            repaired = replace(best, solution=self.priced(rounded))
+            if self._model.integers_are_fixed and repaired.gap <= max(self._gap, best.gap):
+                return repaired
+        return replace(best, solution=self.priced(best.solution.values))

@@ -76,9 +76,7 @@ class Security(Part):
 
     def relaxed_mw(self, solution: Solution, element: int, contingency: int) -> Floats:
         columns = self._relaxations.get((element, contingency == BASE))
-        if columns is None or columns[0] >= len(solution.values) - 1:
-            return np.zeros(len(self.frame.slots))
-        return solution.values[columns]
+        return np.zeros(len(self.frame.slots)) if columns is None else solution.value_of(columns)
 
     def extend(self, solution: Solution, point_mw: Floats) -> bool:
         rows_before, self._beyond_help = self.model.rows.count, []
@@ -141,9 +139,8 @@ class Security(Part):
         changes = np.concatenate([relative[self._can_move], topology.grid.link_points @ relative])
         return bool(np.abs(changes).max(initial=0.0) > _NO_EFFECT)
 
-    def shortage_cost(self, solution: Solution) -> Floats | float:
-        relaxed_mw = sum(solution.values[columns] for columns in self._relaxations.values())
-        return relaxed_mw * self.system.study.penalties.transmission
+    def penalty_columns(self) -> list[Ints]:
+        return list(self._relaxations.values())
 
     def record(self, solution: Solution, slots: Ints, rows: Rows) -> None:
         nodal, window, system = self.frame.nodal, self.frame.window, self.system

@@ -12,7 +12,7 @@ _NO_SOLUTION = (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible)
 _FEASIBLE_POINT = 2
 # One thread keeps results the same on every machine.
 _OPTIONS = {"output_flag": False, "threads": 1, "small_matrix_value": 1e-12}
-_INTEGER_OPTIONS: dict[str, object] = {"mip_abs_gap": 1e-6}
+_INTEGER_OPTIONS: dict[str, object] = {"mip_allow_restart": False, "mip_heuristic_run_feasibility_jump": False}
 
 
 class Infeasible(SolveError):
@@ -25,10 +25,10 @@ class Highs:
         self.retries = 0
         self._linear = _Loaded(model)
 
-    def solve_linear(self) -> Solution:
+    def solve_linear(self, trust_infeasible: bool = False) -> Solution:
         """The optimum with integer columns free to take any value within their bounds."""
         highs = self._linear.updated()
-        self._run(highs)
+        self._run(highs, _NO_SOLUTION if trust_infeasible else ())
         if highs.getModelStatus() not in (_STATUS.kOptimal, _STATUS.kModelEmpty):
             raise self._failure(highs)
         solution, cost = highs.getSolution(), highs.getObjectiveValue()
@@ -57,9 +57,9 @@ class Highs:
         values = _padded(highs.getSolution().col_value)
         return Solution(info.objective_function_value, values, np.zeros(0), info.mip_dual_bound, status)
 
-    def _run(self, highs: highspy.Highs) -> None:
+    def _run(self, highs: highspy.Highs, also_final: tuple[object, ...] = ()) -> None:
         highs.run()
-        if highs.getModelStatus() not in (_STATUS.kOptimal, _STATUS.kModelEmpty, _STATUS.kTimeLimit):
+        if highs.getModelStatus() not in (_STATUS.kOptimal, _STATUS.kModelEmpty, _STATUS.kTimeLimit, *also_final):
             # Presolve or a stale basis can misjudge a sound model.
             self.retries += 1
             highs.clearSolver()
@@ -91,7 +91,7 @@ class _Loaded:
 
     def updated(self) -> highspy.Highs:
         model, highs = self._model, self._highs
-        columns = np.array([model.cost, model.columns.lower, model.columns.upper])[:, :-1]
+        columns = np.vstack([model.cost[:-1], model.column_bounds()])
         rows = np.array([model.rows.lower, model.rows.upper])[:, :-1]
         old_columns, old_rows = self._columns.shape[1], self._rows.shape[1]
         differs = columns[:, :old_columns] != self._columns

@@ -25,6 +25,7 @@ class Block:
     name: str
     axes: Axes  # a label for each position on each axis
     indices: Ints
+    is_integer: bool
 
 
 class _Side:
@@ -39,13 +40,13 @@ class _Side:
     def count(self) -> int:
         return len(self.lower) - 1
 
-    def add(self, name: str, axes: Axes, where: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> Ints:
+    def add(self, name: str, axes: Axes, where: ArrayLike, lower: ArrayLike, upper: ArrayLike, integer: bool) -> Ints:
         present = np.broadcast_to(np.asarray(where, dtype=bool), [len(axis) for axis in axes])
         indices, added = np.full(present.shape, ABSENT), int(present.sum())
         indices[present] = self.count + np.arange(added)
         self.lower, self.upper = (np.concatenate([old, np.zeros(added)]) for old in (self.lower, self.upper))
         self.bound(indices, lower, upper)
-        self.blocks.append(Block(name, axes, indices))
+        self.blocks.append(Block(name, axes, indices, integer))
         return indices
 
     def bound(self, indices: Ints, lower: ArrayLike, upper: ArrayLike) -> None:
@@ -58,6 +59,7 @@ class Model:
         self.columns, self.rows = _Side(), _Side()
         self.cost: Floats = np.zeros(1)
         self.is_integer: Bools = np.zeros(1, dtype=bool)
+        self.fixed_at: Floats = np.full(1, np.nan)
         self.constant_cost = 0.0
         self.terms: list[tuple[Ints, Ints, Floats]] = []
 
@@ -71,17 +73,18 @@ class Model:
         cost: ArrayLike = 0.0,
         integer: bool = False,
     ) -> Ints:
-        indices = self.columns.add(name, axes, where, lower, upper)
+        indices = self.columns.add(name, axes, where, lower, upper, integer)
         added = self.columns.count + 1 - len(self.cost)
         self.cost = np.concatenate([self.cost, np.zeros(added)])
         self.is_integer = np.concatenate([self.is_integer, np.zeros(added, dtype=bool)])
-        self.cost[indices], self.is_integer[indices] = cost, integer
+        self.fixed_at = np.concatenate([self.fixed_at[:-1], np.full(added + 1, np.nan)])
+        self.cost[indices], self.is_integer[indices], self.is_integer[ABSENT] = cost, integer, False
         return indices
 
     def add_rows(
         self, name: str, axes: Axes, where: ArrayLike = True, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf
     ) -> Ints:
-        return self.rows.add(name, axes, where, lower, upper)
+        return self.rows.add(name, axes, where, lower, upper, False)
 
     def add_terms(self, rows: Ints, *terms: tuple[ArrayLike, Ints]) -> None:
         """Add coefficient × column to rows, broadcasting the three together."""
@@ -89,6 +92,21 @@ class Model:
             row, column, value = np.broadcast_arrays(rows, columns, np.asarray(coefficients, dtype=float))
             kept = (row != ABSENT) & (column != ABSENT) & (np.abs(value) > _ROUNDING_NOISE)
             self.terms.append((row[kept], column[kept], value[kept]))
+
+    def fix(self, columns: Ints, values: ArrayLike) -> None:
+        """Hold integer columns at values, until they are freed. Their own bounds stay as they are."""
+        self.fixed_at[columns] = values
+
+    def free_integers(self, columns: Ints | slice = slice(None)) -> None:
+        self.fixed_at[columns] = np.nan
+
+    @property
+    def integers_are_fixed(self) -> bool:
+        return not np.isnan(self.fixed_at[:-1][self.is_integer[:-1]]).any()
+
+    def column_bounds(self) -> Floats:
+        """[lower and upper, column]"""
+        return np.where(np.isnan(self.fixed_at), [self.columns.lower, self.columns.upper], self.fixed_at)[:, :-1]
 
     def matrix(self, first_term: int = 0) -> sparse.csr_array:
         parts = [np.concatenate([[], *(term[part] for term in self.terms[first_term:])]) for part in range(3)]
@@ -104,3 +122,7 @@ class Solution:
     duals: Floats
     bound: float  # no solution costs less
     status: str = "optimal"
+
+    def value_of(self, columns: Ints) -> Floats:
+        """As `values[columns]`, with 0 also for columns added since this solution."""
+        return self.values[np.where(columns < len(self.values), columns, ABSENT)]
