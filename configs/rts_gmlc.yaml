@@ -1,8 +1,9 @@
 # Three windy days on RTS-GMLC (DOE/NREL/Alliance), secured against the loss of any branch or generator.
+# On these days a scheme binds: tripping the wind farm pulls power over the tie CA-1.
 # The wind-tripping schemes, the CRR bids and the real-time bid changes are synthetic.
 case: rts-gmlc
 overlays: [../data/rts_gmlc_synthetic]
-start: 2020-01-26
+start: 2020-01-21
 days: 3
 seed: 0
 security:

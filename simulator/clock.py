@@ -103,4 +103,4 @@ class Intervals:
         local = self.times.tz_convert(timezone).tz_localize(None)
         days = local.normalize()
         holidays = [day for rule in _NERC_HOLIDAYS for day in rule.dates(days[0], days[-1])]
-        return np.asarray((local.hour >= 6) & (local.hour < 22) & (local.dayofweek != 6) & ~days.isin(holidays))
+        return np.asarray((local.hour >= 6) & (local.hour < 22) & (local.day_of_week != 6) & ~days.isin(holidays))

@@ -51,9 +51,11 @@ class Highs:
             highs.setSolution(len(known), known, start[known].round())
         self._run(highs)
         info = highs.getInfo()
-        if info.primal_solution_status != _FEASIBLE_POINT:
-            raise self._failure(highs)
         status = highs.modelStatusToString(highs.getModelStatus()).lower()
+        if info.primal_solution_status != _FEASIBLE_POINT:
+            if start is None or highs.getModelStatus() != _STATUS.kTimeLimit:
+                raise self._failure(highs)
+            return Solution(np.inf, start, np.zeros(0), -np.inf, status)
         values = _padded(highs.getSolution().col_value)
         return Solution(info.objective_function_value, values, np.zeros(0), info.mip_dual_bound, status)
 

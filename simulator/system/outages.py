@@ -13,6 +13,7 @@ from simulator.clock import NS_PER_MINUTE, Intervals, Spans
 from simulator.study.settings import Study
 
 _STAGES = ("crr", "day_ahead", "real_time")
+_GRID_MINUTES = 5  # so that a draw starts with an interval, and is not seen early
 _LONGEST_OUTAGE_H = 365 * 24  # so that only this year's and last year's draws matter
 
 
@@ -84,6 +85,7 @@ def _year_of_outages(seed: int, unit: str, year: int, rate: float, repair_h: flo
     begins_ns, ends_ns = (pd.Timestamp(year=number, month=1, day=1).value for number in (year, year + 1))
     minutes = (ends_ns - begins_ns) // NS_PER_MINUTE
     count = random.poisson(-np.log1p(-rate) * minutes / 60 / repair_h)
-    start_ns = begins_ns + random.integers(0, minutes, count) * NS_PER_MINUTE
+    start_ns = begins_ns + random.integers(0, minutes // _GRID_MINUTES, count) * _GRID_MINUTES * NS_PER_MINUTE
     length_h = np.minimum(random.exponential(repair_h, count), _LONGEST_OUTAGE_H)
-    return np.array([start_ns, start_ns + np.ceil(length_h * 60).astype(int) * NS_PER_MINUTE])
+    steps = np.ceil(length_h * 60 / _GRID_MINUTES).astype(int)
+    return np.array([start_ns, start_ns + steps * _GRID_MINUTES * NS_PER_MINUTE])

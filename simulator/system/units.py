@@ -31,7 +31,8 @@ class UnitState:
 
     def after(self, mw: Floats, online: Bools, hours_each: float) -> "UnitState":
         unchanged = (online == self.online) | self.is_free
-        return UnitState(mw, online, (np.where(unchanged, self.hours, 0.0) + hours_each).round(9))
+        seconds = ((np.where(unchanged, self.hours, 0.0) + hours_each) * 3600).round()  # so that no error builds up
+        return UnitState(mw, online, seconds / 3600)
 
     def to_lists(self) -> dict[str, list[Any]]:
         hours = [None if np.isinf(value) else value for value in self.hours.tolist()]

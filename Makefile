@@ -1,0 +1,38 @@
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+INSTALLED := $(VENV)/installed
+
+.PHONY: run test lint docs bench lock clean
+
+run: $(INSTALLED)
+	@$(BIN)/nodalsim run rts_gmlc
+
+test: $(INSTALLED)
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup --quiet
+
+lint: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+docs: $(INSTALLED)
+	$(BIN)/python docs/reference.py
+
+bench: $(INSTALLED)
+	$(BIN)/python benchmarks/run.py $(ROW)
+
+$(INSTALLED): pyproject.toml constraints.txt
+	@echo "Installing nodalsim into $(VENV). This takes a few minutes the first time."
+	@$(PYTHON) -m venv $(VENV)
+	@$(BIN)/pip install --disable-pip-version-check --constraint constraints.txt --editable ".[dev]" \
+		> $(VENV)/install.log 2>&1 || { tail -n 30 $(VENV)/install.log; exit 1; }
+	@touch $@
+
+# Pins the versions now installed. To upgrade, empty constraints.txt and run `make clean lock`.
+lock: $(INSTALLED)
+	$(BIN)/pip list --format freeze --exclude-editable --exclude pip --exclude setuptools > constraints.txt
+
+clean:
+	rm -rf $(VENV) .peers

@@ -1,0 +1,18 @@
+"""Run the benchmarks, or those named: `make bench ROW=prescient`. Keep the machine otherwise idle."""
+
+import importlib
+import sys
+
+from measure import hardware
+
+ROWS = ("prescient",)
+
+if __name__ == "__main__":
+    wanted = sys.argv[1:] or list(ROWS)
+    if unknown := set(wanted) - set(ROWS):
+        sys.exit(f"No benchmark is called {', '.join(unknown)}. Choose from {', '.join(ROWS)}.")
+    print(hardware())
+    for row in wanted:
+        module = importlib.import_module(f"rows.{row}")
+        print(f"\n{row}: {module.__doc__}", flush=True)
+        module.main()

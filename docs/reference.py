@@ -1,0 +1,96 @@
+"""Write the reference pages from the code's own descriptions: `make docs`. A test checks that they are current."""
+
+import typing
+from collections.abc import Iterator
+from pathlib import Path
+
+from pydantic import BaseModel
+from pydantic.fields import FieldInfo
+
+from simulator.case import schema as case_schema
+from simulator.results import schema as result_schema
+from simulator.study.reading import section_type
+from simulator.study.settings import Study
+
+_GENERATED = "<!-- Written by docs/reference.py from the code. Run `make docs` to renew it. -->"
+
+
+def _row(*cells: str) -> str:
+    return "| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |"
+
+
+def _header(*cells: str) -> str:
+    return f"{_row(*cells)}\n{_row(*['---'] * len(cells))}"
+
+
+def _shown(value: object) -> str:
+    if value is None or value in ([], {}):
+        return ""
+    if isinstance(value, float):
+        return f"`{value:g}`"
+    return f"`{str(value).lower() if isinstance(value, bool) else value}`"
+
+
+def _choices(field: FieldInfo) -> str:
+    if typing.get_origin(field.annotation) is not typing.Literal:
+        return ""
+    return " One of " + ", ".join(map(_shown, typing.get_args(field.annotation))) + "."
+
+
+def _settings(model: type[BaseModel], prefix: str = "") -> Iterator[str]:
+    for name, field in model.model_fields.items():
+        if field.description:
+            default = "required" if field.is_required() else _shown(field.default)
+            yield _row(f"`{prefix}{name}`", default, field.description + _choices(field))
+        if section := section_type(field.annotation):
+            is_list = typing.get_origin(field.annotation) is list
+            yield from _settings(section, f"{prefix}{name}{'[]' * is_list}.")
+
+
+def _settings_page() -> Iterator[str]:
+    yield "# Settings\n"
+    yield "A study is a YAML file, and its paths are relative to it. `--set key=value` overrides any setting; a path"
+    yield "given that way is relative to the working directory.\n"
+    yield _header("Setting", "Default", "Meaning")
+    yield from _settings(Study)
+
+
+def _case_page() -> Iterator[str]:
+    yield "# Case tables\n"
+    yield "[Your own data](data.md) says how to lay these out. An empty cell means the default."
+    for table in case_schema.TABLES.values():
+        yield f"\n## `{table.name}`{' (required)' * table.required}\n\n{table.meaning}\n"
+        yield _header("Column", "Default", "Meaning")
+        for column in table.columns:
+            default = "required" if column.required else _shown(column.default_column or column.default)
+            choices = f" One of {', '.join(map(_shown, column.choices))}." if column.choices else ""
+            yield _row(f"`{column.name}`", default, column.meaning + choices)
+    yield "\n## Series\n\n`series/<market>/<name>` has `time`, then a column for each row that it overrides.\n"
+    yield _header("Name", "Replaces")
+    for name, (table_name, column_name) in case_schema.SERIES.items():
+        yield _row(f"`{name}`", f"`{column_name}` of `{table_name}`")
+
+
+def _results_page() -> Iterator[str]:
+    yield "# Result tables\n"
+    yield "`pandas.read_parquet(DIR / table)` reads a whole table, as does `simulator.read(DIR)[table]`. DuckDB and"
+    yield "Polars read `DIR/table/*.parquet`. `<market>` is `day_ahead` or `real_time`. Amounts are not rounded."
+    tables = result_schema.TABLES
+    for name, table in tables.items():
+        stage, _, own_name = name.partition("/")
+        in_both = all(f"{market}/{own_name}" in tables for market in case_schema.MARKETS)
+        if in_both and stage == "real_time":
+            continue
+        yield f"\n## `{f'<market>/{own_name}' if in_both and stage == 'day_ahead' else name}`\n\n{table.meaning}\n"
+        yield _header("Column", "Meaning")
+        yield from (_row(f"`{column.name}`", column.meaning) for column in table.columns)
+
+
+def pages() -> dict[Path, str]:
+    makers = {"settings.md": _settings_page, "case-tables.md": _case_page, "result-tables.md": _results_page}
+    return {Path(__file__).with_name(name): "\n".join([_GENERATED, *make(), ""]) for name, make in makers.items()}
+
+
+if __name__ == "__main__":
+    for path, text in pages().items():
+        path.write_text(text, encoding="utf-8")

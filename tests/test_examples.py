@@ -1,0 +1,33 @@
+"""The worked examples, whose answers come from the papers or from an independent formulation."""
+
+import pytest
+import yaml
+from cases import EXAMPLES
+
+import simulator
+
+SLACK = {"mean": 0.005, "sum": 0.05}
+RUNS = [
+    pytest.param(path.parent, run, id=f"{path.parent.name}-{run['name']}")
+    for path in sorted(EXAMPLES.glob("*/expected.yaml"))
+    for run in yaml.safe_load(path.read_text())["runs"]
+]
+
+
+@pytest.mark.parametrize(("folder", "run"), RUNS)
+def test_example_gives_its_answers(folder, run):
+    results = simulator.run(folder / "study.yaml", settings=run.get("set"))
+    for check in run["expect"]:
+        table = results[check["table"]]
+        for column, value in check.get("where", {}).items():
+            table = table[table[column] == value]
+        found = table.groupby(check.get("by", lambda row: ""))[check["column"]].agg(check["take"])
+        for key, expected in check.get("values", {"": check.get("value")}).items():
+            tolerance = SLACK[check["take"]] + check.get("relative", 1e-6) * abs(expected)
+            absent = 0.0 if check["take"] == "sum" else None
+            assert found.get(key, absent) == pytest.approx(expected, abs=tolerance), (
+                check["table"],
+                check["column"],
+                key,
+            )
+    assert results["settlement/ledger"]["amount"].sum() == pytest.approx(0, abs=1e-6)
