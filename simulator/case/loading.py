@@ -6,6 +6,9 @@ from simulator.case import rts_gmlc
 from simulator.case.case import Case
 from simulator.case.cells import Locale
 from simulator.case.checks import check_tables
+from simulator.case.formats import pglib
+from simulator.case.formats.by_suffix import READERS, read_case_file
+from simulator.case.load_factors import expand_load_factors
 from simulator.case.native import read_native
 from simulator.case.schema import TABLES
 from simulator.case.series_checks import check_series
@@ -17,8 +20,17 @@ from simulator.study.settings import Study
 
 def load_case(study: Study, problems: Problems) -> Case:
     """The case, which is sound only if nothing was added to `problems`."""
+    case, unreadable = read_case(study, problems)
+    check_tables(case, unreadable, problems)
+    check_series(case, study, unreadable, problems)
+    return case
+
+
+def read_case(study: Study, problems: Problems) -> tuple[Case, set[str]]:
+    """The case under its overlays, unchecked, and the names of the tables that could not be read."""
     locale = Locale(study.timezone, study.date_order)
-    case, unreadable = _read_base(study.case, locale, problems)
+    base, unreadable = _read_base(study, locale, problems)
+    layers = [base]
     for folder in map(Path, study.overlays):
         if not folder.is_dir():
             problems.add(folder, "the overlay is not a folder")
@@ -26,12 +38,16 @@ def load_case(study: Study, problems: Problems) -> Case:
         overlay, unreadable_above = read_native(folder, locale, problems, is_overlay=True)
         if not overlay.files:
             problems.add(folder, "the overlay holds no tables")
-        _apply(overlay, case)
+        layers.append(overlay)
         unreadable |= unreadable_above
+    case = Case()
+    for layer in layers:
+        _lay_tables(layer, case)
     complete(case, problems)
-    check_tables(case, unreadable, problems)
-    check_series(case, study, unreadable, problems)
-    return case
+    for layer in layers:
+        expand_load_factors(layer, case, unreadable, problems)
+        _lay_series(layer, case)
+    return case, unreadable
 
 
 def complete(case: Case, problems: Problems) -> None:
@@ -40,27 +56,44 @@ def complete(case: Case, problems: Problems) -> None:
         case.tables[name] = completed(table, case[name], problems) if name in case.tables else typed_table(table)
 
 
-def _read_base(name: str, locale: Locale, problems: Problems) -> tuple[Case, set[str]]:
-    folder = rts_gmlc.packaged_folder() if name == PACKAGED_CASE else Path(name)
-    if not folder.is_dir():
-        cause = "a case is a folder of tables, not a file" if folder.exists() else "no such case folder"
-        problems.add(folder, cause + suggestion(folder.name, [PACKAGED_CASE]))
+def _read_base(study: Study, locale: Locale, problems: Problems) -> tuple[Case, set[str]]:
+    path: Path | None = Path(study.case)
+    credits = []
+    if study.case == PACKAGED_CASE:
+        path, credits = rts_gmlc.packaged_folder(), [rts_gmlc.CREDIT]
+    elif library := pglib.library_of(study.case):
+        path, credits = pglib.library_file(study.case, problems), [pglib.CREDITS[library]]
+    case, unreadable = _read_path(path, study, locale, problems) if path else (None, set())
+    if case is None:
         return Case(), set(TABLES)
-    source = rts_gmlc.source_folder(folder)
-    if source is None:
-        return read_native(folder, locale, problems)
-    case = rts_gmlc.read_rts_gmlc(source, locale.timezone, problems)
-    if name == PACKAGED_CASE:
-        case.notes.insert(0, rts_gmlc.CREDIT)
-    return case, set()
+    case.notes[:0] = credits
+    return case, unreadable
 
 
-def _apply(overlay: Case, case: Case) -> None:
-    for name, rows in overlay.tables.items():
+def _read_path(path: Path, study: Study, locale: Locale, problems: Problems) -> tuple[Case | None, set[str]]:
+    if path.is_dir():
+        source = rts_gmlc.source_folder(path)
+        if source is None:
+            return read_native(path, locale, problems)
+        return rts_gmlc.read_rts_gmlc(source, locale.timezone, problems), set()
+    if not path.is_file():
+        problems.add(path, "no such case folder or file" + suggestion(path.name, [PACKAGED_CASE]))
+    elif path.suffix.lower() in READERS:
+        return read_case_file(path, study, problems), set()
+    else:
+        problems.add(path, f"a case is a folder of tables, or a file that ends in {', '.join(READERS)}")
+    return None, set()
+
+
+def _lay_tables(layer: Case, case: Case) -> None:
+    for name, rows in layer.tables.items():
         case.tables[name] = lay_over(TABLES[name], case[name], rows) if name in case.tables else rows
-    for key, above in overlay.series.items():
+    case.files += layer.files
+    case.notes += layer.notes
+
+
+def _lay_series(layer: Case, case: Case) -> None:
+    for key, above in layer.series.items():
         replaced = tuple(name for series in above for name in series.names)
         below = [series.without(replaced) for series in case.series.get(key, [])]
         case.series[key] = [series for series in below if series.names] + above
-    case.files += overlay.files
-    case.notes += overlay.notes

@@ -8,12 +8,14 @@ import pandas as pd
 
 from simulator.case.case import Case
 from simulator.case.cells import Locale
+from simulator.case.load_factors import LOAD_FACTOR
 from simulator.case.schema import MARKETS, SERIES, TABLES
 from simulator.case.series import read_series
 from simulator.case.sheets import SUFFIXES, plain_name
 from simulator.case.tables import ORIGIN, read_table
 from simulator.errors import Problems, suggestion
 
+SERIES_NAMES = (*SERIES, LOAD_FACTOR)
 NOTICE = "NOTICE.txt"  # its lines are shown with every run, to credit data or to label it synthetic
 
 
@@ -53,9 +55,11 @@ def _read_all_series(folder: Path, case: Case, locale: Locale, problems: Problem
                     entry, f"series belong in series/day_ahead or series/real_time{suggestion(market, MARKETS)}"
                 )
             continue
-        paths, strangers = _files_by_name(entry, SERIES, problems)
+        paths, strangers = _files_by_name(entry, SERIES_NAMES, problems)
         for stranger in strangers:
-            problems.add(stranger, f"a series is one of {', '.join(SERIES)}{suggestion(stranger.stem, SERIES)}")
+            problems.add(
+                stranger, f"a series is one of {', '.join(SERIES_NAMES)}{suggestion(stranger.stem, SERIES_NAMES)}"
+            )
         for name, path in paths.items():
             case.files.append(path)
             if series := read_series(path, locale, problems):

@@ -38,7 +38,7 @@ class Series:
         return replace(self, intervals=intervals, values=values)
 
     def without(self, names: tuple[str, ...]) -> "Series":
-        kept = [position for position, name in enumerate(self.names) if name not in names]
+        kept = np.flatnonzero(~pd.Index(self.names).isin(names))
         return replace(self, names=tuple(self.names[position] for position in kept), values=self.values[:, kept])
 
 

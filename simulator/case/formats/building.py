@@ -1,0 +1,59 @@
+"""What every reader of an outside format needs to build a case."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from simulator.case.case import Case
+from simulator.case.schema import TABLES
+from simulator.case.tables import report, typed_table
+from simulator.errors import Problems
+
+_MOST_NAMED = 5
+
+
+class Unreadable(Exception):
+    """A fault after which the rest of a file cannot be trusted."""
+
+    def __init__(self, cause: str, row: object = None, column: str | None = None) -> None:
+        super().__init__(cause)
+        self.cause, self.row, self.column = cause, row, column
+
+
+def add_table(
+    case: Case, name: str, file: Path, columns: Mapping[str, object] | pd.DataFrame, problems: Problems
+) -> None:
+    """The index of `columns` gives the row numbers. Numbers are held to the schema's ranges, as in a native table."""
+    rows = typed_table(TABLES[name], pd.DataFrame(columns), file)
+    for column in (column for column in TABLES[name].columns if column.kind == "number"):
+        values = rows[column.name]
+        for wrong, cause in (
+            (np.isinf(values), "is not finite"),
+            (values < column.least, f"is below {column.least:g}"),
+            (values > column.most, f"is above {column.most:g}"),
+        ):
+            if wrong.any():
+                report(problems, rows[wrong], f"{{{column.name}:g}} {cause}", column.name)
+                rows["refused"] |= wrong
+    case.tables[name] = rows
+
+
+def note_names(case: Case, what: str, names: Iterable[str]) -> None:
+    """A note that lists the first few names, if there are any."""
+    listed = list(names)
+    if listed:
+        more = f" and {len(listed) - _MOST_NAMED:,} more" if len(listed) > _MOST_NAMED else ""
+        case.notes.append(f"{what}: {', '.join(listed[:_MOST_NAMED])}{more}.")
+
+
+def numbered_apart(names: pd.Series) -> pd.Series:
+    """The second and third of a name end in -2 and -3."""
+    count = names.groupby(names).cumcount() + 1
+    return names.where(count == 1, names + "-" + count.astype("str"))
+
+
+def rating_mw(ratings: pd.Series) -> pd.Series:
+    """Power flow formats write 0 for no limit."""
+    return ratings.replace([0.0, np.inf], np.nan)
