@@ -1,7 +1,8 @@
 """Decode a user's text file, whichever way it was saved."""
 
 import codecs
-from pathlib import Path
+
+from simulator.file_limits import File, read_bytes
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -12,9 +13,9 @@ _MARKS = (
 )
 
 
-def read_text(path: Path) -> str:
+def read_text(path: File) -> str:
     """The file's text with Unix line ends. Raises OSError, or ValueError if it is not text."""
-    content = path.read_bytes()
+    content = read_bytes(path)
     try:
         text = content.decode(_encoding(content))
     except UnicodeError:

@@ -1,6 +1,7 @@
 """What every reader of an outside format needs to build a case."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from simulator.case.schema import TABLES
 from simulator.case.tables import report, typed_table
 from simulator.errors import Problems
 
+NO_COSTS = "The file has no costs, so its offers must come from an overlay."
 _MOST_NAMED = 5
 
 
@@ -20,6 +22,19 @@ class Unreadable(Exception):
     def __init__(self, cause: str, row: object = None, column: str | None = None) -> None:
         super().__init__(cause)
         self.cause, self.row, self.column = cause, row, column
+
+
+@contextmanager
+def faults_of(path: Path, problems: Problems) -> Iterator[None]:
+    """Stop reading at a fault in the file, and report it."""
+    try:
+        yield
+    except Unreadable as fault:
+        problems.add(path, fault.cause, fault.row, fault.column)
+    except OSError as error:
+        problems.add(path, f"cannot be read: {error.strerror or error}")
+    except ValueError as error:
+        problems.add(path, str(error))
 
 
 def add_table(
@@ -40,12 +55,15 @@ def add_table(
     case.tables[name] = rows
 
 
-def note_names(case: Case, what: str, names: Iterable[str]) -> None:
-    """A note that lists the first few names, if there are any."""
+def first_few(names: Iterable[str]) -> str:
     listed = list(names)
-    if listed:
-        more = f" and {len(listed) - _MOST_NAMED:,} more" if len(listed) > _MOST_NAMED else ""
-        case.notes.append(f"{what}: {', '.join(listed[:_MOST_NAMED])}{more}.")
+    more = f" and {len(listed) - _MOST_NAMED:,} more" if len(listed) > _MOST_NAMED else ""
+    return ", ".join(listed[:_MOST_NAMED]) + more
+
+
+def note_names(case: Case, what: str, names: Iterable[str]) -> None:
+    if listed := first_few(names):
+        case.notes.append(f"{what}: {listed}.")
 
 
 def numbered_apart(names: pd.Series) -> pd.Series:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from simulator.case.case import Case
-from simulator.case.formats.building import Unreadable, add_table, note_names, numbered_apart, rating_mw
+from simulator.case.formats.building import NO_COSTS, Unreadable, add_table, note_names, numbered_apart, rating_mw
 from simulator.case.formats.cost_curves import QUADRATIC_TOLERANCE, Steps, polynomial_steps, steps_through
 from simulator.case.formats.matlab_text import Matrix, Value
 from simulator.errors import Problems
@@ -133,7 +133,7 @@ class MatpowerCase:
         """Returns the units' no-load and start-up costs."""
         costs = self._matrix("gencost", required=False)
         if not len(costs.rows):
-            case.notes.append("The case has no costs; give its offers in an overlay.")
+            case.notes.append(NO_COSTS)
             return {}
         if len(costs.rows) not in (len(self.gen), 2 * len(self.gen)) or costs.values.shape[1] < 4:
             cause = f"mpc.gencost needs at least 4 columns, and a row for each of the {len(self.gen)} in mpc.gen"
