@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from pandas.api import types
 
 from simulator.case.sheets import Sheet
@@ -66,6 +67,8 @@ class CellReader:
         cells = self._sheet.cells[column]
         if types.is_numeric_dtype(cells):
             return cells.astype(float)
+        if self._plain_numbers is not None:
+            return self._plain_numbers[column]
         text, bare = self.text(column), self._bare_numbers[column]
         unclear = bare.str.fullmatch(_EITHER_WAY) & (self._decimal_mark is None)
         self.refuse(text[unclear], "could have a decimal mark or a thousands separator; write it without the separator")
@@ -76,6 +79,20 @@ class CellReader:
         valid = (valid & bare.str.contains(r"^[-+]?\.?\d")) | bare.str.fullmatch(r"[-+]?inf(?:inity)?", case=False)
         self.refuse(text[text.notna() & ~valid & ~text.str.lower().isin(_NO_VALUE)], "is not a number")
         return bare.where(valid).astype(float)
+
+    @cached_property
+    def _plain_numbers(self) -> dict[str, pd.Series] | None:
+        """The quick way, for a sheet in which every number is written as a program would write it."""
+        cells = self._sheet.cells
+        if self._sheet.delimiter == ";":
+            return None
+        try:
+            return {
+                column: pd.Series(np.asarray(pa.array(cells[column]).cast(pa.float64())), cells.index, name=column)
+                for column in self._numeric
+            }
+        except pa.ArrowException:
+            return None
 
     @cached_property
     def _bare_numbers(self) -> dict[str, pd.Series]:
@@ -89,6 +106,8 @@ class CellReader:
     @cached_property
     def _decimal_mark(self) -> str | None:
         """The mark that the sheet's own numbers prove, or None if a file with semicolons proves neither."""
+        if self._sheet.decimal_mark:
+            return self._sheet.decimal_mark
         cells = pd.concat(self._bare_numbers.values()).dropna()
         point, comma = cells.str.fullmatch(_POINT_DECIMAL), cells.str.fullmatch(_COMMA_DECIMAL)
         only_point, only_comma = (point & ~comma).sum(), (comma & ~point).sum()
@@ -96,14 +115,14 @@ class CellReader:
             return ","
         return "." if only_point or self._sheet.delimiter != ";" else None
 
-    def times(self, column: str, in_sequence: bool = False) -> pd.Series:
-        """UTC times. `in_sequence` lets the order of rows settle a local hour that the clocks repeat."""
+    def times(self, column: str, sequences: pd.Series | None = None) -> pd.Series:
+        """UTC times. `sequences` groups the rows whose order may settle a local hour that the clocks repeat."""
         cells = self._sheet.cells[column]
         if isinstance(cells.dtype, pd.DatetimeTZDtype):
             return cells.dt.tz_convert("UTC").astype(TIME_TYPE)
         text = self.text(column)
         times = pd.Series(pd.NaT, index=text.index, dtype=TIME_TYPE)
-        iso = text.dropna().map(self._as_iso).astype("str")
+        iso = text.dropna().map({cell: self._as_iso(cell) for cell in text.dropna().unique()}).astype("str")
         self.refuse(
             text[iso.index[iso == "?"]],
             "could be month first or day first; write it as 2020-07-06 or set `date_order` in the study",
@@ -118,13 +137,14 @@ class CellReader:
         parsed, has_offset = parsed[valid].astype(TIME_TYPE), iso[valid].str.contains(_OFFSET)
         times[parsed.index[has_offset]] = parsed[has_offset]
         local = parsed[~has_offset].dt.tz_localize(None)
-        times[local.index] = self._from_local(local, text, in_sequence)
+        times[local.index] = self._from_local(local, text, sequences)
         return times
 
-    def _from_local(self, local: pd.Series, text: pd.Series, in_sequence: bool) -> pd.Series:
+    def _from_local(self, local: pd.Series, text: pd.Series, sequences: pd.Series | None) -> pd.Series:
         zone = self._locale.timezone
-        ambiguous = ~local.duplicated().to_numpy() if in_sequence else "NaT"
-        placed = local.dt.tz_localize(zone, ambiguous=ambiguous, nonexistent="NaT")
+        placed = local.dt.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
+        if sequences is not None and placed.isna().any():
+            placed = _placed_by_order(local, placed, sequences[local.index], zone)
         self.refuse(
             text[placed.index[placed.isna()]],
             f"is skipped or repeated when the clocks change in {zone}; give it a UTC offset",
@@ -157,3 +177,13 @@ class CellReader:
                 if max(int(match[1]), int(match[3])) > 12:
                     return "day_first" if int(match[1]) > 12 else "month_first"
         return None
+
+
+def _placed_by_order(local: pd.Series, placed: pd.Series, sequences: pd.Series, zone: str) -> pd.Series:
+    """The rows' order tells which of two like times is the earlier, if they run steadily forwards or backwards."""
+    steps = placed.dropna().groupby(sequences).diff().dropna()
+    for keep, runs_this_way in (("first", steps >= pd.Timedelta(0)), ("last", steps <= pd.Timedelta(0))):
+        if runs_this_way.all():
+            is_earlier = ~pd.DataFrame({"time": local, "sequence": sequences}).duplicated(keep=keep)
+            return local.dt.tz_localize(zone, ambiguous=is_earlier.to_numpy(), nonexistent="NaT")
+    return placed

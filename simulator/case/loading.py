@@ -9,7 +9,7 @@ from simulator.case.checks import check_tables
 from simulator.case.formats import pglib
 from simulator.case.formats.by_suffix import READERS, read_case_file
 from simulator.case.load_factors import expand_load_factors
-from simulator.case.native import read_native
+from simulator.case.native import NATIVE_SUFFIXES, read_native
 from simulator.case.schema import TABLES
 from simulator.case.series_checks import check_series
 from simulator.case.tables import completed, lay_over, typed_table
@@ -32,8 +32,8 @@ def read_case(study: Study, problems: Problems) -> tuple[Case, set[str]]:
     base, unreadable = _read_base(study, locale, problems)
     layers = [base]
     for folder in map(Path, study.overlays):
-        if not folder.is_dir():
-            problems.add(folder, "the overlay is not a folder")
+        if not (folder.is_dir() or (folder.is_file() and folder.suffix.lower() in NATIVE_SUFFIXES)):
+            problems.add(folder, "the overlay is not a folder, a workbook or a zip file")
             continue
         overlay, unreadable_above = read_native(folder, locale, problems, is_overlay=True)
         if not overlay.files:
@@ -78,10 +78,14 @@ def _read_path(path: Path, study: Study, locale: Locale, problems: Problems) -> 
         return rts_gmlc.read_rts_gmlc(source, locale.timezone, problems), set()
     if not path.is_file():
         problems.add(path, "no such case folder or file" + suggestion(path.name, [PACKAGED_CASE]))
+    elif path.suffix.lower() in NATIVE_SUFFIXES:
+        return read_native(path, locale, problems)
     elif path.suffix.lower() in READERS:
         return read_case_file(path, study, problems), set()
     else:
-        problems.add(path, f"a case is a folder of tables, or a file that ends in {', '.join(READERS)}")
+        problems.add(
+            path, f"a case is a folder of tables, or a file that ends in {', '.join([*NATIVE_SUFFIXES, *READERS])}"
+        )
     return None, set()
 
 

@@ -1,7 +1,11 @@
-"""Read and write a folder of nodalsim's own tables."""
+"""Read nodalsim's own tables, from a folder, a zipped folder or a workbook."""
 
 import difflib
-from collections.abc import Collection
+import re
+import zipfile
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -10,82 +14,170 @@ from simulator.case.case import Case
 from simulator.case.cells import Locale
 from simulator.case.load_factors import LOAD_FACTOR
 from simulator.case.schema import MARKETS, SERIES, TABLES
-from simulator.case.series import read_series
-from simulator.case.sheets import SUFFIXES, plain_name
+from simulator.case.series_sheets import TIME_HEADERS, read_series
+from simulator.case.sheets import SUFFIXES, Sheet, plain_name, read_sheet
 from simulator.case.tables import ORIGIN, read_table
+from simulator.case.workbooks import WORKBOOK_SUFFIXES, Workbook
 from simulator.errors import Problems, suggestion
+from simulator.file_limits import File, open_archive
+from simulator.text_files import read_text
 
+NATIVE_SUFFIXES = (*WORKBOOK_SUFFIXES, ".zip")
 SERIES_NAMES = (*SERIES, LOAD_FACTOR)
 NOTICE = "NOTICE.txt"  # its lines are shown with every run, to credit data or to label it synthetic
+_SERIES_TITLE = re.compile(rf"(?:series[_.])?({'|'.join(MARKETS)})[_.]+(.*)")
 
 
-def read_native(folder: Path, locale: Locale, problems: Problems, is_overlay: bool = False) -> tuple[Case, set[str]]:
+@dataclass(frozen=True)
+class _Source:
+    """A file or a workbook's sheet that may hold a table, or a series of `market`."""
+
+    name: str
+    market: str | None
+    place: str
+    read: Callable[[Collection[str], Problems], Sheet | None]
+
+
+def read_native(path: Path, locale: Locale, problems: Problems, is_overlay: bool = False) -> tuple[Case, set[str]]:
     """The tables as written, without defaults, and the names of those that could not be read."""
-    case, unreadable = Case(), set()
-    paths, strangers = _files_by_name(folder, TABLES, problems)
-    for stranger in strangers:
-        meant = difflib.get_close_matches(plain_name(stranger.stem), set(TABLES) - set(paths), n=1, cutoff=0.8)
-        if meant:
-            problems.add(stranger, f"no table has this name; did you mean {meant[0]!r}?")
-            unreadable.add(meant[0])
-        elif stranger.suffix.lower() != ".txt":
-            case.notes.append(f"{stranger.name} is not a case table and was not read.")
+    case = Case()
+    try:
+        sources = _sources(path, case, problems)
+    except (OSError, ValueError) as error:
+        problems.add(path, str(getattr(error, "strerror", None) or error))
+        return Case(files=[path]), set(TABLES)
+    known, unreadable = _by_name(sources, case, problems)
     for name, table in TABLES.items():
-        rows = read_table(paths[name], table, locale, problems, is_overlay) if name in paths else None
+        source = known.get((None, name))
+        sheet = source.read([column.name for column in table.columns], problems) if source else None
+        rows = read_table(sheet, table, locale, problems, is_overlay) if sheet else None
         if rows is not None:
             case.tables[name] = rows
-        elif name in paths:
+        elif source:
             unreadable.add(name)
         elif table.required and not is_overlay and name not in unreadable:
-            problems.add(folder, f"the table {name} is missing: add {name}.csv or {name}.parquet")
+            add = (
+                "a sheet of that name" if path.suffix.lower() in WORKBOOK_SUFFIXES else f"{name}.csv or {name}.parquet"
+            )
+            problems.add(path, f"the table {name} is missing: add {add}")
             unreadable.add(name)
-    case.files += paths.values()
-    _read_all_series(folder, case, locale, problems)
-    if (folder / NOTICE).is_file():
-        case.notes += filter(None, map(str.strip, (folder / NOTICE).read_text("utf-8-sig", "replace").splitlines()))
+    for (market, name), source in known.items():
+        sheet = source.read(TIME_HEADERS, problems) if market else None
+        if market and sheet and (series := read_series(sheet, name, locale, problems)):
+            case.series[market, name] = [series]
+    if known:
+        case.files += [path] if path.is_file() else dict.fromkeys(_file_of(source) for source in known.values())
     return case, unreadable
 
 
-def _read_all_series(folder: Path, case: Case, locale: Locale, problems: Problems) -> None:
-    for entry in (entry for root in _visible(folder) if root.name.lower() == "series" for entry in _visible(root)):
-        market = plain_name(entry.name)
-        if market not in MARKETS:
-            if entry.is_dir() or entry.suffix.lower() in SUFFIXES:
-                problems.add(
-                    entry, f"series belong in series/day_ahead or series/real_time{suggestion(market, MARKETS)}"
-                )
-            continue
-        paths, strangers = _files_by_name(entry, SERIES_NAMES, problems)
-        for stranger in strangers:
-            problems.add(
-                stranger, f"a series is one of {', '.join(SERIES_NAMES)}{suggestion(stranger.stem, SERIES_NAMES)}"
+def _file_of(source: _Source) -> Path:
+    return Path(source.place if Path(source.place).is_file() else source.place.rpartition(", sheet ")[0])
+
+
+def _by_name(
+    sources: list[_Source], case: Case, problems: Problems
+) -> tuple[dict[tuple[str | None, str], _Source], set[str]]:
+    """The sources by market and name, and the tables whose names seem to be misspelt."""
+    known: dict[tuple[str | None, str], _Source] = {}
+    misspelt = set()
+    absent = set(TABLES) - {source.name for source in sources if not source.market}
+    for source in sources:
+        key = (source.market, source.name)
+        if key in known:
+            problems.add(source.place, f"{Path(known[key].place).name} holds the same table; keep one of them")
+        elif source.name in (SERIES_NAMES if source.market else TABLES):
+            known[key] = source
+        elif source.market:
+            cause = f"a series is one of {', '.join(SERIES_NAMES)}{suggestion(source.name, SERIES_NAMES)}"
+            problems.add(source.place, cause)
+        elif any(source.name.endswith(name) for name in SERIES_NAMES):
+            cause = (
+                "a series belongs in series/day_ahead or series/real_time, or on a sheet such as 'day_ahead load_mw'"
             )
-        for name, path in paths.items():
-            case.files.append(path)
-            if series := read_series(path, locale, problems):
-                case.series[market, name] = [series]
+            problems.add(source.place, cause)
+        elif meant := difflib.get_close_matches(source.name, absent, n=1, cutoff=0.8):
+            problems.add(source.place, f"no table has this name; did you mean {meant[0]!r}?")
+            misspelt.add(meant[0])
+        elif not source.place.lower().endswith(".txt"):
+            case.notes.append(f"{Path(source.place).name} is not a case table and was not read.")
+    return known, misspelt
 
 
-def _visible(folder: Path) -> list[Path]:
-    """A folder's entries, less the hidden and lock files that editors leave."""
-    return sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~"))) if folder.is_dir() else []
+def _sources(path: Path, case: Case, problems: Problems) -> list[_Source]:
+    if path.is_dir():
+        return _folder_sources(path, case, problems)
+    if path.suffix.lower() in WORKBOOK_SUFFIXES:
+        return _workbook_sources(Workbook(path))
+    root: File = zipfile.Path(open_archive(path))
+    while len(entries := _visible(root)) == 1 and entries[0].is_dir() and entries[0].name.lower() != "series":
+        root = entries[0]
+    return _folder_sources(root, case, problems)
 
 
-def _files_by_name(folder: Path, names: Collection[str], problems: Problems) -> tuple[dict[str, Path], list[Path]]:
-    paths: dict[str, Path] = {}
-    strangers = []
-    for path in _visible(folder):
-        name = plain_name(path.stem)
-        if path.suffix.lower() not in SUFFIXES:
-            if name in names and path.is_file() and not any(path.with_suffix(end).exists() for end in SUFFIXES):
-                problems.add(path, "tables are read from CSV or Parquet; save it as one of those")
-        elif name not in names:
-            strangers.append(path)
-        elif name in paths:
-            problems.add(path, f"{paths[name].name} holds the same table; keep one of them")
-        else:
-            paths[name] = path
-    return paths, strangers
+def _workbook_sources(book: Workbook) -> list[_Source]:
+    sources = []
+    for title in book.titles:
+        series = _SERIES_TITLE.fullmatch(plain_name(title))
+        name, market = (series[2], series[1]) if series else (plain_name(title), None)
+        sources.append(_Source(name, market, book.place(title), partial(book.read, title)))
+    return sources
+
+
+def _folder_sources(folder: File, case: Case, problems: Problems) -> list[_Source]:
+    sources, entries = _file_sources(folder, None, problems), _visible(folder)
+    books = [entry for entry in entries if entry.suffix.lower() in WORKBOOK_SUFFIXES]
+    if len(books) == 1 and not any(source.name in TABLES for source in sources):
+        sources = [source for source in sources if source.place != str(books[0])]
+        try:
+            sources += _workbook_sources(Workbook(books[0]))
+        except ValueError as error:
+            raise ValueError(f"{books[0].name} {error}") from None
+    for entry in (entry for root in entries if root.name.lower() == "series" for entry in _visible(root)):
+        market = plain_name(entry.name)
+        if market in MARKETS:
+            sources += _file_sources(entry, market, problems)
+        elif entry.is_dir() or entry.suffix.lower() in (*SUFFIXES, *WORKBOOK_SUFFIXES):
+            problems.add(entry, f"series belong in series/day_ahead or series/real_time{suggestion(market, MARKETS)}")
+    for notice in (entry for entry in entries if entry.name == NOTICE and entry.is_file()):
+        try:
+            case.notes += filter(None, map(str.strip, read_text(notice).splitlines()))
+        except ValueError as error:
+            problems.add(notice, str(error))
+    return sources
+
+
+def _file_sources(folder: File, market: str | None, problems: Problems) -> list[_Source]:
+    files = [entry for entry in _visible(folder) if entry.is_file()]
+    texts = [file for file in files if file.suffix.lower() in SUFFIXES]
+    sources = [_Source(plain_name(file.stem), market, str(file), partial(read_sheet, file)) for file in texts]
+    # A spreadsheet beside the CSV of the same name is taken for the file that the CSV was saved from.
+    saved = {source.name for source in sources}
+    for file in files:
+        name, suffix = plain_name(file.name.partition(".")[0]), file.suffix.lower()
+        if name not in saved and suffix in WORKBOOK_SUFFIXES:
+            sources.append(_Source(plain_name(file.stem), market, str(file), partial(_read_only_sheet, file)))
+        elif name not in saved and name in (SERIES_NAMES if market else TABLES):
+            problems.add(file, "tables are read from CSV, Parquet or .xlsx; save it as one of those")
+    return sources
+
+
+def _read_only_sheet(file: File, expected_headers: Collection[str], problems: Problems) -> Sheet | None:
+    """A workbook that is named after one table."""
+    try:
+        book = Workbook(file)
+        named = [title for title in book.titles if plain_name(title) == plain_name(file.stem)] or book.titles
+        if len(named) != 1:
+            raise ValueError(f"has {len(book.titles)} sheets; name the one that is meant {file.stem!r}")
+    except (OSError, ValueError) as error:
+        problems.add(file, str(getattr(error, "strerror", None) or error))
+        return None
+    return book.read(named[0], expected_headers, problems)
+
+
+def _visible(folder: File) -> list[File]:
+    """A folder's entries, less the hidden and lock files that editors and archivers leave."""
+    entries: list[File] = list(folder.iterdir()) if folder.is_dir() else []
+    return sorted((entry for entry in entries if not entry.name.startswith((".", "~", "__MACOSX"))), key=str)
 
 
 def native_tables(case: Case) -> dict[str, pd.DataFrame]:

@@ -1,15 +1,12 @@
-"""Time series: read one, check that it has no gaps, and average it over market intervals."""
+"""Time series: check that one has no gaps, and average it over market intervals."""
 
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from simulator.arrays import Floats, Ints
-from simulator.case.cells import CellReader, Locale
-from simulator.case.sheets import plain_name, read_sheet
-from simulator.clock import NS_PER_MINUTE, Intervals, nanoseconds
+from simulator.clock import NS_PER_MINUTE, Intervals
 from simulator.errors import Problems
 
 
@@ -40,28 +37,6 @@ class Series:
     def without(self, names: tuple[str, ...]) -> "Series":
         kept = np.flatnonzero(~pd.Index(self.names).isin(names))
         return replace(self, names=tuple(self.names[position] for position in kept), values=self.values[:, kept])
-
-
-def read_series(path: Path, locale: Locale, problems: Problems) -> Series | None:
-    sheet = read_sheet(path, ["time"], problems)
-    if sheet is None:
-        return None
-    headers = pd.Index(["time" if plain_name(name) == "time" else name for name in sheet.cells.columns])
-    sheet.cells.columns = headers
-    if "time" not in headers or headers.has_duplicates or sheet.cells.empty or len(headers) < 2:
-        twice = f"the column {headers[headers.duplicated()][0]!r} appears twice" if headers.has_duplicates else ""
-        problems.add(path, twice or "needs a column 'time', a column for each name, and at least one row")
-        return None
-    names = [name for name in headers if name != "time"]
-    cells = CellReader(sheet, locale, problems, names, ["time"])
-    times = cells.times("time", in_sequence=True)
-    values = pd.DataFrame({name: cells.numbers(name) for name in names})
-    unfilled = ~np.isfinite(values).assign(time=times.notna())[~values.index.isin(cells.bad_rows)].astype(bool)
-    for row, column in zip(*np.nonzero(unfilled.to_numpy()), strict=True):
-        problems.add(path, "is empty, which leaves a gap", unfilled.index[row], unfilled.columns[column])
-    if cells.bad_rows or unfilled.any(axis=None):
-        return None
-    return evenly_spaced(str(path), nanoseconds(times), values, locale.timezone, problems)
 
 
 def evenly_spaced(file: str, times_ns: Ints, values: pd.DataFrame, timezone: str, problems: Problems) -> Series | None:

@@ -3,93 +3,143 @@
 import csv
 import io
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.parquet as pq
 
 from simulator.errors import Problems
+from simulator.file_limits import MOST_BYTES, File, read_bytes, too_large
 from simulator.text_files import read_text
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".parquet")
+MOST_TITLE_LINES = 30
+_MOST_CELLS = MOST_BYTES // 8
 _DELIMITERS = ",;\t|"
-_MOST_TITLE_LINES = 30
+_FORMULA = re.compile(r"'*[=+\-@]")
+_ROWS_AT_ONCE = 2000
 
 
 @dataclass
 class Sheet:
     """Cells under their header, indexed by the row number that a user would see. Empty text is missing."""
 
-    file: Path
+    file: Path | str
     cells: pd.DataFrame
     delimiter: str = ","
+    decimal_mark: str | None = None  # where the format itself settles it
 
 
 def plain_name(header: str) -> str:
     """A header or keyword as the schema spells it."""
-    return re.sub(r"[\s-]+", "_", header.strip().lower())
+    return re.sub(r"[\s-]+", "_", re.sub(r"[()\[\]]", " ", header).strip().lower())
 
 
-def read_sheet(path: Path, expected_headers: Collection[str], problems: Problems) -> Sheet | None:
+def guarded(text: str) -> str:
+    """Text that a spreadsheet would run as a formula gets an apostrophe, which reading takes off again."""
+    return "'" + text if _FORMULA.match(text) else text
+
+
+def _cell(raw: str) -> str:
+    text = raw.strip()
+    return text[1:] if text[:1] == "'" and _FORMULA.match(text) else text
+
+
+def read_sheet(path: File, expected_headers: Collection[str], problems: Problems) -> Sheet | None:
     """`expected_headers` tells the header from a title above it."""
     try:
         if path.suffix.lower() == ".parquet":
             return _read_parquet(path)
         return _read_delimited(path, expected_headers, problems)
-    except OSError as error:
-        problems.add(path, f"cannot be read: {error.strerror or error}")
     except pa.ArrowException as error:
         problems.add(path, f"is not a whole Parquet file: {error}")
+    except OSError as error:
+        problems.add(path, f"cannot be read: {error.strerror or error}")
     except ValueError as error:
         problems.add(path, str(error))
     return None
 
 
-def _read_parquet(path: Path) -> Sheet:
-    cells = pd.read_parquet(path)
+def _read_parquet(path: File) -> Sheet:
+    stored = pq.ParquetFile(pa.BufferReader(read_bytes(path)))
+    groups = map(stored.metadata.row_group, range(stored.metadata.num_row_groups))
+    size_bytes = max(sum(group.total_byte_size for group in groups), 8 * stored.metadata.num_rows * len(stored.schema))
+    if size_bytes > MOST_BYTES:
+        raise ValueError(too_large(size_bytes))
+    cells = stored.read().to_pandas()
     if any(cells.index.names):
-        cells = cells.reset_index()
+        cells = cells.reset_index(allow_duplicates=True)
     elif isinstance(cells.index, pd.DatetimeIndex):
-        cells = cells.reset_index(names="time")
+        cells = cells.reset_index(names="time", allow_duplicates=True)
     cells.columns = [str(name).strip() for name in cells.columns]
-    return Sheet(path, cells.set_axis(range(1, len(cells) + 1)))
+    return Sheet(str(path), cells.set_axis(range(1, len(cells) + 1)))
 
 
-def _read_delimited(path: Path, expected_headers: Collection[str], problems: Problems) -> Sheet:
-    lines = read_text(path).split("\n")
-    header_at, delimiter = _find_header(lines, expected_headers)
-    reader = csv.reader(io.StringIO("\n".join(lines[header_at:])), delimiter=delimiter, skipinitialspace=True)
-    rows: dict[int, list[str | None]] = {}
-    try:
-        header = [cell.strip() for cell in next(reader)]
+def _read_delimited(path: File, expected_headers: Collection[str], problems: Problems) -> Sheet:
+    text = read_text(path)
+    header_at, delimiter = _find_header(text.split("\n", MOST_TITLE_LINES)[:MOST_TITLE_LINES], expected_headers)
+    lines = islice(io.StringIO(text, newline="\n"), header_at, None)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+
+    def rows(width: int) -> Iterable[tuple[int, list[str]]]:
         lines_read = reader.line_num
         for raw in reader:
             row_number, lines_read = header_at + lines_read + 1, reader.line_num
-            cells = [cell.strip() or None for cell in raw]
-            if lines_read + header_at > row_number and len(cells) < len(header):
+            cells = list(map(_cell, raw))
+            if lines_read + header_at > row_number and len(cells) < width:
                 problems.add(path, "a quotation mark is not closed", row_number)
-            elif any(cells[len(header) :]):
-                problems.add(path, f"has {len(cells)} cells under a header of {len(header)}", row_number)
+            elif any(cells[width:]):
+                problems.add(path, f"has {len(cells)} cells under a header of {width}", row_number)
             elif any(cells):
-                rows[row_number] = (cells + [None] * len(header))[: len(header)]
+                yield row_number, cells
+
+    try:
+        header = list(map(_cell, next(reader)))
+        return Sheet(str(path), frame_of(header, rows(len(header))), delimiter)
     except csv.Error as error:
         raise ValueError(f"row {header_at + reader.line_num}: {error}") from None
-    frame = pd.DataFrame(list(rows.values()), index=list(rows), columns=header, dtype="str")
-    return Sheet(path, frame.loc[:, [name != "" for name in header]], delimiter)
+
+
+def frame_of(header: list[str], rows: Iterable[tuple[int, list[str]]]) -> pd.DataFrame:
+    """Numbered rows as columns of text, less those with no header. Raises ValueError."""
+    numbers: list[int] = []
+    named = [position for position, name in enumerate(header) if name]
+    chunks: list[list[pa.Array]] = [[] for _ in named]
+    remaining = iter(rows)
+    # A batch at a time, because a cell takes far less memory in a column than as an object of its own.
+    while batch := list(islice(remaining, _ROWS_AT_ONCE)):
+        numbers += [number for number, _ in batch]
+        if len(numbers) * len(header) > _MOST_CELLS:
+            raise ValueError(f"has more than {_MOST_CELLS:,} cells")
+        columns = list(zip(*(cells + [""] * (len(header) - len(cells)) for _, cells in batch), strict=False))
+        for position, chunk in zip(named, chunks, strict=True):
+            chunk.append(pa.array([cell or None for cell in columns[position]], pa.large_string()))
+    table = pa.table({str(at): pa.chunked_array(chunk, pa.large_string()) for at, chunk in enumerate(chunks)})
+    return table.to_pandas().set_axis([header[position] for position in named], axis=1).set_axis(numbers)
+
+
+def header_score(cells: Iterable[str], expected_headers: Collection[str]) -> tuple[int, int]:
+    """The row that scores highest is the header."""
+    names = [plain_name(cell) for cell in cells]
+    return len(set(names) & set(expected_headers)), sum(map(bool, names))
+
+
+def no_header(is_blank: bool, expected_headers: Collection[str]) -> str:
+    return f"{'is empty' if is_blank else 'has no header'}: expected a row with {', '.join(list(expected_headers)[:4])}"
 
 
 def _find_header(lines: list[str], expected_headers: Collection[str]) -> tuple[int, str]:
     """The line and delimiter that show the most expected names."""
-    best = (0, 0, 0, ",")
-    for position, line in enumerate(lines[:_MOST_TITLE_LINES]):
+    best = ((0, 0), 0, ",")
+    for position, line in enumerate(lines):
         for delimiter in _DELIMITERS:
-            names = [plain_name(cell.strip().strip('"')) for cell in line.split(delimiter)]
-            score = (len(set(names) & set(expected_headers)), sum(map(bool, names)), -position, delimiter)
-            if score[:2] > best[:2]:
-                best = score
-    if not best[0]:
-        cause = "has no header" if any(map(str.strip, lines)) else "is empty"
-        raise ValueError(f"{cause}: expected a row with {', '.join(list(expected_headers)[:4])}")
-    return -best[2], best[3]
+            score = header_score((cell.strip().strip('"') for cell in line.split(delimiter)), expected_headers)
+            if score > best[0]:
+                best = (score, position, delimiter)
+    if not best[0][0]:
+        raise ValueError(no_header(not any(map(str.strip, lines)), expected_headers))
+    return best[1], best[2]

@@ -2,14 +2,13 @@
 
 import difflib
 import re
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from simulator.case.cells import TIME_TYPE, CellReader, Locale
 from simulator.case.schema import Column, Table
-from simulator.case.sheets import Sheet, plain_name, read_sheet
+from simulator.case.sheets import Sheet, plain_name
 from simulator.errors import Problems, suggestion
 
 # Beside its own columns, each row keeps where it came from and whether a cell of it was already refused.
@@ -35,21 +34,20 @@ def typed_table(table: Table, values: pd.DataFrame | None = None, file: object =
     return pd.DataFrame(columns | origin, index=given.index).reset_index(drop=True)
 
 
-def read_table(path: Path, table: Table, locale: Locale, problems: Problems, is_overlay: bool) -> pd.DataFrame | None:
-    sheet = read_sheet(path, [column.name for column in table.columns], problems)
-    if sheet is None or not _match_headers(sheet, table, problems, is_overlay):
+def read_table(sheet: Sheet, table: Table, locale: Locale, problems: Problems, is_overlay: bool) -> pd.DataFrame | None:
+    if not _match_headers(sheet, table, problems, is_overlay):
         return None
     present = [column for column in table.columns if column.name in sheet.cells]
     numeric, dated = ([column.name for column in present if column.kind == kind] for kind in ("number", "time"))
     cells = CellReader(sheet, locale, problems, numeric, dated)
     values = pd.DataFrame({column.name: _read_column(cells, column) for column in present}, index=sheet.cells.index)
-    typed = typed_table(table, values, path)
+    typed = typed_table(table, values, sheet.file)
     return typed.assign(refused=typed["row"].isin(cells.bad_rows))
 
 
 def _match_headers(sheet: Sheet, table: Table, problems: Problems, is_overlay: bool) -> bool:
     """Rename the sheet's headers to the schema's. False if the table cannot be read by them."""
-    headers = [plain_name(re.sub(r"[()\[\]]", " ", header)) for header in sheet.cells.columns]
+    headers = [plain_name(header) for header in sheet.cells.columns]
     sheet.cells.columns = headers
     absent = [column.name for column in table.columns if column.name not in headers]
     known = {column.name for column in table.columns}
