@@ -1,0 +1,52 @@
+"""The commands that work on a case without running it: check, import and init."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+_SOURCE_HELP = "A case in any format that is read, or a study."
+FolderArgument = Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="A study setting to read it with: --set timezone=Europe/Paris."),
+]
+
+
+def check(case: Annotated[str, typer.Argument(metavar="CASE", help=_SOURCE_HELP)], overrides: SetOption = None) -> None:
+    """Describe a case and list all its problems."""
+    from simulator.pipeline.describe import describe
+    from simulator.pipeline.opening import open_case
+
+    found = describe(open_case(case, overrides or []))
+    for heading, lines in (("Case", found.facts), ("Notes", found.notes), ("Warnings", found.warnings)):
+        _print_list(heading, lines)
+    found.problems.raise_if_any()
+    print("Nothing stops it from running." if found.can_run else "It can run once an overlay gives it offers.")
+
+
+def import_case(
+    source: Annotated[str, typer.Argument(metavar="SOURCE", help=_SOURCE_HELP)],
+    folder: FolderArgument,
+    overrides: SetOption = None,
+) -> None:
+    """Write any readable case as native tables."""
+    from simulator.pipeline.new_folders import write_imported
+
+    _print_list("Notes", write_imported(source, overrides or [], folder))
+    print(f"Wrote the tables and {folder / 'study.yaml'}")
+
+
+def init(
+    folder: FolderArgument,
+    example: Annotated[str, typer.Option(metavar="NAME", help="The shipped study to start from.")] = "rts_gmlc",
+) -> None:
+    """Write a commented study to start from."""
+    from simulator.pipeline.new_folders import write_example
+
+    print(f"Wrote {write_example(example, folder)}")
+
+
+def _print_list(heading: str, lines: list[str]) -> None:
+    if lines:
+        typer.echo("\n  ".join([heading, *lines]))

@@ -1,0 +1,70 @@
+"""Write a case as a folder of native tables that reads back the same."""
+
+import math
+from pathlib import Path
+
+import pandas as pd
+
+from simulator.case.case import Case
+from simulator.case.native import NOTICE, native_tables
+from simulator.case.schema import TABLES, Table
+from simulator.case.series import Series
+from simulator.case.sheets import guarded
+from simulator.clock import NS_PER_MINUTE, Intervals
+
+_MOST_CSV_VALUES = 500_000
+_TIME_FORMAT = "%Y-%m-%dT%H:%M:%SZ"
+
+
+def write_native(case: Case, folder: Path) -> list[str]:
+    """Returns the case's notes, with any that writing adds. File names come from the schema, never from the case."""
+    notes = list(case.notes)
+    for name, rows in native_tables(case).items():
+        _write_csv(_without_defaults(TABLES[name], rows), folder / f"{name}.csv")
+    for (market, quantity), parts in case.series.items():
+        if not parts:
+            continue
+        intervals, path = _shared_intervals(parts), folder / "series" / market / quantity
+        if any(part.intervals.end - part.intervals.start > intervals.end - intervals.start for part in parts):
+            notes.append(f"The {market} {quantity} series was cut to the times that all its columns cover.")
+        values = pd.concat([pd.DataFrame(part.mean_over(intervals), columns=part.names) for part in parts], axis=1)
+        values.insert(0, "time", intervals.times, allow_duplicates=True)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if values.size <= _MOST_CSV_VALUES:
+            _write_csv(values, path.with_suffix(".csv"))
+        else:
+            values.to_parquet(path.with_suffix(".parquet"), index=False, compression="zstd")
+    if notes:
+        (folder / NOTICE).write_text("\n".join(notes) + "\n", "utf-8")
+    return notes
+
+
+def _without_defaults(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
+    """Less the columns that say nothing, so that their defaults still follow a user's later edits."""
+    kept = []
+    for column in table.columns:
+        values = rows[column.name]
+        default = rows[column.default_column] if column.default_column else column.default
+        if column.required or not (values.isna() | (values == default)).all():
+            kept.append(column.name)
+    return rows[kept]
+
+
+def _shared_intervals(parts: list[Series]) -> Intervals:
+    start, end = max(part.intervals.start for part in parts), min(part.intervals.end for part in parts)
+    offsets = ((start - part.intervals.start).value // NS_PER_MINUTE for part in parts)
+    minutes = math.gcd(*(part.intervals.minutes for part in parts), *offsets)
+    # A file with one row is read as one hour.
+    return Intervals.between(
+        start, end, minutes if end - start > pd.Timedelta(minutes=minutes) else math.gcd(minutes, 60)
+    )
+
+
+def _write_csv(rows: pd.DataFrame, path: Path) -> None:
+    texts = {name: rows[name].map(guarded, na_action="ignore") for name in rows.select_dtypes("str")}
+    rows = rows.assign(**texts).rename(columns=guarded)
+    is_plain = all(text.isascii() for text in rows.columns) and all(
+        text.dropna().map(str.isascii).all() for text in texts.values()
+    )
+    # Excel takes a file with no byte-order mark for Windows-1252.
+    rows.to_csv(path, index=False, date_format=_TIME_FORMAT, encoding="utf-8" if is_plain else "utf-8-sig")

@@ -1,0 +1,63 @@
+"""Read and check a case that is named by itself or by a study, for commands that do not run it."""
+
+from dataclasses import dataclass, replace
+from datetime import timedelta
+from pathlib import Path
+
+from simulator.case.case import Case
+from simulator.case.checks import check_tables
+from simulator.case.loading import read_case
+from simulator.case.series_checks import check_series
+from simulator.clock import HOUR, midnight
+from simulator.errors import Problems
+from simulator.shipped import shipped_studies
+from simulator.study.reading import StudyFile, parse_overrides, read_study_file
+from simulator.study.settings import Study
+
+_ANY_START = "2020-01-01"  # for a case that has no dates of its own
+
+
+@dataclass(frozen=True)
+class OpenCase:
+    study_file: StudyFile
+    study: Study  # for a case by itself, over all the hours that its series cover
+    is_study: bool
+    whole: Case  # as it was read
+    case: Case  # as the study sees it, with its series cut to the study's hours
+    problems: Problems
+    lacks_offers: bool  # as a power flow file does; for a case by itself, that is no fault
+
+
+def open_case(source: str, assignments: list[str]) -> OpenCase:
+    """A folder that holds a study.yaml is read as that study says, because its times depend on the study's zone."""
+    overrides, path = parse_overrides(assignments), Path(source)
+    named = path / "study.yaml" if (path / "study.yaml").is_file() else source
+    is_study = Path(named).suffix.lower() in (".yaml", ".yml") or (not path.exists() and source in shipped_studies())
+    alone = StudyFile(Path("case"), {"case": source, "start": _ANY_START}, {})
+    study_file = read_study_file(named) if is_study else alone
+    study_file, problems = study_file.with_overrides(overrides), Problems()
+    study = study_file.validated(problems) or study_file.without_faults()
+    if study is None:
+        problems.raise_if_any()
+    assert study is not None
+    whole, unreadable = read_case(study, problems)
+    if not is_study:
+        study = _over_the_series(study, whole, set(overrides))
+    lacks_offers = "offers" not in unreadable and whole["offers"].empty and not is_study
+    unreadable |= {"offers"} if lacks_offers else set()
+    case = replace(whole, series=dict(whole.series), notes=list(whole.notes))
+    check_tables(case, unreadable, problems)
+    check_series(case, study, unreadable, problems)
+    return OpenCase(study_file, study, is_study, whole, case, problems, lacks_offers)
+
+
+def _over_the_series(study: Study, case: Case, given: set[str]) -> Study:
+    spans = [series.intervals for parts in case.series.values() for series in parts]
+    if spans and "start" not in given:
+        begins = max(span.start for span in spans)
+        day = begins.tz_convert(study.timezone).date()
+        study = study.model_copy(update={"start": day + timedelta(days=midnight(day, study.timezone) < begins)})
+    if given & {"days", "hours"}:
+        return study
+    hours = (min(span.end for span in spans) - study.begins) // HOUR if spans else 1
+    return study.model_copy(update={"hours": max(hours, 1)})
