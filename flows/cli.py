@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from flows.commands import cases
 from flows.prefect_backend import prefect_backend
 from simulator.errors import InputError, SimulatorError
 
@@ -65,6 +66,37 @@ def run(study: StudyArgument, out: OutOption = None, overrides: SetOption = None
                 backcast_flow(study_file.name, str(folder))
     terminal.print_summary(summary_of(folder))
     terminal.console.print(f"Tables are in {folder}")
+
+
+@app.command()
+def compare(
+    study: StudyArgument, out: OutOption = None, overrides: SetOption = None, direct: DirectOption = False
+) -> None:
+    """Run a study's variants and put them side by side."""
+    with nullcontext() if direct else prefect_backend() as backend:
+        from flows import terminal
+        from simulator.pipeline.backcast import run_backcast
+        from simulator.pipeline.compare import prepare_comparison, raise_for, run_comparison
+
+        study_file = _study_file(study, overrides)
+        with terminal.showing_progress() as progress:
+            folder = prepare_comparison(study_file, out or Path("runs", study_file.name))
+            if backend is None:
+                failures = run_comparison(folder, lambda run, donors: run_backcast(run, progress, donors=donors))
+            else:
+                from flows.backcast import PROGRESS, compare_flow
+
+                PROGRESS.set(progress)
+                backend.wait_until_ready()
+                failures = compare_flow(study_file.name, str(folder))
+    terminal.print_comparison(folder)
+    terminal.console.print(f"Tables are in {folder}")
+    raise_for(failures)
+
+
+app.command()(cases.check)
+app.command("import")(cases.import_case)
+app.command()(cases.init)
 
 
 def main() -> None:

@@ -1,6 +1,7 @@
 """What the command prints. Users' names are printed as text, never as markup."""
 
 import time
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -8,12 +9,17 @@ import rich.progress
 from rich.console import Console
 from rich.table import Table
 
-from simulator.pipeline.backcast import Progress
-from simulator.pipeline.summary import Summary, constraint_name
-from simulator.store.run_folder import Step
+from simulator.pipeline.backcast import Job, Progress
+from simulator.pipeline.compare import variant_folder
+from simulator.pipeline.steps import StepReport
+from simulator.pipeline.summary import Summary, constraint_name, summary_of
+from simulator.results.schema import CAUSES
+from simulator.store.run_folder import RunFolder
 
 console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 _DEAREST_SHOWN = 5
+_HOLDERS_SHOWN = 8
+_SECONDS_BETWEEN_LINES = 5
 
 
 def dollars(amount: float) -> str:
@@ -32,32 +38,61 @@ def plain_table(*headers: str, left: int = 1) -> Table:
     return table
 
 
-class _Bar(Progress):
+class _Tally(Progress):
+    """Says at the end of a run what was reused and what was redone, and why."""
+
+    def plan(self, name: str, jobs: list[Job]) -> None:
+        self._name, self._jobs, self._began = name, jobs, time.monotonic()
+        self._reports: list[StepReport] = []
+
+    def end(self, job: Job, report: StepReport) -> None:
+        self._reports.append(report)
+        if job is not self._jobs[-1]:
+            return
+        actions = Counter(report.action for report in self._reports)
+        words = {"solved": "solved", "reused": "reused as stored", "shared": "copied from a run with the same inputs"}
+        counts = ", ".join(f"{actions[action]} {text}" for action, text in words.items() if actions[action])
+        console.print(f"{self._name}: {len(self._jobs)} steps: {counts}.")
+        redone = defaultdict(list)
+        for done, outcome in zip(self._jobs, self._reports, strict=True):
+            if outcome.changed:
+                redone[done.label.partition(" ")[0], outcome.changed].append(done.step.period)
+        for (stage, changed), periods in redone.items():
+            span = periods[0] if len(periods) == 1 else f"{len(periods)} times from {periods[0]} to {periods[-1]}"
+            console.print(f"  Redid {stage} {span}. Changed: {', '.join(changed)}.")
+
+
+class _Bar(_Tally):
     def __init__(self, bar: rich.progress.Progress) -> None:
         self._bar, self._task = bar, bar.add_task("Reading the case", total=None)
 
-    def plan(self, steps: list[Step]) -> None:
-        self._bar.reset(self._task, total=len(steps))
+    def plan(self, name: str, jobs: list[Job]) -> None:
+        super().plan(name, jobs)
+        self._bar.reset(self._task, total=len(jobs))
 
-    def begin(self, step: Step) -> None:
-        self._bar.update(self._task, description=str(step))
+    def begin(self, job: Job) -> None:
+        self._bar.update(self._task, description=f"{self._name}: {job.label}")
 
-    def end(self, step: Step) -> None:
+    def end(self, job: Job, report: StepReport) -> None:
         self._bar.advance(self._task)
+        super().end(job, report)
 
 
-class _Lines(Progress):
-    """For a log: one line for each day."""
+class _Lines(_Tally):
+    """For a log: a line now and then."""
 
-    def plan(self, steps: list[Step]) -> None:
-        self._days, self._done, self._began = sum(step.stage == "settlement" for step in steps), 0, time.monotonic()
+    _last_line = 0.0
 
-    def end(self, step: Step) -> None:
-        if step.stage == "settlement":
-            self._done += 1
-            seconds_left = (time.monotonic() - self._began) / self._done * (self._days - self._done)
-            left = f", about {seconds_left:,.0f} s left" if self._done < self._days else ""
-            console.print(f"Settled {step.period} (day {self._done} of {self._days}{left})")
+    def end(self, job: Job, report: StepReport) -> None:
+        now, done = time.monotonic(), len(self._reports) + 1
+        if now - max(self._last_line, self._began) > _SECONDS_BETWEEN_LINES and done < len(self._jobs):
+            worked = max(sum(earlier.action != "reused" for earlier in (*self._reports, report)), 1)
+            seconds_left = (now - self._began) / worked * (len(self._jobs) - done)
+            console.print(
+                f"{self._name}: {job.label}, step {done} of {len(self._jobs)}, about {seconds_left:,.0f} s left"
+            )
+            self._last_line = now
+        super().end(job, report)
 
 
 @contextmanager
@@ -92,6 +127,7 @@ def print_summary(summary: Summary) -> None:
         "Congestion rent": totals["congestion_rent"],
         "Owed to rights": totals["crr_payout"],
         "CRR shortfall" if round(surplus) < 0 else "CRR surplus": abs(surplus),
+        **({"Cut from holders": totals["crr_haircut"]} if study.crr.funding != "full" else {}),
         f"Auction revenue ({summary.awarded_mw:,.0f} MW sold)": totals["auction_revenue"],
         "Bid cost recovery": totals["uplift"],
         f"Paid by load ({totals['load_mwh']:,.0f} MWh)": totals["load_payments"],
@@ -111,4 +147,60 @@ def print_summary(summary: Summary) -> None:
     if not summary.warnings:
         console.print("No load was shed and no limit was relaxed.")
     for note in summary.notes:
+        console.print(note, style="dim")
+
+
+def print_comparison(folder: RunFolder) -> None:
+    totals, holders = folder.table("comparison").set_index("variant"), folder.table("comparison_holders")
+    if totals.empty:
+        return
+    totals["net_shortfall"] = -totals["crr_surplus"]
+    lines = {
+        "production_cost": "Production cost",
+        "load_payments": "Paid by load",
+        "uplift": "Bid cost recovery",
+        "congestion_rent": "Congestion rent",
+        "crr_payout": "Owed to rights",
+        "net_shortfall": "Shortfall (surplus if negative)",
+        **{cause: f"  {cause.replace('_', ' ')}" for cause in CAUSES},
+        "constraint_shortfall": "Shortfall of short constraints",
+        "crr_haircut": "Cut from holders",
+        "auction_revenue": "Auction revenue",
+        "sold_mw": "MW sold",
+        "withheld_mw": "MW withheld",
+        "withheld_unused_mw": "  never needed",
+        "unserved_mwh": "MWh shed",
+        "violation_mwh": "MWh above limits",
+    }
+    by_holder = {
+        column: holders.pivot(index="holder", columns="variant", values=column).reindex(columns=totals.index).fillna(0)
+        for column in ("won_mw", "profit")
+    }
+    spread = by_holder["profit"].max(axis=1) - by_holder["profit"].min(axis=1)
+    shown = spread.sort_values(ascending=False, kind="stable").index[:_HOLDERS_SHOWN]
+    per_table = max((max(console.width, 100) - 32) // max(14, totals.index.str.len().max() + 2), 1)
+    for first in range(0, len(totals), per_table):
+        names = totals.index[first : first + per_table]
+        table = plain_table("", *names)
+        for column, label in lines.items():
+            if totals[column].abs().max() >= 0.05:
+                write = "{:,.1f}".format if column.endswith(("_mw", "_mwh")) else dollars
+                table.add_row(label, *map(write, totals[column][names]))
+        for column, title, write in (("won_mw", "MW won", "{:,.1f}".format), ("profit", "Profit on rights", dollars)):
+            if len(shown):
+                table.add_row()
+                table.add_row(f"{title}{', largest differences' * (len(spread) > len(shown))}", style="bold")
+            for holder in shown:
+                table.add_row(f"  {holder}", *map(write, by_holder[column].loc[holder, names]))
+        console.print()
+        Console(markup=False, highlight=False, emoji=False, width=max(console.width, 100)).print(table)
+    console.print()
+    summaries = {name: summary_of(variant_folder(folder, name)) for name in totals.index}
+    warned = defaultdict(list)
+    for name, summary in summaries.items():
+        for warning in summary.warnings:
+            warned[warning].append(name)
+    for warning, names in warned.items():
+        console.print(warning if len(names) == len(summaries) else f"{', '.join(names)}: {warning}", style="yellow")
+    for note in dict.fromkeys(note for summary in summaries.values() for note in summary.notes):
         console.print(note, style="dim")

@@ -5,9 +5,19 @@ from typing import TYPE_CHECKING, Any
 from simulator.errors import IdentityError, InputError, SimulatorError, SolveError, StoreError
 
 if TYPE_CHECKING:
-    from simulator.api import Results, read, run
+    from simulator.api import Results, compare, read, run
 
-__all__ = ["IdentityError", "InputError", "Results", "SimulatorError", "SolveError", "StoreError", "read", "run"]
+__all__ = [
+    "IdentityError",
+    "InputError",
+    "Results",
+    "SimulatorError",
+    "SolveError",
+    "StoreError",
+    "compare",
+    "read",
+    "run",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -3,7 +3,7 @@
 import shutil
 import tempfile
 import weakref
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ import pandas as pd
 
 from simulator.errors import suggestion
 from simulator.pipeline.backcast import run_backcast
+from simulator.pipeline.compare import prepare_comparison, raise_for, run_comparison, variant_folder
 from simulator.pipeline.prepare import prepare
 from simulator.results.schema import TABLES
 from simulator.store.run_folder import RunFolder
@@ -23,6 +24,7 @@ class Results(Mapping[str, pd.DataFrame]):
     def __init__(self, folder: str | Path) -> None:
         self._folder = RunFolder(folder)
         self._folder.manifest()
+        self._scratch: _Scratch | None = None
 
     @property
     def folder(self) -> str:
@@ -31,6 +33,14 @@ class Results(Mapping[str, pd.DataFrame]):
     @property
     def manifest(self) -> dict[str, Any]:
         return self._folder.manifest()
+
+    @property
+    def variants(self) -> dict[str, "Results"]:
+        """A comparison's runs, by name."""
+        runs = {name: Results(str(variant_folder(self._folder, name))) for name in self.manifest.get("variants", [])}
+        for run in runs.values():
+            run._scratch = self._scratch
+        return runs
 
     def __getitem__(self, table: str) -> pd.DataFrame:
         if table not in self:
@@ -57,17 +67,40 @@ def run(study: str | Path, out: str | Path | None = None, settings: Mapping[str,
     With no `out`, the tables are kept in a temporary folder for as long as the results are in use.
     """
     study_file = read_study_file(study).with_overrides(settings or {})
-    root = tempfile.mkdtemp(prefix="nodalsim-") if out is None else out
-    try:
-        run_backcast(prepare(study_file, root))
-    except BaseException:
-        if out is None:
-            shutil.rmtree(root, ignore_errors=True)
-        raise
-    results = Results(root)
-    if out is None:
-        weakref.finalize(results, shutil.rmtree, root, ignore_errors=True)
+    return _stored(out, lambda root: run_backcast(prepare(study_file, root)))
+
+
+def compare(study: str | Path, out: str | Path | None = None, settings: Mapping[str, Any] | None = None) -> Results:
+    """Run a study's variants in this process, as `nodalsim compare --direct` does. The arguments are those of `run`.
+
+    A variant that fails raises an error, once the others are stored.
+    """
+    study_file = read_study_file(study).with_overrides(settings or {})
+
+    def run_all(root: str | Path) -> None:
+        folder = prepare_comparison(study_file, root)
+        raise_for(run_comparison(folder, lambda variant, donors: run_backcast(variant, donors=donors)))
+
+    return _stored(out, run_all)
+
+
+def _stored(out: str | Path | None, write: Callable[[str | Path], None]) -> Results:
+    if out is not None:
+        write(out)
+        return Results(out)
+    scratch = _Scratch()
+    write(scratch.root)
+    results = Results(scratch.root)
+    results._scratch = scratch
     return results
+
+
+class _Scratch:
+    """A temporary folder that lasts as long as anything refers to it."""
+
+    def __init__(self) -> None:
+        self.root = tempfile.mkdtemp(prefix="nodalsim-")
+        weakref.finalize(self, shutil.rmtree, self.root, ignore_errors=True)
 
 
 def read(folder: str | Path) -> Results:

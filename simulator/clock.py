@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date, timedelta
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 import pandas as pd
@@ -99,8 +99,18 @@ class Intervals:
         return (self.edges_ns[:-1, None] >= spans.start_ns) & (self.edges_ns[:-1, None] < spans.end_ns)
 
     def on_peak(self, timezone: str) -> Bools:
-        """Hours ending 7 to 22, Monday to Saturday, less the NERC holidays."""
-        local = self.times.tz_convert(timezone).tz_localize(None)
-        days = local.normalize()
-        holidays = [day for rule in _NERC_HOLIDAYS for day in rule.dates(days[0], days[-1])]
-        return np.asarray((local.hour >= 6) & (local.hour < 22) & (local.day_of_week != 6) & ~days.isin(holidays))
+        return on_peak(self.times, timezone)
+
+
+def on_peak(times: pd.DatetimeIndex, timezone: str) -> Bools:
+    """Hours ending 7 to 22, Monday to Saturday, less the NERC holidays."""
+    local = times.tz_convert(timezone).tz_localize(None)
+    holidays = [day for year in set(local.year) for day in _holidays(year)]
+    return np.asarray(
+        (local.hour >= 6) & (local.hour < 22) & (local.day_of_week != 6) & ~local.normalize().isin(holidays)
+    )
+
+
+@cache
+def _holidays(year: int) -> list[pd.Timestamp]:
+    return [day for rule in _NERC_HOLIDAYS for day in rule.dates(f"{year}-01-01", f"{year}-12-31")]

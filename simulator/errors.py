@@ -40,6 +40,9 @@ class Problems:
         place = str(file) + (f", row {row}" if row else "") + (f", column {column}" if column else "")
         self._lines_by_file.setdefault(str(file), {})[f"{place}: {cause}"] = None
 
+    def __len__(self) -> int:
+        return sum(map(len, self._lines_by_file.values()))
+
     def raise_if_any(self) -> None:
         shown = []
         for file, lines in self._lines_by_file.items():

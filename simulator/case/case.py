@@ -44,6 +44,14 @@ class Case:
     def nodes_at(self, references: pd.Series) -> Ints:
         return np.array([self.node_positions[name] for name in references.tolist()], dtype=int)
 
+    def row_names(self, table: str) -> pd.Index:
+        """What a series calls each row. One of a product's several rows is `product:area`, unless it is the system's."""
+        if table != "reserve_products":
+            return self.names(table)
+        rows = self[table]
+        is_plain = rows["area"].isna() | ~rows["product"].duplicated(keep=False)
+        return pd.Index(rows["product"].where(is_plain, rows["product"] + ":" + rows["area"]), dtype=object)
+
     def has_series(self, name: str) -> Bools:
         """For each row of the series' table, whether either market has that series for it."""
         named = [column for market in MARKETS for part in self.series.get((market, name), []) for column in part.names]
@@ -68,5 +76,5 @@ class Case:
         table, column = SERIES[name]
         values = np.tile(self[table][column].to_numpy(dtype=float), (intervals.count, 1))
         for series in self.series_for(market, name):
-            values[:, self.names(table).get_indexer(list(series.names))] = series.mean_over(intervals)
+            values[:, self.row_names(table).get_indexer(list(series.names))] = series.mean_over(intervals)
         return values

@@ -150,7 +150,16 @@ def _check_names_an_element(rows: pd.DataFrame, problems: Problems) -> None:
 
 def _check_contingencies(rows: pd.DataFrame, case: Case, problems: Problems) -> None:
     _check_names_an_element(rows, problems)
-    _check_agreement(rows, "contingency", ["response", "start", "end"], problems)
+    _check_agreement(rows, "contingency", ["response", "minutes", "start", "end"], problems)
+    minutes = rows.groupby("contingency")["minutes"].transform("first")
+    cause = "{contingency!r} has the response {response}, so it needs minutes"
+    report(problems, rows[(rows["response"] != "immediate") & minutes.isna()], cause, "minutes")
+    deploying, products = rows.assign(minutes=minutes).query("response == 'reserves'"), case["reserve_products"]
+    fastest = products["minutes"][products["direction"] == "up"].to_numpy().min(initial=float("inf"))
+    cause = "{contingency!r} deploys reserves, but no upward product is delivered within {minutes:g} minutes"
+    report(problems, deploying[deploying["minutes"] < fastest], cause, "minutes")
+    trips = rows.groupby("contingency")["generator"].transform("count")[deploying.index]
+    report(problems, deploying[trips == 0], "{contingency!r} deploys reserves, but trips no generator", "response")
     report(problems, rows[rows["contingency"] == BASE_CASE], "'base' is the name of the base case", "contingency")
     tripping = rows["generator"].notna()
     report(problems, rows[tripping & (rows["fraction"] == 0)], "must be above 0", "fraction")
@@ -160,6 +169,25 @@ def _check_contingencies(rows: pd.DataFrame, case: Case, problems: Problems) -> 
     )
 
 
+def _check_ramp_curves(rows: pd.DataFrame, case: Case, problems: Problems) -> None:
+    report(problems, rows[rows.duplicated(["generator", "to_mw"])], "{generator!r} has two steps at {to_mw:g}", "to_mw")
+    last = rows.drop_duplicates("generator", keep="last").merge(case["generators"][["generator", "pmax_mw"]])
+    cause = "the ramp curve of {generator!r} ends at {to_mw:g} MW, below its pmax_mw {pmax_mw:g}"
+    report(problems, last[last["to_mw"] < last["pmax_mw"]], cause, "to_mw")
+
+
+def _check_reserve_products(rows: pd.DataFrame, case: Case, problems: Problems) -> None:
+    _check_agreement(rows, "product", ["minutes", "direction", "spinning"], problems)
+    report(problems, rows[rows["area"].isna() & rows.duplicated(["product", "area"])], "{product!r} appears twice")
+    unknown = rows["area"].notna() & ~rows["area"].isin(case["buses"]["area"].dropna())
+    report(problems, rows[unknown], "no bus is in the area {area!r}", "area")
+    cause = "{max_mw:g} is below the requirement of {product!r}"
+    report(problems, rows[rows["max_mw"] < rows["requirement_mw"]], cause, "max_mw")
+    is_down = rows["direction"] == "down"
+    report(problems, rows[is_down & ~rows["spinning"]], "an offline unit cannot move down", "spinning")
+    report(problems, rows[is_down & (rows["largest_loss"] > 0)], "a lost unit needs upward reserve", "largest_loss")
+
+
 def _check_outages(rows: pd.DataFrame, case: Case, problems: Problems) -> None:
     _check_names_an_element(rows, problems)
 
@@ -167,6 +195,12 @@ def _check_outages(rows: pd.DataFrame, case: Case, problems: Problems) -> None:
 def _check_bids(rows: pd.DataFrame, case: Case, problems: Problems) -> None:
     _check_agreement(rows, "bid", [*_RIGHT_TERMS, "side", "start", "end"], problems)
     report(problems, rows[rows["bid"].isin(case.names("crr_holdings"))], "{bid!r} is also in crr_holdings", "bid")
+
+
+def _check_nominations(rows: pd.DataFrame, case: Case, problems: Problems) -> None:
+    taken = rows["nomination"].isin(case.names("crr_holdings").union(case.names("crr_bids")))
+    report(problems, rows[taken], "{nomination!r} is also a holding or a bid", "nomination")
+    report(problems, rows[~rows["holder"].isin(case["loads"]["owner"])], "{holder!r} owns no load", "holder")
 
 
 Check = Callable[[pd.DataFrame, Case, Problems], None]
@@ -179,7 +213,10 @@ _CHECKS: dict[str, tuple[Check, tuple[str, ...]]] = {
     "startup_costs": (_check_startup_costs, ()),
     "shed_steps": (_check_shed_steps, ()),
     "hubs": (_check_hubs, ()),
-    "contingencies": (_check_contingencies, ()),
+    "contingencies": (_check_contingencies, ("reserve_products",)),
+    "ramp_curves": (_check_ramp_curves, ()),
+    "reserve_products": (_check_reserve_products, ("buses",)),
     "outages": (_check_outages, ()),
     "crr_bids": (_check_bids, ()),
+    "crr_nominations": (_check_nominations, ("loads",)),
 }

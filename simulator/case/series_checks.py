@@ -17,7 +17,7 @@ def check_series(case: Case, study: Study, unreadable: set[str], problems: Probl
             del case.series[market, name]
             continue
         table = SERIES[name][0]
-        known = case.names(table)
+        known = case.row_names(table)
         for series in parts:
             for column in (column for column in series.names if column not in known and table not in unreadable):
                 problems.add(series.file, f"is not in {table}{suggestion(column, known)}", column=column)

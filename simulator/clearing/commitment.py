@@ -77,13 +77,13 @@ class Commitment(Part):
         before_mw = np.nan_to_num(self._before.mw)
         # Before the window, a unit's range is taken to be the output that it had.
         earlier_min_mw, earlier_max_mw = (np.vstack([before_mw, mw[:-1]]) for mw in (pmin_mw, pmax_mw))
-        ramp_mw = self._units.ramp_mw_per_min * minutes
-        start_mw = np.minimum(self._units.step_mw(pmin_mw, minutes), pmax_mw)
-        stop_mw = np.minimum(self._units.step_mw(np.vstack([pmin_mw[0], pmin_mw[:-1]]), minutes), earlier_max_mw)
+        rise_mw, fall_mw = self._units.ramp_mw_per_min * minutes, self._units.ramp_down_mw_per_min * minutes
+        start_mw = np.minimum(self._units.first_mw(pmin_mw, minutes), pmax_mw)
+        stop_mw = np.minimum(self._units.last_mw(np.vstack([pmin_mw[0], pmin_mw[:-1]]), minutes), earlier_max_mw)
         stop_mw = np.where(conditions.available > 0, stop_mw, earlier_max_mw)
         widest_up_mw, widest_down_mw = pmax_mw - earlier_min_mw, earlier_max_mw - pmin_mw
-        up_mw = np.minimum(np.maximum(ramp_mw, pmin_mw - earlier_min_mw), widest_up_mw)
-        down_mw = np.minimum(np.maximum(ramp_mw, earlier_max_mw - pmax_mw), widest_down_mw)
+        up_mw = np.minimum(np.maximum(rise_mw, pmin_mw - earlier_min_mw), widest_up_mw)
+        down_mw = np.minimum(np.maximum(fall_mw, earlier_max_mw - pmax_mw), widest_down_mw)
         was_mw = self._is_first * before_mw
         for name, sign, running_mw, limits, on_start_mw, on_stop_mw in (
             ("ramp_up", 1.0, up_mw, up_mw < widest_up_mw, start_mw, -earlier_min_mw),

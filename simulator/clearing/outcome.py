@@ -4,13 +4,12 @@ from collections import defaultdict
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from simulator.arrays import Floats
 from simulator.clearing.clearing import Clearing
 from simulator.clock import Intervals
 from simulator.network.state import BASE, TOLERANCE_MW, NetworkState
-from simulator.results.rows import Rows
+from simulator.results.rows import Rows, StageResult
 from simulator.solver.model import Solution
 from simulator.system.offers import Offers
 from simulator.system.system import System
@@ -63,15 +62,25 @@ class Outcome:
         if key not in self._unsecurable or size > self._unsecurable[key][0] + TOLERANCE_MW:
             self._unsecurable[key] = (size, row | {"time": self._intervals.edges_ns[interval]})
 
-    def tables(self) -> dict[str, pa.Table]:
+    def result(self, solve: dict[str, Any]) -> StageResult:
         day = {name: np.concatenate(parts) for name, parts in self._parts.items()}
         time = self._intervals.edges_ns[:-1, None]
         self._add_dispatch(day, time)
-        self._add_prices(day, time)
+        energy = self._add_prices(day, time)
         self._add_flows(day["point_mw"], time)
         for _, row in self._unsecurable.values():
             self.rows.add("unsecurable", **row)
-        return self.rows.tables()
+        hours_each, bus_prices = self._intervals.hours_each, day["lmp"][:, : self._system.grid.bus_count]
+        served_mwh = (day["load_mw"] - day["shed_mw"]).sum(axis=1) * hours_each
+        figures = {
+            "served_mwh": served_mwh.sum(),
+            "load_cost": served_mwh @ energy,
+            "shed_mwh": day["shed_mw"].sum() * hours_each,
+            "surplus_mwh": (day["unit_surplus_mw"].sum() + day["load_surplus_mw"].sum()) * hours_each,
+            "least_price": bus_prices.min(),
+            "most_price": bus_prices.max(),
+        }
+        return StageResult(self.rows.tables(), [solve], self.state.to_lists(), figures)
 
     def _add_dispatch(self, day: dict[str, Any], time: Any) -> None:
         units, output_mw = self._system.units, day["output_mw"]
@@ -98,7 +107,8 @@ class Outcome:
             surplus_mw=day["load_surplus_mw"],
         )
 
-    def _add_prices(self, day: dict[str, Any], time: Any) -> None:
+    def _add_prices(self, day: dict[str, Any], time: Any) -> Floats:
+        """Returns the energy part."""
         system, lmp = self._system, day["lmp"]
         weights = np.maximum(day["load_mw"], 0)
         weights[weights.sum(axis=1) == 0] = 1.0
@@ -116,6 +126,7 @@ class Outcome:
             energy=energy,
             congestion=lmp - energy,
         )
+        return energy[:, 0]
 
     def _price_dead_islands(self, interval: int, day: dict[str, Any], energy: float) -> None:
         """Where nothing is made or used, any price is right up to the cheapest offer. Take the nearest to `energy`."""

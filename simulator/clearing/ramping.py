@@ -13,8 +13,9 @@ class Ramping(Part):
         super().__init__(frame)
         units = self.system.units
         self._energy = energy
-        self._ramp_mw = units.ramp_mw_per_min * frame.window.conditions.intervals.minutes
-        self._is_limited = np.isfinite(self._ramp_mw) & ~energy.is_decided
+        rates = np.array([-units.ramp_down_mw_per_min, units.ramp_mw_per_min])
+        self._change_mw = rates * frame.window.conditions.intervals.minutes  # least and most
+        self._is_limited = np.isfinite(rates).any(axis=0) & ~energy.is_decided
         self._rows = self.model.add_rows("ramp", (frame.slots, units.names), self._is_limited & (len(frame.slots) > 1))
         self.model.add_terms(self._rows, (1.0, energy.output), (-1.0, np.roll(energy.output, 1, axis=0)))
 
@@ -22,8 +23,8 @@ class Ramping(Part):
         earlier, first, before = np.maximum(window.at - 1, 0), window.slots[0], window.before
         low_mw, high_mw = self._energy.range_mw(window, window.at)
         earlier_low_mw, earlier_high_mw = self._energy.range_mw(window, earlier)
-        down_mw = np.maximum(self._ramp_mw, earlier_high_mw - high_mw)
-        up_mw = np.maximum(self._ramp_mw, low_mw - earlier_low_mw)
+        down_mw = np.maximum(-self._change_mw[0], earlier_high_mw - high_mw)
+        up_mw = np.maximum(self._change_mw[1], low_mw - earlier_low_mw)
         continues = self._is_limited & ~before.is_free
         if window.schedule:
             starts_or_stops = window.schedule.online[window.at] != window.schedule.online[earlier]
@@ -32,6 +33,6 @@ class Ramping(Part):
             continues &= (before.online & window.schedule.online[window.first]) | ~self.system.units.committable
         down_mw[first] = up_mw[first] = np.inf
         self.model.rows.bound(self._rows, -down_mw, up_mw)
-        reach_mw = before.mw[continues] + np.array([[-1.0], [1.0]]) * self._ramp_mw[continues]
+        reach_mw = before.mw[continues] + self._change_mw[:, continues]
         bounds_mw = np.clip(reach_mw, low_mw[first, continues], high_mw[first, continues])
         self.model.columns.bound(self._energy.output[first, continues], *bounds_mw)

@@ -47,7 +47,7 @@ def clear_day_ahead(system: System, day: date, before: UnitState) -> StageResult
         "cost": committed.solution.cost,
         "bound": committed.bound,
     }
-    return StageResult(outcome.tables(), [solve | {"retries": clearing.solver.retries}], outcome.state.to_lists())
+    return outcome.result(solve | {"retries": clearing.solver.retries})
 
 
 def _with_committed_pickup(clearing: Clearing, search: Search, committed: Committed) -> Committed:

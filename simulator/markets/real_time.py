@@ -14,6 +14,7 @@ from simulator.markets.unit_plan import fast_starts, schedule_from
 from simulator.results.rows import StageResult
 from simulator.solver.highs import Infeasible
 from simulator.solver.model import Solution
+from simulator.system.market_day import ReadTable
 from simulator.system.system import System
 from simulator.system.units import UnitState
 
@@ -30,8 +31,10 @@ def horizon_of(system: System, day: date) -> Intervals:
     return Intervals.between(steps.start, system.case.data_ends("real_time", latest), minutes)
 
 
-def clear_real_time(system: System, day: date, before: UnitState, commitment: pd.DataFrame) -> StageResult:
-    """`commitment` has the day-ahead market's `time`, `resource` and `online`, for the day and its look-ahead."""
+def clear_real_time(system: System, day: date, before: UnitState, read: ReadTable) -> StageResult:
+    """`read` gives the day's day-ahead tables."""
+    dispatch = read("day_ahead/dispatch")
+    commitment = pd.concat([dispatch[dispatch["kind"] == "generator"], read("day_ahead/lookahead")])
     steps = system.study.intervals_of(day, system.study.real_time.step_minutes)
     outcome = Outcome("real_time", system, steps, before)
     dispatcher = _Dispatcher(system, day, commitment)
@@ -52,7 +55,7 @@ def clear_real_time(system: System, day: date, before: UnitState, commitment: pd
         drawn=outages.is_drawn,
     )
     solve = {"status": "optimal", "gap": 0.0, "dispatches": steps.count, "retries": dispatcher.retries}
-    return StageResult(outcome.tables(), [solve], outcome.state.to_lists())
+    return outcome.result(solve)
 
 
 class _Dispatcher:

@@ -12,11 +12,12 @@ def schedule_from(now: int, wanted: Bools, before: UnitState, units: Units, cond
     """The nearest to `wanted` [interval, unit] that outages, minimum times and ramping down allow, from `now` on."""
     minutes, hours_each = conditions.intervals.minutes, conditions.intervals.hours_each
     is_available = conditions.available > 0
-    step_mw, ramp_mw = units.step_mw(conditions.pmin_mw, minutes), np.minimum(units.ramp_mw_per_min * minutes, 1e9)
+    last_mw = units.last_mw(conditions.pmin_mw, minutes)
+    ramp_mw = np.minimum(units.ramp_down_mw_per_min * minutes, 1e9)
     min_up, min_down = (whole_intervals(hours, hours_each) for hours in (units.min_up_h, units.min_down_h))
     was_online = np.where(before.is_free, wanted[now], before.online)
     left_h = np.where(was_online, units.min_up_h, units.min_down_h) - before.hours
-    above_step_mw = np.maximum(np.nan_to_num(before.mw) - step_mw[now] - 1e-6, 0)
+    above_step_mw = np.maximum(np.nan_to_num(before.mw) - last_mw[now] - 1e-6, 0)
     ramping_down = np.ceil(above_step_mw / np.maximum(ramp_mw, 1e-9)) * was_online
     held_until = now + np.maximum(whole_intervals(left_h, hours_each), ramping_down)
     # A unit that could not come back in time for its next start stays on.
@@ -31,9 +32,12 @@ def schedule_from(now: int, wanted: Bools, before: UnitState, units: Units, cond
     # An outage needs no ramp down, and a forced one gives no warning.
     until_stop = _intervals_until(~online & is_available)
     starts = online & ~np.vstack([was_online, online[:-1]])
-    ceiling_mw = step_mw + np.where(starts, 0, until_stop - 1) * ramp_mw
-    is_limited = units.committable & (starts | (until_stop <= _intervals_until(~online)) & (until_stop < len(online)))
-    ceiling_mw = np.where(is_limited, np.minimum(ceiling_mw, conditions.pmax_mw), conditions.pmax_mw)
+    stops = (until_stop <= _intervals_until(~online)) & (until_stop < len(online))
+    ceiling_mw = np.where(stops & units.committable, last_mw + (until_stop - 1) * ramp_mw, np.inf)
+    ceiling_mw = np.minimum(
+        ceiling_mw, np.where(starts & units.committable, units.first_mw(conditions.pmin_mw, minutes), np.inf)
+    )
+    ceiling_mw = np.minimum(ceiling_mw, conditions.pmax_mw)
     return Schedule(online, ceiling_mw * online)
 
 
@@ -83,9 +87,9 @@ def _run_for(
 ) -> tuple[slice, Floats, float]:
     """The run that brings a unit in for some intervals, its output at most [interval], and what the run costs."""
     minutes, hours_each = conditions.intervals.minutes, conditions.intervals.hours_each
-    online, pmax_mw, pmin_mw = schedule.online[:, unit], conditions.pmax_mw[:, unit], conditions.pmin_mw[:, unit]
+    online, pmax_mw = schedule.online[:, unit], conditions.pmax_mw[:, unit]
     ramp_mw = np.clip(units.ramp_mw_per_min[unit] * minutes, 1e-9, 1e9)
-    step_mw = max(pmin_mw[helped[0]], ramp_mw)
+    step_mw = min(units.first_mw(conditions.pmin_mw[helped[0]], minutes)[unit], 1e9)
     ramping = min(int(np.ceil(max(pmax_mw[helped[0]] - step_mw, 0) / ramp_mw)), 60 // minutes)
     first, last, reach_mw = max(helped[0] - ramping, now), helped[-1] + 1 + ramping, pmax_mw.copy()
     down = int(whole_intervals(units.min_down_h[unit], hours_each))

@@ -1,7 +1,7 @@
 """The network as a market sees it in one interval: topology, limits, pickup weights and contingencies in force."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -77,9 +77,11 @@ class NetworkState:
         limits_mw[list(own)] = list(own.values())
         return limits_mw * self.rating if derated else limits_mw
 
-    def flow_factors(self, element: int, contingency: int) -> tuple[Floats, float]:
+    def flow_factors(self, element: int, contingency: int, trip: bool = True) -> tuple[Floats, float]:
         """What 1 MW at each point adds to the element's flow after the contingency, and what phase shifts add."""
         loss = self.loss(contingency)
+        if not trip:
+            loss = Loss(self.topology, replace(loss.contingency, trips={}))
         bus_factors, shift_mw = loss.shift_factors(np.array([element]))
         return loss.flow_factors(bus_factors, loss.pickup_shares(self.pickup_mw))[0], float(shift_mw[0])
 

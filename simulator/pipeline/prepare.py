@@ -1,64 +1,89 @@
 """Check a study and its case, all at once, and lay out the run's folder."""
 
+from dataclasses import dataclass
 from pathlib import Path
-
-import numpy as np
 
 from simulator.case.case import Case
 from simulator.case.loading import load_case
-from simulator.case.tables import report
-from simulator.clock import Intervals
-from simulator.errors import InputError, Problems, suggestion
-from simulator.network.topology import SingularNetwork, Topology
+from simulator.case.scaling import scale_case
+from simulator.errors import InputError, Problems
+from simulator.pipeline.history import simulated_folder, simulated_study, simulates_history, stored_history_fault
 from simulator.store.run_folder import RunFolder
 from simulator.study.reading import StudyFile
 from simulator.study.settings import Study
-from simulator.system.rights import Rights
+from simulator.system.checks import check_settings_against_case, check_system
 from simulator.system.system import System
 
+_GENERATED_BIDS_NOTE = "CRR bids named synthetic_… are synthetic: they were generated from the history."
 
-def checked_inputs(study_file: StudyFile) -> tuple[Study, Case]:
+
+class CaseCache:
+    """Reads a case once for all the variants that load it in the same way."""
+
+    def __init__(self) -> None:
+        self._cases: dict[str, Case] = {}
+
+    def load(self, study: Study, problems: Problems) -> Case:
+        key = study.model_dump_json(exclude={"crr", "seed", "security", "penalties"})
+        if key in self._cases:
+            return self._cases[key]
+        known = len(problems)
+        case = load_case(study, problems)
+        if len(problems) == known:
+            scale_case(case, study.scale)
+            self._cases[key] = case
+        return case
+
+
+@dataclass(frozen=True)
+class CheckedRun:
+    study: Study
+    case: Case
+    histories: dict[str, tuple[Study, Case]]  # to be simulated, by the month that they come before
+
+
+def checked_inputs(study_file: StudyFile, cases: CaseCache | None = None) -> tuple[Study, Case]:
     problems = Problems()
     study = study_file.validated(problems) or study_file.without_faults()
     if study is None:
         problems.raise_if_any()
     assert study is not None
-    case = load_case(study, problems)
-    for position, change in enumerate(study.real_time.bid_changes if len(case["generators"]) else ()):
-        for column, names in change.filters.items():
-            known = case["generators"][column].dropna().tolist()
-            for name in (name for name in names if name not in known):
-                key = ("real_time", "bid_changes", position, f"{column}s")
-                study_file.report(problems, key, f"no unit has the {column} {name!r}{suggestion(name, known)}")
-    rates = case["generators"]["outage_rate"]
-    if study.real_time.random_outages and len(rates) and not rates.any():
-        study_file.report(problems, ("real_time", "random_outages"), "no row of generators has an outage_rate")
+    case = (cases or CaseCache()).load(study, problems)
+    check_settings_against_case(study, case, lambda key, cause: study_file.report(problems, key, cause))
     problems.raise_if_any()
-    _check_system(System(study, case), problems)
+    check_system(System(study, case), problems)
+    is_stored = isinstance(study.crr.history, str) and study.crr.history != "hindsight"
+    if is_stored and (fault := stored_history_fault(study, case)):
+        study_file.report(problems, ("crr", "history"), fault)
     problems.raise_if_any()
     return study, case
 
 
-def _check_system(system: System, problems: Problems) -> None:
-    """What can be checked only once every name is known to be sound."""
-    case = system.case
-    try:
-        Topology(system.grid, np.ones(len(system.grid.from_bus), dtype=bool))
-    except SingularNetwork as error:
-        problems.add(case["branches"]["file"].iat[0], str(error), column="x")
-    held, offered = Rights(system, case["crr_holdings"]), Rights(system, case["crr_bids"].query("side == 'sell'"))
-    for month in system.study.months if len(offered) else ():
-        held_mw, offered_mw, groups = held.like_mw(offered, Intervals.of_month(month, system.study.timezone))
-        too_much = (offered_mw > held_mw + 1e-9)[:, groups[1]].any(axis=0)
-        cause = "{holder!r} offers more {kind}s from {source!r} to {sink!r} than it holds in some hours"
-        report(problems, offered.table[too_much], cause, "mw")
+def checked_run(study_file: StudyFile, folder: RunFolder, cases: CaseCache) -> CheckedRun:
+    folder.check_is_ours()
+    study, case = checked_inputs(study_file, cases)
+    if any(
+        Path(str(path)).is_relative_to(Path(str(folder)).resolve())
+        for path in (study.case, *study.overlays, study.crr.history)
+    ):
+        raise InputError(f"{folder} holds an input of the study; give --out another folder")
+    histories = {}
+    for month in study.months if simulates_history(study) else ():
+        past, problems = simulated_study(study, month), Problems()
+        histories[month] = (past, cases.load(past, problems))
+        if len(problems):
+            study_file.report(problems, ("crr", "history"), f"the case cannot serve for the days from {past.start}")
+            problems.raise_if_any()
+    return CheckedRun(study, case, histories)
+
+
+def lay_out(folder: RunFolder, name: str, run: CheckedRun) -> None:
+    folder.begin(name, run.study, run.case, [_GENERATED_BIDS_NOTE] if run.study.crr.generated_bids else [])
+    for month, (study, case) in run.histories.items():
+        simulated_folder(folder, month).begin(f"history of {name}", study, case)
 
 
 def prepare(study_file: StudyFile, out: str | Path) -> RunFolder:
     folder = RunFolder(out)
-    folder.check_is_ours()
-    study, case = checked_inputs(study_file)
-    if any(Path(path).is_relative_to(Path(out).resolve()) for path in (study.case, *study.overlays)):
-        raise InputError(f"{out} holds the study's own case; give --out another folder")
-    folder.begin(study_file.name, study, case)
+    lay_out(folder, study_file.name, checked_run(study_file, folder, CaseCache()))
     return folder

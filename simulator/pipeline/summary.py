@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from simulator.store.run_folder import RunFolder
+from simulator.store.run_folder import RunFolder, Step
 from simulator.study.settings import Study
 
 _MOST_NAMED = 5
@@ -18,7 +18,7 @@ class Summary:
     days: pd.DataFrame  # settlement/days
     prices: pd.DataFrame  # by market: the load-weighted `mean`, and the `least` and `most` at any bus
     constraints: pd.DataFrame  # by element and contingency, dearest first: `hours`, `rent`, `crr_payout`, `shortfall`
-    awarded_mw: float  # the mean over months
+    awarded_mw: float  # the mean over the months sold
     warnings: list[str]
     notes: list[str]
 
@@ -34,14 +34,14 @@ def summary_of(folder: RunFolder) -> Summary:
         .sort_values("rent", ascending=False, kind="stable")
     )
     awards = folder.table("crr/awards")
-    figures = {market: _market_figures(folder, study, market) for market in study.minutes_by_market}
+    figures = {market: _market_figures(folder, market) for market in study.minutes_by_market}
     return Summary(
         name=manifest["name"],
         study=study,
         days=folder.table("settlement/days"),
         prices=pd.DataFrame(figures).T,
         constraints=constraints,
-        awarded_mw=awards["mw"][awards["side"] == "buy"].sum() / len(study.months),
+        awarded_mw=(awards["mw"] * awards["hours"])[awards["side"] == "buy"].sum() / study.hours_sold,
         warnings=[line for market in figures for line in _market_warnings(folder, study, market, figures[market])]
         + _solve_warnings(folder, study)
         + _auction_warnings(folder),
@@ -49,24 +49,13 @@ def summary_of(folder: RunFolder) -> Summary:
     )
 
 
-def _market_figures(folder: RunFolder, study: Study, market: str) -> dict[str, float]:
-    """One day at a time, so that a long run fits in memory."""
-    days = []
-    for day in folder.periods(f"{market}/prices"):
-        prices = folder.part(f"{market}/prices", day, ["time", "kind", "lmp", "energy"]).query("kind == 'bus'")
-        dispatch = folder.part(f"{market}/dispatch", day, ["time", "kind", "mw", "shed_mw", "surplus_mw"])
-        load_mw = -dispatch[dispatch["kind"] == "load"].groupby("time")["mw"].sum()
-        paid = (prices.groupby("time")["energy"].first() * load_mw).sum()
-        sums = (paid, load_mw.sum(), dispatch["shed_mw"].sum(), dispatch["surplus_mw"].sum())
-        days.append((*sums, prices["lmp"].min(), prices["lmp"].max()))
-    paid, load, shed, surplus, least, most = np.array(days).T
-    hours_each = study.minutes_by_market[market] / 60
-    return {
-        "mean": paid.sum() / load.sum() if load.sum() else np.nan,
-        "least": least.min(),
-        "most": most.max(),
-        "shed_mwh": shed.sum() * hours_each,
-        "surplus_mwh": surplus.sum() * hours_each,
+def _market_figures(folder: RunFolder, market: str) -> dict[str, float]:
+    records = [folder.record(Step(market, day)) or {} for day in folder.periods(f"{market}/prices")]
+    days = pd.DataFrame([record["figures"] for record in records])
+    return days.sum().to_dict() | {
+        "mean": days["load_cost"].sum() / days["served_mwh"].sum() if days["served_mwh"].sum() else np.nan,
+        "least": days["least_price"].min(),
+        "most": days["most_price"].max(),
     }
 
 

@@ -21,26 +21,25 @@ _NUMPY_TYPES = {"text": object, "number": float, "count": np.int64, "flag": bool
 
 
 class Rows:
-    """The tables whose names start with `prefix`. Times are given as nanoseconds."""
+    """The tables in the folder `prefix`. Times are given as nanoseconds."""
 
     def __init__(self, prefix: str) -> None:
-        self.prefix = prefix
-        self._blocks: dict[str, list[dict[str, Any]]] = {
-            name.removeprefix(f"{prefix}/"): [] for name in TABLES if name.startswith(f"{prefix}/")
-        }
+        self._prefix = f"{prefix}/" if prefix else ""
+        names = [name.rpartition("/") for name in TABLES]
+        self._blocks: dict[str, list[dict[str, Any]]] = {name: [] for folder, _, name in names if folder == prefix}
 
     def add(self, table: str, where: Any = True, **columns: Any) -> None:
         """The columns are broadcast together, and the places in `where` become rows."""
         self._blocks[table].append(columns | {"where": where})
 
     def tables(self) -> dict[str, pa.Table]:
-        return {f"{self.prefix}/{name}": self._table(name) for name in self._blocks}
+        return {self._prefix + name: self._table(name) for name in self._blocks}
 
     def frame(self, table: str) -> pd.DataFrame:
         return self._table(table).to_pandas()
 
     def _table(self, name: str) -> pa.Table:
-        columns, blocks = TABLES[f"{self.prefix}/{name}"].columns, self._blocks[name]
+        columns, blocks = TABLES[self._prefix + name].columns, self._blocks[name]
         assert {key for block in blocks for key in block} <= {"where", *(column.name for column in columns)}
         shapes = [np.broadcast_shapes(*{np.shape(value) for value in block.values()}) for block in blocks]
         kept = _joined(Column("where", "flag", ""), blocks, shapes)
@@ -66,3 +65,4 @@ class StageResult:
     tables: dict[str, pa.Table]
     solves: list[dict[str, Any]] = field(default_factory=list)  # status and gap of each
     state: dict[str, Any] = field(default_factory=dict)  # what the next day starts from
+    figures: dict[str, float] = field(default_factory=dict)  # so that a summary need not read large tables

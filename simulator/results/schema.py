@@ -52,6 +52,15 @@ CAUSES = {
     "from_other": "Corrective moves, relaxed limits, a changed phase-shift flow.",
 }
 
+_MOVES = (
+    _TIME,
+    _CONSTRAINT[1],
+    _text("resource", "Its name."),
+    _text("kind", "`generator` or `load`."),
+    _number("mw", "Change in injection."),
+    _number("price", "$/MWh: the value of a move there, λ[c] − Σ shadow price × shift factor."),
+)
+
 _MARKET_TABLES = (
     Table("dispatch", "Every resource in every interval.", (
         _TIME,
@@ -79,6 +88,33 @@ _MARKET_TABLES = (
         _TIME, *_CONSTRAINT, _DIRECTION, *_FLOW, _SHADOW_PRICE,
         _number("violation_mw", "Flow above the limit, at `penalties.transmission`."),
     )),
+    Table("reserves", "Reserve awards. An offer with neither an award nor a price has no row.", (
+        _TIME,
+        _text("resource", "The unit."),
+        _text("product", "Its name."),
+        _number("mw", "Awarded."),
+        _number("price", "$/MWh: the requirements that it counts toward, plus the value of deploying it there."),
+        _number("cost", "$ as offered for the interval."),
+        _number("released_mw", "Day-ahead award that the unit could have held, but gave up at the penalty.", 0.0),
+    )),
+    Table("requirements", "Each row of `reserve_products` in every interval.", (
+        _TIME,
+        _text("product", "Its name."),
+        _text("area", "Empty for the whole system."),
+        _number("requirement_mw", "After `largest_loss`."),
+        _number("awarded_mw", "All that counts toward it."),
+        _number("shortage_mw", "Not met."),
+        _number("price", "$/MWh. Negative where `max_mw` binds."),
+    )),
+    Table("deployments", "The reserves deployed in each `reserves` contingency that binds.", _MOVES),
+    Table("corrective", "Every unit's and responsive load's move in each `redispatch` contingency that binds.", _MOVES),
+    Table("responses", "Each `reserves` or `redispatch` contingency that binds, or whose reserves are stranded.", (
+        _TIME,
+        _CONSTRAINT[1],
+        _number("lost_mw", "Net injection lost."),
+        _number("shortage_mw", "Not replaced, at `penalties.reserve`. It stays where it was lost.", 0.0),
+        _number("undeliverable_mw", "With `deliverable_reserves: false`: awards that limits would strand.", 0.0),
+    )),
     Table("flows", "Base-case flows.", (
         _TIME,
         _text("element", "Its name."),
@@ -95,6 +131,18 @@ _MARKET_TABLES = (
 )  # fmt: skip
 
 _TABLES = (
+    Table("history/constraints", "The hours of each month's history in which a contingency that trips a unit bound.", (
+        _MONTH, _TIME, *_CONSTRAINT, _DIRECTION,
+        _number("added_mw", "Flow that the trip added, in the direction that bound."),
+    )),
+    Table("history/nodes", "Means over each month's history.", (
+        _MONTH,
+        _text("time_of_use", "`on_peak` or `off_peak`."),
+        _text("node", "Its name."),
+        _text("kind", "`bus`, `generator` or `hub`."),
+        _number("congestion", "$/MWh."),
+        _number("output_mw", "A generator's day-ahead output."),
+    )),
     Table("crr/awards", "Every bid of each month's auction, also those awarded 0.", (
         _MONTH,
         _text("bid", "Its name."),
@@ -108,10 +156,34 @@ _TABLES = (
         _number("mw", "MW bought or sold."),
         _number("price", "Clearing price in $/MWh."),
     )),
+    Table("crr/bids", "The steps of those bids, listed and synthetic.", (
+        _MONTH,
+        _text("bid", "Its name."),
+        _number("mw", "Size of the step."),
+        _number("price", "$/MWh bid."),
+        _number("awarded_mw", "What the step won."),
+    )),
+    Table("crr/allocations", "Every nomination of each month.", (
+        _MONTH,
+        _text("nomination", "Its name."),
+        _text("holder", "The load-serving entity."),
+        _text("source", "Node of injection."),
+        _text("sink", "Node of withdrawal."),
+        *_PERIOD,
+        _number("nominated_mw", "MW asked for."),
+        _number("mw", "MW allocated."),
+    )),
+    Table("crr/withheld", "What `withhold` held back or `nodal_cap` capped.", (
+        _MONTH, *_PERIOD, *_CONSTRAINT, _DIRECTION,
+        _text("generators", "For a cap: the units that share it, joined by ` + `."),
+        _number("withheld_mw", "Flow held back: W, or the flow that a cap took from the first clearing."),
+        _number("limit_mw", "The limit on the flow with no unit tripped, or the cap on net injection."),
+        Column("time", "time", "The hour of the history that decided it."),
+    )),
     Table("crr/constraints", "The auction's binding constraints, and limits raised to fit holdings.", (
         _MONTH, *_PERIOD,
-        _text("kind", "`flow`, `sink_limit` or `island`."),
-        _text("element", "A branch, an interface, a sink, or an island's first bus."),
+        _text("kind", "`flow`, `withheld`, `nodal_cap`, `sink_limit` or `island`."),
+        _text("element", "A branch, an interface, the capped units, a sink, or an island's first bus."),
         _CONSTRAINT[1], _DIRECTION,
         _number("flow_mw", "What the rights put on it. May be empty for a raised limit that does not bind."),
         _FLOW[1], _SHADOW_PRICE,
@@ -159,6 +231,15 @@ _TABLES = (
         _number("shortfall", "`crr_payout` less `rent`, and the sum of the `from_` columns."),
         *(_number(name, meaning, 0.0) for name, meaning in CAUSES.items()),
     )),
+    Table("settlement/parties", "Each party's congestion charge and the rights that hedge it, in $.", (
+        Column("day", "day", "The trading day."),
+        _text("party", "An owner or holder."),
+        _number("congestion_charge", "The congestion part of what its resources paid day-ahead."),
+        _number("crr_auction", "Paid for rights."),
+        _number("crr_payout", "Owed to its rights."),
+        _number("crr_haircut", "Cut from that, less repayments."),
+        _number("amount", "The sum of its ledger lines."),
+    )),
     Table("settlement/days", "Totals for each trading day, in $ unless named otherwise.", (
         Column("day", "day", "The trading day."),
         _number("day_ahead_cost", "As offered, without penalties."),
@@ -166,13 +247,42 @@ _TABLES = (
         _number("congestion_rent", "Collected in the day-ahead market."),
         _number("crr_payout", "Owed to rights, before any cut."),
         _number("crr_surplus", "Rent less payout."),
+        *(_number(name, "The sum of that column of `settlement/adequacy`.") for name in CAUSES),
+        _number("crr_haircut", "Cut from holders, less repayments."),
         _number("auction_revenue", "Charged for rights, for this day's hours."),
+        _number("reserve_payments", "Paid for reserves, in both markets."),
+        _number("corrective_payments", "Paid for corrective capacity, in both markets."),
         _number("uplift", "Bid cost recovery."),
         _number("load_payments", "All that loads paid, allocations included."),
         _number("load_mwh", "Metered load."),
         _number("unserved_mwh", "Load shed in the last market run."),
+        _number("reserve_shortage_mwh", "Requirements not met and losses not replaced, in the last market run."),
+        _number("undeliverable_mwh", "The most reserve stranded in any contingency, in the last market run."),
         _number("surplus_mwh", "Output that could be neither used nor avoided, in the last market run."),
         _number("violation_mwh", "Flow above limits in the last market run, counted once for each relaxation."),
     )),
 )  # fmt: skip
-TABLES = {table.name: table for table in _TABLES}
+_VARIANT = _text("variant", "Its name.")
+_COMPARISON_TABLES = (
+    Table("comparison", "Written by `compare`: each variant's totals. MW are means over the months sold.", (
+        _VARIANT,
+        *(column._replace(meaning="Summed from `settlement/days`.") for column in _TABLES[-1].columns[1:]),
+        _number("production_cost", "`real_time_cost`, or `day_ahead_cost` if real time is off."),
+        _number("constraint_shortfall", "The shortfalls in `settlement/adequacy`, with no surplus set against them."),
+        _number("sold_mw", "Rights bought in the auction."),
+        _number("withheld_mw", "Flow held back, summed over the constraints in `crr/withheld`."),
+        _number("withheld_unused_mw", "The part that could have been sold without a shortfall in any hour."),
+    )),
+    Table("comparison_holders", "Written by `compare`: each holder's results in each variant.", (
+        _VARIANT,
+        _text("holder", "Its name."),
+        _number("asked_mw", "Bid for or nominated."),
+        _number("won_mw", "Bought or allocated."),
+        _number("sold_mw", "Holdings sold."),
+        _number("price", "Mean $/MWh paid for what it won."),
+        *(column for column in _TABLES[-2].columns[2:-1]),
+        _number("profit", "Payout less cut less auction charges."),
+        _number("hedged_share", "Payout less cut, over the congestion charge. Empty if it had no such charge."),
+    )),
+)  # fmt: skip
+TABLES = {table.name: table for table in (*_TABLES, *_COMPARISON_TABLES)}

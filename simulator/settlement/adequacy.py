@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 import pandas as pd
@@ -11,8 +11,8 @@ from simulator.arrays import Floats
 from simulator.clock import Intervals
 from simulator.network.state import BASE, TOLERANCE_MW, NetworkState
 from simulator.results.schema import CAUSES
-from simulator.settlement.markets import MarketDay, spread
 from simulator.settlement.rights import Positions
+from simulator.system.market_day import MarketDay, spread
 
 _LEAST_PRICE = 1e-7
 
@@ -43,7 +43,7 @@ class Binding:
     def payout(self) -> float:
         return self.shadow_price * self.rights_mw
 
-    @property
+    @cached_property
     def causes(self) -> dict[str, float]:
         oversold_mw = self.in_auction_mw - self.rated_mw
         parts_mw = (
@@ -63,13 +63,12 @@ class Adequacy:
     ) -> None:
         self._system = system = day_ahead.system
         self._day_ahead, hours, grid = day_ahead, day_ahead.intervals, system.grid
-        conditions = system.with_commitment(system.day_ahead_conditions(hours), day_ahead.units("online"))
-        self._networks = conditions.networks
+        self._networks = day_ahead.networks
         self._auction_networks = self._auction_networks_by_hour(month, auction["pickup"])
         self._auction_transfers_mw = spread(
             auction["links"], "mw", hours, "link", system.case.names("links").to_numpy()
         )
-        self._market_mw = day_ahead.point_mw + day_ahead.transfers_mw @ grid.link_points
+        self._market_mw = day_ahead.network_mw
         self._rights_mw = positions.paying_mw @ positions.rights.paths + self._auction_transfers_mw @ grid.link_points
         self._congestion = day_ahead.prices("congestion")[:, : grid.point_count]
         self._flow_factors = cache(NetworkState.flow_factors)
@@ -95,9 +94,9 @@ class Adequacy:
                 system.contingencies.positions[row.contingency],
             )
             network, auction, sign = self._networks[hour], self._auction_networks[hour], row.direction
-            factors = sign * self._flow_factors(network, element, contingency)[0]
+            factors = sign * self._day_ahead.flow_factors(hour, element, contingency)
             reweighted = system.with_pickup(network, auction.pickup_mw)
-            with_auction_shares = sign * self._flow_factors(reweighted, element, contingency)[0]
+            with_auction_shares = sign * self._day_ahead.flow_factors(hour, element, contingency, reweighted)
             comparable = auction if auction.loss(contingency).has_power_flow else reweighted
             in_auction, shift_mw = self._flow_factors(comparable, element, contingency)
             rights_mw = self._rights_mw[hour]

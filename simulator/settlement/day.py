@@ -1,21 +1,26 @@
 """Settle one trading day."""
 
 from datetime import date
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from simulator.arrays import Floats
 from simulator.clock import month_of
 from simulator.results.rows import Rows, StageResult
+from simulator.results.schema import CAUSES
 from simulator.settlement.adequacy import Adequacy
 from simulator.settlement.energy import recover_bid_costs, settle_energy
+from simulator.settlement.funding import fund_rights
 from simulator.settlement.identities import by_hour, check_accounts, check_equal, check_funded
 from simulator.settlement.ledger import Ledger
-from simulator.settlement.markets import MarketDay, ReadTable
 from simulator.settlement.rights import charge_awards, positions_of
+from simulator.system.market_day import MarketDay, ReadTable
 from simulator.system.system import System
 
 
-def settle_day(system: System, day: date, read: ReadTable) -> StageResult:
+def settle_day(system: System, day: date, read: ReadTable, month_so_far: dict[str, Any]) -> StageResult:
     """`read` gives a table's rows for this day, or for an auction's table this month."""
     study, rows, hours = system.study, Rows("settlement"), system.study.intervals_of(day)
     day_ahead, real_time = MarketDay(system, "day_ahead", hours, read), None
@@ -28,12 +33,13 @@ def settle_day(system: System, day: date, read: ReadTable) -> StageResult:
     revenue = settle_energy(ledger, day_ahead, real_time)
     uplift = recover_bid_costs(ledger, last, revenue[:, : len(system.units.names)])
 
-    auction = {name: read(f"crr/{name}") for name in ("awards", "constraints", "links", "pickup")}
+    auction = {name: read(f"crr/{name}") for name in ("allocations", "awards", "constraints", "links", "pickup")}
     awards, congestion = auction["awards"][auction["awards"]["mw"] > 0], day_ahead.prices("congestion")
     auction_revenue = charge_awards(ledger, system, awards)
-    positions = positions_of(system, hours, awards, congestion)
+    positions = positions_of(system, hours, awards, auction["allocations"], congestion)
     ledger.post_priced("crr_payout", "crr_balancing", positions.names, positions.holders, positions.mw, positions.value)
     bindings = Adequacy(day_ahead, positions, month_of(day), auction).bindings()
+    month_so_far = fund_rights(ledger, study.crr.funding, positions, bindings, month_so_far)
     ledger.close("crr_balancing")
 
     paid = day_ahead.resource_mw * (day_ahead.prices("energy") + congestion)[:, system.resources.nodes]
@@ -45,7 +51,9 @@ def settle_day(system: System, day: date, read: ReadTable) -> StageResult:
     )
     if study.crr.release <= 1 and not auction["constraints"]["raised_mw"].any() and len(positions.rights):
         check_funded(day, [binding for binding in bindings if binding.was_enforced])
-    check_accounts(day, rows.frame("ledger"))
+    lines = rows.frame("ledger")
+    check_accounts(day, lines)
+    _add_parties(rows, day, lines, system, -(day_ahead.resource_mw * congestion[:, system.resources.nodes]).sum(axis=0))
 
     for binding in bindings:
         rows.add(
@@ -65,7 +73,13 @@ def settle_day(system: System, day: date, read: ReadTable) -> StageResult:
         congestion_rent=rent.sum(),
         crr_payout=payout.sum(),
         crr_surplus=rent.sum() - payout.sum(),
+        **{cause: sum(binding.causes[cause] for binding in bindings) for cause in CAUSES},
+        crr_haircut=-lines["amount"][lines["charge"] == "crr_haircut"].sum(),
         auction_revenue=auction_revenue,
+        reserve_payments=0.0,
+        corrective_payments=0.0,
+        reserve_shortage_mwh=0.0,
+        undeliverable_mwh=0.0,
         uplift=uplift,
         load_payments=-revenue[:, system.resources.kinds == "load"].sum() - ledger.allocated,
         load_mwh=metered_mwh.sum(),
@@ -73,4 +87,13 @@ def settle_day(system: System, day: date, read: ReadTable) -> StageResult:
         surplus_mwh=(last.units("surplus_mw").sum() + last.loads("surplus_mw").sum()) * last_mwh,
         violation_mwh=last.violation_mwh,
     )
-    return StageResult(rows.tables())
+    return StageResult(rows.tables(), state=month_so_far)
+
+
+def _add_parties(rows: Rows, day: date, lines: pd.DataFrame, system: System, congestion_charges: Floats) -> None:
+    by_charge = lines.groupby(["party", "charge"])["amount"].sum().unstack(fill_value=0.0)
+    parties = by_charge.reindex(columns=["crr_auction", "crr_payout", "crr_haircut"], fill_value=0.0) * [-1, 1, -1]
+    parties["amount"] = by_charge.sum(axis=1)
+    by_owner = pd.Series(congestion_charges).groupby(system.resources.owners).sum()
+    parties["congestion_charge"] = by_owner.reindex(parties.index, fill_value=0.0)
+    rows.add("parties", day=day, party=parties.index.to_numpy(), **{name: parties[name].to_numpy() for name in parties})

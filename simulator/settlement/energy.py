@@ -4,7 +4,7 @@ import numpy as np
 
 from simulator.arrays import Floats
 from simulator.settlement.ledger import Ledger
-from simulator.settlement.markets import MarketDay
+from simulator.system.market_day import MarketDay
 
 _LEAST_UPLIFT = 1e-6  # $: less is what rounding leaves of a marginal unit's zero profit
 

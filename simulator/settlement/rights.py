@@ -48,11 +48,14 @@ def charge_awards(ledger: Ledger, system: System, awards: pd.DataFrame) -> float
     )
 
 
-def positions_of(system: System, hours: Intervals, awards: pd.DataFrame, congestion: Floats) -> Positions:
+def positions_of(
+    system: System, hours: Intervals, awards: pd.DataFrame, allocations: pd.DataFrame, congestion: Floats
+) -> Positions:
     """`congestion` is the part of each price that rights earn, [hour, node]."""
     held, columns = system.case["crr_holdings"], ["crr", "mw", *TERMS]
     bought = awards[awards["side"] == "buy"].rename(columns={"bid": "crr"})
-    rights = Rights(system, pd.concat([held[columns], bought[columns]], ignore_index=True))
+    allocated = allocations.rename(columns={"nomination": "crr"}).assign(kind="obligation")
+    rights = Rights(system, pd.concat([held[columns], allocated[columns], bought[columns]], ignore_index=True))
     mw = rights.cover(hours) * rights.mw
     sold = Rights(system, awards[awards["side"] == "sell"])
     if len(sold):

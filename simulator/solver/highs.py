@@ -11,7 +11,7 @@ _STATUS = highspy.HighsModelStatus
 _NO_SOLUTION = (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible)
 _FEASIBLE_POINT = 2
 # One thread keeps results the same on every machine.
-_OPTIONS = {"output_flag": False, "threads": 1, "small_matrix_value": 1e-12}
+_OPTIONS = {"output_flag": False, "threads": 1, "small_matrix_value": 1e-12, "qp_regularization_value": 1e-12}
 _INTEGER_OPTIONS: dict[str, object] = {"mip_allow_restart": False, "mip_heuristic_run_feasibility_jump": False}
 
 
@@ -105,6 +105,15 @@ class _Loaded:
             self._check(highs.changeRowsBounds(len(changed), changed, rows[0, changed], rows[1, changed]))
         if len(model.terms) > self._terms or columns.shape != self._columns.shape or rows.shape != self._rows.shape:
             self._add(columns[:, old_columns:], rows[:, old_rows:])
+        if model.squares is not None:
+            squared, costs = model.squares
+            starts = np.searchsorted(squared, np.arange(model.columns.count + 1)).astype(np.int32)
+            triangle = int(highspy.HessianFormat.kTriangular)
+            self._check(
+                highs.passHessian(
+                    model.columns.count, len(squared), triangle, starts, squared.astype(np.int32), 2 * costs
+                )
+            )
         highs.changeObjectiveOffset(model.constant_cost)
         self._columns, self._rows, self._terms = columns, rows, len(model.terms)
         return highs

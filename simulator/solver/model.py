@@ -61,6 +61,7 @@ class Model:
         self.is_integer: Bools = np.zeros(1, dtype=bool)
         self.fixed_at: Floats = np.full(1, np.nan)
         self.constant_cost = 0.0
+        self.squares: tuple[Ints, Floats] | None = None  # columns, in order, and the cost of each one's square
         self.terms: list[tuple[Ints, Ints, Floats]] = []
 
     def add_columns(

@@ -1,8 +1,8 @@
 """A run's folder. A step, which is one stage of one day or month, is finished once its record is written."""
 
 import importlib.metadata
-import json
 import platform
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -20,7 +20,7 @@ from simulator.study.settings import Study
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
-STAGES = ("crr", "day_ahead", "real_time", "settlement")
+STAGES = ("history", "crr", "day_ahead", "real_time", "settlement")
 _PACKAGES = ("nodalsim", "highspy", "numpy", "pandas", "pyarrow", "scipy")
 
 Record = dict[str, Any]
@@ -78,10 +78,14 @@ class RunFolder:
         header = {"product": "nodalsim", "format_version": FORMAT_VERSION, "kind": kind, "versions": versions()}
         self.files.write_json(MANIFEST, header | contents | header, indent=1)
 
-    def begin(self, name: str, study: Study, case: Case) -> None:
+    def begin(self, name: str, study: Study, case: Case, notes: Sequence[str] = ()) -> None:
         """The manifest comes first, so that a folder left half-made is still known to be ours."""
         self.check_is_ours()
-        described = {"name": name, "study": study.model_dump(mode="json", exclude_none=True), "notes": case.notes}
+        described = {
+            "name": name,
+            "study": study.model_dump(mode="json", exclude_none=True),
+            "notes": [*case.notes, *notes],
+        }
         self.write_manifest({"status": "preparing", **described})
         sources = {str(path): digest(path.read_bytes()) for path in dict.fromkeys(case.files)}
         inputs = write_inputs(self.files, study, case)
@@ -91,6 +95,14 @@ class RunFolder:
         records = [(step, self.record(step) or {}) for step in steps]
         solves = [vars(step) | solve for step, record in records for solve in record["solves"]]
         self.write_manifest(self.manifest() | {"status": "finished", "solves": solves})
+
+    def study(self) -> Study:
+        return Study.model_validate(self.manifest()["study"])
+
+    @property
+    def set_aside(self) -> "RunFolder":
+        """Steps that the study once had."""
+        return RunFolder(self.files.path("_set_aside"))
 
     def inputs(self) -> tuple[Study, Case]:
         manifest = self.manifest()
@@ -109,8 +121,20 @@ class RunFolder:
 
     def write_step(self, step: Step, result: StageResult, depends_on: dict[str, str]) -> None:
         contents = {f"{table}/{step.period}.parquet": parquet_bytes(rows) for table, rows in result.tables.items()}
-        record = {"depends_on": depends_on, "solves": result.solves, "state": result.state}
-        self._write(step, contents, json.loads(json.dumps(record)))
+        record = {"depends_on": depends_on, "solves": result.solves, "state": result.state, "figures": result.figures}
+        self._write(step, contents, record)
+
+    def copy_step(self, step: Step, source: "RunFolder") -> None:
+        record = source.files.read_json(step.record_name)
+        self._write(
+            step, {name: source.files.read(name) for name in record["files"] if source.files.exists(name)}, record
+        )
+
+    def is_intact(self, record: Record) -> bool:
+        files = self.files
+        return all(
+            files.exists(name) and digest(files.read(name)) == stored for name, stored in record["files"].items()
+        )
 
     def _write(self, step: Step, contents: dict[str, bytes], record: Record) -> None:
         self.remove_step(step)
@@ -127,6 +151,8 @@ class RunFolder:
 
     def periods(self, table: str) -> list[str]:
         """Those of a table's days or months that are finished."""
+        if "/" not in table:
+            return [name.removesuffix(".parquet") for name in self.files.names_in(table)]
         return [name.removesuffix(".json") for name in self.files.names_in(f"steps/{table.partition('/')[0]}")]
 
     def table(self, table: str, columns: list[str] | None = None) -> pd.DataFrame:

@@ -1,9 +1,10 @@
 """Read a study file, apply overrides, and turn every fault into a line that names its place."""
 
 import copy
+import re
 import typing
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,8 @@ from simulator.text_files import read_text
 
 PACKAGED_CASE = "rts-gmlc"
 _MOST_VALUES = 100_000  # YAML aliases can expand a small file without bound
-_PATH_SETTINGS = ("case", "overlays")
+_PATH_SETTINGS = (("case",), ("overlays",), ("crr", "history"))
+_NOT_A_PATH = re.compile(rf"{PACKAGED_CASE}|pglib(-uc)?:.*|hindsight|[-+]?\d[\d.]*")
 
 Key = tuple[str | int, ...]
 
@@ -35,21 +37,31 @@ class StudyFile:
     def name(self) -> str:
         return self.path.resolve().parent.name if self.path.stem == "study" else self.path.stem
 
-    def with_overrides(self, overrides: Mapping[str, Any]) -> "StudyFile":
-        """A copy in which each dotted key has its new value. A path is then relative to the working directory."""
-        changed = StudyFile(self.path, copy.deepcopy(self.settings), self.line_of, set(self.overridden))
-        for dotted, value in overrides.items():
-            *sections, name = key = tuple(str(dotted).split("."))
+    def with_overrides(self, overrides: Mapping[str, Any], written_at: Key | None = None) -> "StudyFile":
+        """A copy in which each dotted key has its new value.
+
+        `written_at` is where the file itself gives them. Otherwise their paths are relative to the working directory.
+        """
+        changed = StudyFile(self.path, copy.deepcopy(self.settings), dict(self.line_of), set(self.overridden))
+        for key, value, written in _leaves(overrides):
             section = changed.settings
-            for part in sections:
+            for part in key[:-1]:
                 if not isinstance(section.get(part), dict):
                     section[part] = {}
                 section = section[part]
-            section[name] = value
-            changed.overridden.add(key)
-            if dotted in ("days", "hours") and not {"days", "hours"} <= set(overrides):
-                changed.settings.pop("hours" if dotted == "days" else "days", None)
+            section[key[-1]] = copy.deepcopy(value)
+            if written_at is None or (*written_at, *written) not in self.line_of:
+                changed.overridden.add(key)
+            else:
+                changed.overridden.discard(key)
+                lines = {key[:size]: self.line_of[*written_at, *written] for size in range(1, len(key) + 1)}
+                changed.line_of = lines | changed.line_of | {key: lines[key]}
+            if key in (("days",), ("hours",)) and not {"days", "hours"} <= set(overrides):
+                changed.settings.pop("hours" if key == ("days",) else "days", None)
         return changed
+
+    def without(self, *sections: str) -> "StudyFile":
+        return replace(self, settings={key: value for key, value in self.settings.items() if key not in sections})
 
     def report(self, problems: Problems, key: Key, cause: str) -> None:
         dotted = ".".join(map(str, key))
@@ -93,14 +105,28 @@ class StudyFile:
         def absolute(value: Any, folder: Path) -> Any:
             if isinstance(value, list):
                 return [absolute(item, folder) for item in value]
-            if not isinstance(value, str | Path) or value == PACKAGED_CASE:
+            if not isinstance(value, str | Path) or _NOT_A_PATH.fullmatch(str(value)):
                 return value
             return str((folder / Path(value).expanduser()).resolve())
 
-        folders = {key: Path() if (key,) in self.overridden else self.path.parent for key in _PATH_SETTINGS}
-        return self.settings | {
-            key: absolute(self.settings[key], folders[key]) for key in folders if key in self.settings
-        }
+        settings = copy.deepcopy(self.settings)
+        for key in _PATH_SETTINGS:
+            section = settings if len(key) == 1 else settings.get(key[0])
+            if isinstance(section, dict) and key[-1] in section:
+                section[key[-1]] = absolute(section[key[-1]], Path() if key in self.overridden else self.path.parent)
+        return settings
+
+
+def _leaves(overrides: Mapping[str, Any]) -> Iterator[tuple[tuple[str, ...], Any, Key]]:
+    """Each setting's key, its value and its key as written. `crr: {method: x}` leaves the rest of `crr` alone."""
+    for dotted, value in overrides.items():
+        key = tuple(str(dotted).split("."))
+        if isinstance(value, Mapping) and value and key[0] not in ("variants", "sweep"):
+            yield from (((*key, *inner), leaf, (dotted, *written)) for inner, leaf, written in _leaves(value))
+        elif key[0] == "sweep" and len(key) > 1:
+            yield ("sweep", ".".join(key[1:])), value, (dotted,)
+        else:
+            yield key, value, (dotted,)
 
 
 def read_study_file(path_or_name: str | Path) -> StudyFile:
@@ -151,7 +177,9 @@ def parse_yaml(text: str, line_of: dict[Key, int] | None = None) -> Any:
             value = plain(value_node, (*key, name))
             if name == "<<" and isinstance(value, dict):
                 merged |= value
-            elif value is not None:  # a key with nothing after it keeps its default
+            elif key == ("variants",):
+                own[name] = {} if value is None else value
+            elif value is not None or key[:1] == ("variants",):  # a key with nothing after it keeps its default
                 own[name] = value
         return merged | own
 

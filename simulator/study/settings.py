@@ -1,5 +1,6 @@
 """Every setting of a study, as one typed model. The descriptions make the reference page."""
 
+import re
 import zoneinfo
 from datetime import date, datetime, timedelta
 from typing import Annotated, Any, Literal, Self
@@ -31,6 +32,12 @@ class Security(Section):
     generator_losses: Scope = Field(default="listed", description="The same for generator losses.")
     ras: bool = Field(
         default=True, description="Model remedial action schemes. `false` enforces the branch loss alone."
+    )
+    deliverable_reserves: bool = Field(
+        default=True, description="`false` drops `reserves` contingencies, and reports what could not be delivered."
+    )
+    corrective: Literal["redispatch", "ignore", "preventive"] = Field(
+        default="redispatch", description="`redispatch` contingencies: let units move, drop them, or let nobody move."
     )
     pickup: Literal["capacity", "committed"] = Field(
         default="capacity", description="Who picks up lost output: every unit not on outage, or only those online."
@@ -81,6 +88,9 @@ class RealTime(Section):
     lookahead_steps: int = Field(
         default=12, ge=1, le=288, description="Intervals in each dispatch. Only the first binds."
     )
+    reserves: Literal["held", "recleared"] = Field(
+        default="held", description="Hold the day-ahead reserve awards, or clear them all again."
+    )
     random_outages: bool = Field(default=False, description="Draw forced outages from `outage_rate` and `repair_h`.")
     bid_changes: list[BidChange] = Field(
         default=[], description="Rules that change real-time offers, applied in order."
@@ -94,22 +104,85 @@ class RealTime(Section):
         return minutes
 
 
+class GeneratedBids(Section):
+    hedge_share: float = Field(
+        default=1.0, ge=0, description="Share of each unit's past output that its owner bids for."
+    )
+    traders: int = Field(default=3, ge=0, le=1000, description="Traders, who bid for paths that paid in the history.")
+    bids_per_trader: int = Field(default=20, ge=1, le=100_000, description="Bids of each trader in each time of use.")
+    trader_mw: float = Field(default=50, gt=0, description="Mean size of a trader's bid.")
+
+
 class Crr(Section):
-    method: Literal["direct", "ignore"] = Field(
+    method: Literal["direct", "ignore", "withhold", "nodal_cap"] = Field(
         default="direct", description="How the auction treats contingencies that trip generators."
     )
     release: float = Field(default=1.0, ge=0, description="Share of every limit that the auction sells.")
-    funding: Literal["full"] = Field(default="full", description="Who bears a shortfall of congestion rent.")
+    funding: Literal["full", "pro_rata", "by_constraint"] = Field(
+        default="full", description="Who bears a shortfall of congestion rent."
+    )
+    corrective: Literal["ignore", "enforce", "unpaid"] = Field(
+        default="ignore",
+        description="`redispatch` contingencies: leave them out of the auction, hold rights to their limits, or pay "
+        "rights nothing on them.",
+    )
+    history: int | str | None = Field(
+        default=None,
+        description="Days to simulate before each month, the folder of a stored run, or `hindsight`. "
+        "It is used only by the settings that need it.",
+    )
+    withhold_percentile: float = Field(
+        default=100, gt=0, le=100, description="For `withhold`: the percentile of the flow that a trip added."
+    )
+    pickup: Literal["capacity", "history"] = Field(
+        default="capacity", description="The auction's pickup weights: `pickup_mw`, or mean output in the history."
+    )
+    generated_bids: GeneratedBids | None = Field(
+        default=None, description="Add synthetic bids, made from the history. `{}` takes the defaults."
+    )
+
+    @field_validator("history", mode="before")
+    @classmethod
+    def _days_or_name(cls, value: Any) -> Any:
+        if value is None or not re.fullmatch(r"[-+]?[\d.]+", str(value)) or not re.search(r"\d", str(value)):
+            return value
+        if not str(value).isdigit() or not 1 <= int(value) <= 3660:
+            raise ValueError("a number of days must be whole, from 1 to 3660")
+        return int(value)
+
+    @model_validator(mode="after")
+    def _has_the_history_it_needs(self) -> Self:
+        if self.history_users and self.history is None:
+            raise ValueError(
+                f"{self.history_users[0]} needs `crr.history`: a number of days, a stored run or `hindsight`"
+            )
+        return self
+
+    @property
+    def history_users(self) -> list[str]:
+        users = {
+            f"`method: {self.method}`": self.method in ("withhold", "nodal_cap"),
+            "`pickup: history`": self.pickup == "history",
+            "`generated_bids`": self.generated_bids is not None,
+        }
+        return [name for name, uses in users.items() if uses]
+
+
+class Scale(Section):
+    load: float = Field(default=1.0, ge=0, description="Factor on every load, in its table and its series.")
+    normal_limits: float = Field(default=1.0, gt=0, description="Factor on every `normal_mw`.")
+    emergency_limits: float = Field(default=1.0, gt=0, description="Factor on every `emergency_mw`.")
 
 
 class Penalties(Section):
     transmission: float = Field(default=2000, gt=0, description="$/MWh for flow above a limit.")
+    reserve: float = Field(default=1000, gt=0, description="$/MWh for reserve that is short, undeployable or released.")
     unserved: float = Field(default=10000, gt=0, description="$/MWh for shed load that has no `shed_steps`.")
     surplus: float = Field(default=1000, gt=0, description="$/MWh for output forced below a unit's minimum.")
 
 
 class Study(Section):
-    case: str = Field(description="A folder of tables, an RTS-GMLC folder, or `rts-gmlc`.")
+    case: str = Field(description="A folder or file in a format of [Your own data](data.md), or a packaged case.")
     overlays: Texts = Field(default=[], description="Folders of tables laid over the case, in order.")
     start: date = Field(ge=date(1900, 1, 1), le=date(2200, 1, 1), description="The first trading day.")
     days: int | None = Field(
@@ -121,11 +194,19 @@ class Study(Section):
         default=None, description="How to read a date such as 7/6/2020 in a table that does not show which is meant."
     )
     seed: int = Field(default=0, ge=0, description="Seed of everything drawn at random.")
+    reserves: bool = Field(default=True, description="Clear the case's reserve products. `false` leaves them out.")
+    scale: Scale = Scale()
     security: Security = Security()
     day_ahead: DayAhead = DayAhead()
     real_time: RealTime = RealTime()
     crr: Crr = Crr()
     penalties: Penalties = Penalties()
+    variants: dict[str, dict[str, Any]] = Field(
+        default={}, description="For `compare`: a name, and the settings that differ. The first is the baseline."
+    )
+    sweep: dict[str, Annotated[list[Any], BeforeValidator(_as_list), Field(min_length=1)]] = Field(
+        default={}, description="For `compare`: settings, and the values at which to run every variant."
+    )
 
     @field_validator("timezone")
     @classmethod
@@ -174,6 +255,10 @@ class Study(Section):
     @property
     def months(self) -> list[str]:
         return sorted({month_of(day) for day in self.trading_days})
+
+    @property
+    def hours_sold(self) -> int:
+        return sum(Intervals.of_month(month, self.timezone).count for month in self.months)
 
     def intervals_of(self, day: date, minutes: int = 60) -> Intervals:
         """The study's intervals in a trading day."""

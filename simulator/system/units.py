@@ -50,6 +50,9 @@ class Units:
     committable: Bools
     pickup_mw: Floats
     ramp_mw_per_min: Floats
+    ramp_down_mw_per_min: Floats
+    start_mw: Floats  # NaN where the ramp rate decides
+    stop_mw: Floats
     no_load_cost: Floats
     min_up_h: Floats
     min_down_h: Floats
@@ -68,9 +71,12 @@ class Units:
             online & ~before.online & ~before.is_free & self.committable, self.startup_cost(before.hours), 0
         )
 
-    def step_mw(self, pmin_mw: Floats, minutes: int) -> Floats:
-        """The most that a unit gives in its first interval online, or its last."""
-        return np.maximum(pmin_mw, self.ramp_mw_per_min * minutes)
+    def first_mw(self, pmin_mw: Floats, minutes: int) -> Floats:
+        """The most that a unit gives in its first interval online."""
+        return np.maximum(pmin_mw, np.where(np.isnan(self.start_mw), self.ramp_mw_per_min * minutes, self.start_mw))
+
+    def last_mw(self, pmin_mw: Floats, minutes: int) -> Floats:
+        return np.maximum(pmin_mw, np.where(np.isnan(self.stop_mw), self.ramp_down_mw_per_min * minutes, self.stop_mw))
 
 
 def units_of(case: Case) -> Units:
@@ -85,6 +91,9 @@ def units_of(case: Case) -> Units:
         committable=committable,
         pickup_mw=table["pickup_mw"].to_numpy(),
         ramp_mw_per_min=table["ramp_mw_per_min"].fillna(np.inf).to_numpy(),
+        ramp_down_mw_per_min=table["ramp_down_mw_per_min"].fillna(np.inf).to_numpy(),
+        start_mw=table["start_mw"].to_numpy(),
+        stop_mw=table["stop_mw"].to_numpy(),
         no_load_cost=table["no_load_cost"].to_numpy(),
         min_up_h=table["min_up_h"].to_numpy(),
         min_down_h=table["min_down_h"].to_numpy(),

@@ -1,7 +1,7 @@
 """One day of one market's stored tables, as arrays shaped [interval, resource]."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 
 from simulator.arrays import Floats, Names
 from simulator.clock import Intervals
+from simulator.network.state import NetworkState
 from simulator.system.system import System
 
 ReadTable = Callable[[str], pd.DataFrame]
@@ -27,7 +28,9 @@ def spread(rows: pd.DataFrame, column: str, intervals: Intervals, key: str, name
 
 class MarketDay:
     def __init__(self, system: System, market: str, intervals: Intervals, read: ReadTable) -> None:
-        self.system, self.market, self.intervals, self._read = system, market, intervals, read
+        self.system, self.market, self.intervals, self._read = system, market, intervals, cache(read)
+        self.prices = cache(self._spread_prices)
+        self._flow_factors = cache(NetworkState.flow_factors)
         self._dispatch = dict(iter(self.table("dispatch").groupby("kind")))
         self._prices = dict(iter(self.table("prices").groupby("kind")))
 
@@ -40,7 +43,7 @@ class MarketDay:
     def loads(self, column: str) -> Any:
         return spread(self._dispatch["load"], column, self.intervals, "resource", self.system.loads)
 
-    def prices(self, part: str) -> Floats:
+    def _spread_prices(self, part: str) -> Floats:
         """[interval, node]"""
         nodes, kinds = self.system.nodes, self.system.node_kinds
         parts = [
@@ -63,6 +66,24 @@ class MarketDay:
         flows = self.table("flows")
         links = self.system.case.names("links").to_numpy()
         return spread(flows[flows["kind"] == "link"], "flow_mw", self.intervals, "element", links)
+
+    @cached_property
+    def network_mw(self) -> Floats:
+        """[interval, point], with link transfers."""
+        return self.point_mw + self.transfers_mw @ self.system.grid.link_points
+
+    @cached_property
+    def networks(self) -> list[NetworkState]:
+        assert self.market == "day_ahead"
+        return self.system.with_commitment(
+            self.system.day_ahead_conditions(self.intervals), self.units("online")
+        ).networks
+
+    def flow_factors(
+        self, interval: int, element: int, contingency: int, network: NetworkState | None = None
+    ) -> Floats:
+        """In that interval's network, or in another."""
+        return self._flow_factors(network or self.networks[interval], element, contingency)[0]
 
     @property
     def violation_mwh(self) -> float:

@@ -1,0 +1,58 @@
+"""Award the bids of most value that are simultaneously feasible, and price them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from simulator.arrays import Floats
+from simulator.markets.crr.feasibility import Feasibility, Limit, Portfolio
+from simulator.markets.crr.periods import Period
+from simulator.solver.highs import Infeasible
+from simulator.solver.model import Solution
+from simulator.system.rights import Rights
+
+_NUDGE_MW = 1e-5
+
+
+@dataclass(frozen=True)
+class Cleared:
+    feasibility: Feasibility
+    solution: Solution  # its duals are the prices
+    portfolio: Portfolio
+    transfers_mw: Floats
+
+
+def clear_bids(
+    name: str, periods: list[Period], held: Rights, bids: Rights, floor: Portfolio, more: list[Limit]
+) -> Cleared:
+    signs = np.where(bids.table["side"] == "sell", -1.0, 1.0)
+    feasibility = Feasibility(name, periods, held, bids, signs, floor)
+    model, weights = feasibility.model, np.array([period.weight for period in periods])
+    model.cost[feasibility.amounts] = -signs * bids.table["price"].to_numpy() * (weights @ feasibility.covered)
+    for limit in more:
+        feasibility.add_limit(limit)
+    feasibility.solve()
+    # Where awards exactly fill a limit, the price is that of the best bid turned away, not of the last one taken.
+    model.rows.upper[feasibility.nodal.rows] += _NUDGE_MW
+    sink_room_mw = model.rows.upper[feasibility.sink_rows]
+    model.rows.upper[feasibility.sink_rows] += _NUDGE_MW
+    feasibility.solver.move_basis()
+    model.rows.upper[feasibility.sink_rows] = sink_room_mw
+    solution = feasibility.solve()
+    smallest = _with_smallest_transfers(feasibility, solution)
+    duals = np.append(solution.duals[:-1], np.zeros(model.rows.count + 2 - len(solution.duals)))
+    priced = Solution(solution.cost, smallest.values, duals, solution.bound)
+    return Cleared(feasibility, priced, feasibility.portfolio(smallest), feasibility.transfers_mw(smallest))
+
+
+def _with_smallest_transfers(feasibility: Feasibility, solution: Solution) -> Solution:
+    """Many link transfers may fit the same awards. The prices hold for all of them."""
+    if not feasibility.transfers[0].size:
+        return solution
+    awarded_mw = solution.values[feasibility.amounts]
+    feasibility.model.columns.bound(feasibility.amounts, awarded_mw, awarded_mw)
+    feasibility.model.cost[np.array(feasibility.transfers)] = 1.0
+    try:
+        return feasibility.solve()
+    except Infeasible:  # the awards fit only within the solver's tolerance
+        return solution

@@ -1,0 +1,71 @@
+"""Finished runs side by side: totals for each variant, and who gains and who pays."""
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from simulator.clock import on_peak
+from simulator.results.rows import Rows
+from simulator.store.run_folder import RunFolder
+
+
+def comparison_tables(runs: dict[str, RunFolder]) -> dict[str, pa.Table]:
+    rows = Rows("")
+    for name, run in runs.items():
+        study, days, adequacy = run.study(), run.table("settlement/days"), run.table("settlement/adequacy")
+        totals, holders = days.drop(columns="day").sum(), _holders(run)
+        awards, withheld = run.table("crr/awards"), _withheld(run, adequacy)
+        rows.add(
+            "comparison",
+            variant=name,
+            **totals.to_dict(),
+            production_cost=totals["real_time_cost" if study.real_time.enabled else "day_ahead_cost"],
+            constraint_shortfall=adequacy["shortfall"].clip(lower=0).sum(),
+            sold_mw=_mean_mw(run, awards[awards["side"] == "buy"], "mw").sum(),
+            withheld_mw=_mean_mw(run, withheld, "withheld_mw").sum(),
+            withheld_unused_mw=_mean_mw(run, withheld, "unused_mw").sum(),
+        )
+        columns = {column: holders[column].to_numpy() for column in holders}
+        rows.add("comparison_holders", variant=name, holder=holders.index.to_numpy(), **columns)
+    return rows.tables()
+
+
+def _mean_mw(run: RunFolder, table: pd.DataFrame, column: str) -> pd.Series:
+    """Each row's MW, averaged over all hours of the months sold."""
+    return table[column] * table["hours"] / run.study().hours_sold
+
+
+def _holders(run: RunFolder) -> pd.DataFrame:
+    awards, allocations = run.table("crr/awards"), run.table("crr/allocations")
+    bought, sold = (awards[awards["side"] == side] for side in ("buy", "sell"))
+    wanted = pd.concat([bought, allocations.rename(columns={"nominated_mw": "bid_mw"})], ignore_index=True)
+    parties = run.table("settlement/parties").drop(columns=["day", "amount"]).groupby("party").sum()
+    holders = pd.DataFrame({
+        "asked_mw": _mean_mw(run, wanted, "bid_mw").groupby(wanted["holder"]).sum(),
+        "won_mw": _mean_mw(run, wanted, "mw").groupby(wanted["holder"]).sum(),
+        "sold_mw": _mean_mw(run, sold, "mw").groupby(sold["holder"]).sum(),
+    })  # fmt: skip
+    has_rights = parties[["crr_auction", "crr_payout"]].any(axis=1)
+    holders = holders.reindex(holders.index.union(parties.index[has_rights])).join(parties).fillna(0.0)
+    paid = (_mean_mw(run, bought, "mw") * bought["price"]).groupby(bought["holder"]).sum()
+    received = holders["crr_payout"] - holders["crr_haircut"]
+    return holders.assign(
+        price=paid.reindex(holders.index, fill_value=0.0) / holders["won_mw"].where(holders["won_mw"] > 1e-9),
+        profit=received - holders["crr_auction"],
+        hedged_share=received / holders["congestion_charge"].where(holders["congestion_charge"] > 0.005),
+    )
+
+
+def _withheld(run: RunFolder, adequacy: pd.DataFrame) -> pd.DataFrame:
+    """Unused is what could have been sold without making the constraint short in any hour of the study."""
+    withheld, timezone = run.table("crr/withheld"), run.study().timezone
+    adequacy = adequacy.assign(spare_mw=-adequacy["shortfall"] / adequacy["shadow_price"])
+    by_constraint = dict(iter(adequacy.groupby(["element", "contingency"])))
+    unused_mw = []
+    for row in withheld.itertuples():
+        bound = by_constraint.get((row.element, row.contingency), adequacy[:0])
+        bound = bound[bound["time"].between(row.start, row.end, inclusive="left")]
+        if row.time_of_use != "all" and len(bound):
+            bound = bound[on_peak(pd.DatetimeIndex(bound["time"]), timezone) == (row.time_of_use == "on_peak")]
+        unused_mw.append(np.clip(bound["spare_mw"].to_numpy().min(initial=np.inf), 0, row.withheld_mw))
+    return withheld.assign(unused_mw=np.array(unused_mw, dtype=float))

@@ -1,0 +1,115 @@
+"""Hashes of everything that a step depends on. A stored step with the same hashes need not be solved again.
+
+Each stage lists what it does *not* read, so that a new table or setting counts until someone rules it out.
+"""
+
+import json
+from datetime import date
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simulator.case.schema import SERIES, TABLES
+from simulator.case.tables import ORIGIN
+from simulator.clock import Intervals, Spans
+from simulator.markets import day_ahead, real_time
+from simulator.store.files import digest
+from simulator.store.run_folder import Step, versions
+from simulator.system.system import System
+
+# These say where the inputs are and which hours to run, and the inputs and hours are hashed themselves.
+_NEVER = {"case", "overlays", "start", "days", "hours", "date_order", "scale", "variants", "sweep"}
+_UNREAD_SETTINGS = {
+    "crr": {"day_ahead", "real_time", "penalties", "crr.funding", "crr.history"},
+    "day_ahead": {"crr", "real_time", "seed"},
+    "real_time": {"crr"},
+    "settlement": set(),
+}
+_RIGHTS = {name for name in TABLES if name.startswith("crr_")}
+_UNREAD_TABLES = {
+    "crr": {"offers", "startup_costs", "shed_steps"},
+    "day_ahead": _RIGHTS,
+    "real_time": _RIGHTS,
+    "settlement": set(),
+}
+
+
+def hash_of(value: Any) -> str:
+    content = (
+        value.tobytes() if isinstance(value, np.ndarray) else json.dumps(value, sort_keys=True, default=str).encode()
+    )
+    return digest(content)[:20]
+
+
+class Dependencies:
+    def __init__(self, system: System) -> None:
+        self._system = system
+        self._settings = system.study.model_dump(mode="json", exclude=_NEVER)
+        self._release = versions()["nodalsim"]
+        self._row_hashes = cache(self._hash_rows)
+        self._spans = cache(lambda table: Spans.of(system.case[table]))
+
+    def of(self, step: Step) -> dict[str, str]:
+        """What the step reads of the inputs, by a label that users see. Earlier steps are the caller's to add."""
+        stage, intervals = step.stage, self._intervals(step)
+        found = {"release": self._release, "hours": hash_of(intervals.edges_ns)}
+        for name, value in _flat(self._settings).items():
+            if not {name, name.partition(".")[0]} & _UNREAD_SETTINGS[stage]:
+                found[f"setting {name}"] = hash_of(value)
+        if stage == "crr" and not self._system.study.crr.generated_bids:
+            del found["setting seed"]
+        for table in TABLES.keys() - _UNREAD_TABLES[stage] - {"outages"}:
+            if len(rows := self._rows(table, stage, intervals)):
+                found[f"table {table}"] = hash_of(rows)
+        found["outages"] = self._outages(stage, intervals)
+        found["units with output"] = hash_of(self._system.has_output)
+        if stage in ("day_ahead", "real_time"):
+            found["hours"] += f" {self._system.study.intervals_of(date.fromisoformat(step.period)).count}"
+            for name in (name for name in SERIES if self._system.case.series_for(stage, name)):
+                found[f"series {name}"] = hash_of(self._system.case.values(stage, name, intervals))
+        return found
+
+    def _intervals(self, step: Step) -> Intervals:
+        if step.stage == "crr":
+            return Intervals.of_month(step.period, self._system.study.timezone)
+        day = date.fromisoformat(step.period)
+        if step.stage == "settlement":
+            return self._system.study.intervals_of(day)
+        return (day_ahead if step.stage == "day_ahead" else real_time).horizon_of(self._system, day)
+
+    def _hash_rows(self, table: str) -> np.ndarray:
+        return pd.util.hash_pandas_object(self._system.case[table].drop(columns=list(ORIGIN)), index=False).to_numpy()
+
+    def _rows(self, table: str, stage: str, intervals: Intervals) -> np.ndarray:
+        rows, hashes = self._system.case[table], self._row_hashes(table)
+        # A scheme matters also when it is not armed, since its plain loss is then enforced.
+        if not len(rows) or "start" not in rows or table == "contingencies":
+            return hashes
+        spans = self._spans(table)
+        matters = (spans.start_ns < intervals.end.value) & (spans.end_ns > intervals.start.value)
+        if "market" in rows and stage in ("day_ahead", "real_time"):
+            matters &= (rows["market"].isna() | (rows["market"] == stage)).to_numpy()
+        return hashes[matters]
+
+    def _outages(self, stage: str, intervals: Intervals) -> str:
+        outages = self._system.outages(intervals)
+        known = outages.known_to("real_time", intervals.end.value)
+        if stage in ("crr", "day_ahead"):
+            known = outages.known_to(stage, intervals.start.value)
+        columns = (
+            *vars(outages.spans).values(),
+            outages.branch,
+            outages.generator,
+            outages.available,
+            outages.first_stage,
+        )
+        return hash_of([column[known].tolist() for column in columns])
+
+
+def _flat(settings: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for name, value in settings.items():
+        flat |= _flat(value, f"{prefix}{name}.") if isinstance(value, dict) and not prefix else {prefix + name: value}
+    return flat

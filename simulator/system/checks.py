@@ -1,0 +1,64 @@
+"""Checks that need both the study and its case."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from simulator.case.case import Case
+from simulator.case.tables import report
+from simulator.clock import Intervals
+from simulator.errors import Problems, suggestion
+from simulator.network.topology import SingularNetwork, Topology
+from simulator.study.reading import Key
+from simulator.study.settings import Study
+from simulator.system.rights import Rights
+from simulator.system.system import System
+
+
+def check_settings_against_case(study: Study, case: Case, refuse: Callable[[Key, str], None]) -> None:
+    """The case may have faults of its own."""
+    units = case["generators"]
+    if units.empty:
+        return
+    for position, change in enumerate(study.real_time.bid_changes):
+        for column, names in change.filters.items():
+            known = units[column].dropna().tolist()
+            for name in (name for name in names if name not in known):
+                key = ("real_time", "bid_changes", position, f"{column}s")
+                refuse(key, f"no unit has the {column} {name!r}{suggestion(name, known)}")
+    if study.real_time.random_outages and not units["outage_rate"].any():
+        refuse(("real_time", "random_outages"), "no row of generators has an outage_rate")
+
+
+def check_system(system: System, problems: Problems) -> None:
+    """What can be checked only once every name is known to be sound."""
+    try:
+        Topology(system.grid, np.ones(len(system.grid.from_bus), dtype=bool))
+    except SingularNetwork as error:
+        problems.add(system.case["branches"]["file"].iat[0], str(error), column="x")
+    for month in system.study.months:
+        hours = Intervals.of_month(month, system.study.timezone)
+        _check_sales(system, hours, problems)
+        _check_nominations(system, hours, problems)
+
+
+def _check_sales(system: System, hours: Intervals, problems: Problems) -> None:
+    bids = system.case["crr_bids"]
+    held, offered = Rights(system, system.case["crr_holdings"]), Rights(system, bids[bids["side"] == "sell"])
+    if len(offered):
+        held_mw, offered_mw, groups = held.like_mw(offered, hours)
+        too_much = (offered_mw > held_mw + 1e-9)[:, groups[1]].any(axis=0)
+        cause = "{holder!r} offers more {kind}s from {source!r} to {sink!r} than it holds in some hours"
+        report(problems, offered.table[too_much], cause, "mw")
+
+
+def _check_nominations(system: System, hours: Intervals, problems: Problems) -> None:
+    nominations = Rights(system, system.case["crr_nominations"])
+    if len(nominations):
+        holders = nominations.table["holder"]
+        peak_mw = pd.DataFrame((nominations.cover(hours) * nominations.mw).T).groupby(holders).sum().max(axis=1)
+        load_mw = system.case["loads"].groupby("owner")["mw"].sum()
+        rows = nominations.table.assign(peak_mw=holders.map(peak_mw), load_mw=holders.map(load_mw))
+        cause = "{holder!r} nominates {peak_mw:g} MW in all, above its load of {load_mw:g} MW"
+        report(problems, rows[rows["peak_mw"] > rows["load_mw"] + 1e-9], cause, "mw")
