@@ -129,6 +129,8 @@ def print_summary(summary: Summary) -> None:
         "CRR shortfall" if round(surplus) < 0 else "CRR surplus": abs(surplus),
         **({"Cut from holders": totals["crr_haircut"]} if study.crr.funding != "full" else {}),
         f"Auction revenue ({summary.awarded_mw:,.0f} MW sold)": totals["auction_revenue"],
+        **({"Reserves": totals["reserve_payments"]} if totals["reserve_payments"] else {}),
+        **({"Corrective capacity": totals["corrective_payments"]} if totals["corrective_payments"] else {}),
         "Bid cost recovery": totals["uplift"],
         f"Paid by load ({totals['load_mwh']:,.0f} MWh)": totals["load_payments"],
     }.items():
@@ -158,6 +160,8 @@ def print_comparison(folder: RunFolder) -> None:
     lines = {
         "production_cost": "Production cost",
         "load_payments": "Paid by load",
+        "reserve_payments": "Paid for reserves",
+        "corrective_payments": "Paid for corrective capacity",
         "uplift": "Bid cost recovery",
         "congestion_rent": "Congestion rent",
         "crr_payout": "Owed to rights",
@@ -170,6 +174,8 @@ def print_comparison(folder: RunFolder) -> None:
         "withheld_mw": "MW withheld",
         "withheld_unused_mw": "  never needed",
         "unserved_mwh": "MWh shed",
+        "reserve_shortage_mwh": "MWh of reserve short",
+        "undeliverable_mwh": "MWh of reserve stranded",
         "violation_mwh": "MWh above limits",
     }
     by_holder = {

@@ -45,7 +45,7 @@ class Case:
         return np.array([self.node_positions[name] for name in references.tolist()], dtype=int)
 
     def row_names(self, table: str) -> pd.Index:
-        """What a series calls each row. One of a product's several rows is `product:area`, unless it is the system's."""
+        """What a series calls each row. An area's row is `product:area` if its product has several."""
         if table != "reserve_products":
             return self.names(table)
         rows = self[table]

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from simulator.case.case import Case
+from simulator.case.rts_gmlc_reserves import reserve_tables
 from simulator.case.schema import TABLES
 from simulator.case.series import Series, evenly_spaced
 from simulator.case.tables import typed_table
@@ -18,7 +19,13 @@ from simulator.errors import InputError, Problems
 CREDIT = "RTS-GMLC data by DOE/NREL/Alliance."
 _BURNS_FUEL = ("CT", "CC", "STEAM", "NUCLEAR")
 _NO_PICKUP = ("WIND", "PV", "RTPV", "CSP", "STORAGE")
-_POINTED_SERIES = {"PMax MW": "pmax_mw", "PMin MW": "pmin_mw", "MW Load": "load_mw", "Natural_Inflow": "pmax_mw"}
+_POINTED_SERIES = {
+    "PMax MW": "pmax_mw",
+    "PMin MW": "pmin_mw",
+    "MW Load": "load_mw",
+    "Natural_Inflow": "pmax_mw",
+    "Requirement": "requirement_mw",
+}
 _CALENDAR = ["Year", "Month", "Day", "Period"]
 _WARMTH = ("Hot", "Warm", "Cold")
 
@@ -40,7 +47,13 @@ def read_rts_gmlc(source: Path, timezone: str, problems: Problems) -> Case:
         buses, units = _read(case, source / "bus.csv"), _read(case, source / "gen.csv")
         _add_network(case, source, buses)
         _add_units(case, source / "gen.csv", units)
-        _add_series(case, source, buses, units, timezone, problems)
+        _add_initial_state(case, source / "initial_status.csv")
+        pointers = _read(case, source / "timeseries_pointers.csv")
+        listed = _read(case, source / "reserves.csv") if (source / "reserves.csv").is_file() else None
+        products, offers = reserve_tables(listed, set(pointers["Object"]), units, buses)
+        _add(case, "reserve_products", source / "reserves.csv", products)
+        _add(case, "reserve_offers", source / "gen.csv", offers)
+        _add_series(case, source, pointers, buses, units, timezone, problems)
     except KeyError as error:
         raise InputError(f"{source}: its files lack {error}") from None
     except (OSError, ValueError, TypeError, pa.ArrowException) as error:
@@ -50,7 +63,7 @@ def read_rts_gmlc(source: Path, timezone: str, problems: Problems) -> Case:
 
 def _read(case: Case, path: Path) -> pd.DataFrame:
     case.files.append(path)
-    names = dict.fromkeys(("Bus ID", "From Bus", "To Bus", "UID", "GEN UID", "Area", "Object"), str)
+    names = dict.fromkeys(("Bus ID", "From Bus", "To Bus", "UID", "GEN UID", "Area", "Object", "Eligible Regions"), str)
     table = pd.read_csv(path, dtype=names)
     return table.set_axis(table.index + 2)
 
@@ -110,6 +123,20 @@ def _add_units(case: Case, file: Path, units: pd.DataFrame) -> None:
     _add(case, "startup_costs", file, starts[starts.groupby(level=0).cumcount().to_numpy() > 0])
 
 
+def _add_initial_state(case: Case, path: Path) -> None:
+    """A column for each unit: hours online, negative if offline, and under that its output."""
+    if not path.is_file():
+        return
+    case.files.append(path)
+    state, generators = pd.read_csv(path, index_col=False, usecols=lambda name: True), case["generators"]
+    if unknown := set(state.columns) - set(generators["generator"]):
+        raise ValueError(f"{min(unknown)!r} is not in gen.csv")
+    hours = generators["generator"].map(state.iloc[0]).astype(float)
+    mw = generators["generator"].map(state.iloc[1]).astype(float) if len(state) > 1 else generators["pmin_mw"]
+    generators["initial_h"] = hours.abs()
+    generators["initial_mw"] = mw.clip(lower=1e-6).where(hours > 0, 0.0).where(hours.notna())
+
+
 def _offer_steps(units: pd.DataFrame) -> pd.DataFrame:
     """Incremental heat rates in Btu/kWh, as prices."""
     points = [int(name.rpartition("_")[2]) for name in units.columns if name.startswith("HR_incr_")]
@@ -140,10 +167,16 @@ def _start_costs(units: pd.DataFrame) -> pd.DataFrame:
 
 
 def _add_series(
-    case: Case, source: Path, buses: pd.DataFrame, units: pd.DataFrame, timezone: str, problems: Problems
+    case: Case,
+    source: Path,
+    pointers: pd.DataFrame,
+    buses: pd.DataFrame,
+    units: pd.DataFrame,
+    timezone: str,
+    problems: Problems,
 ) -> None:
-    pointers = _read(case, source / "timeseries_pointers.csv")
-    pointers = pointers[pointers["Parameter"].isin(_POINTED_SERIES)]
+    is_known = (pointers["Parameter"] != "Requirement") | pointers["Object"].isin(case["reserve_products"]["product"])
+    pointers = pointers[pointers["Parameter"].isin(_POINTED_SERIES) & is_known]
     for (simulation, file), pointed in pointers.groupby(["Simulation", "Data File"]):
         whole = _read_periods(case, _any_case(source, file), timezone, problems)
         for parameter, rows in pointed.groupby("Parameter") if whole else ():
@@ -153,6 +186,8 @@ def _add_series(
                 columns = _spread_over_buses(columns[rows["Object"]], buses)
             elif parameter == "Natural_Inflow":  # a solar thermal plant without its store
                 columns = columns.clip(upper=units.set_index("GEN UID")["PMax MW"][columns.columns], axis=1)
+            elif parameter == "Requirement" and columns.shape[1] == 1:
+                columns = pd.DataFrame(dict.fromkeys(rows["Object"], columns.iloc[:, 0]))
             else:
                 columns = columns[rows["Object"]]
             series = Series(whole.file, whole.intervals, tuple(columns.columns), columns.to_numpy())
@@ -176,16 +211,24 @@ def _any_case(folder: Path, relative: str) -> Path:
 
 
 def _read_periods(case: Case, path: Path, timezone: str, problems: Problems) -> Series | None:
-    """A file with a row for each period. Its clock never changes, so it is the zone's standard time."""
+    """A file with a row for each period or each day. Its clock never changes, so it is the zone's standard time."""
     case.files.append(path)
     table = pyarrow.csv.read_csv(path).to_pandas()
+    row_numbers = table.index + 2
+    if "Period" not in table:
+        by_day = table.drop(columns=_CALENDAR[:-1]).to_numpy(dtype=float)
+        table, row_numbers = (
+            table[_CALENDAR[:-1]].loc[table.index.repeat(by_day.shape[1])],
+            row_numbers.repeat(by_day.shape[1]),
+        )
+        table = table.assign(Period=np.tile(np.arange(by_day.shape[1]) + 1, len(by_day)), value=by_day.ravel())
     year, month, day, period = (table[name].to_numpy() for name in _CALENDAR)
     days = ((year - 1970) * 12 + month - 1).astype("datetime64[M]").astype("datetime64[D]") + (day - 1)
     first = pd.Timestamp(days[0]).tz_localize(timezone, ambiguous=True, nonexistent="shift_forward")
     standard_offset_ns = pd.Timedelta(first.utcoffset() - (first.dst() or pd.Timedelta(0))).value
     into_day_ns = (period - 1) * (24 * 60 // period.max()) * NS_PER_MINUTE
     times_ns = days.astype("datetime64[ns]").astype(np.int64) + into_day_ns - standard_offset_ns
-    values = table.drop(columns=_CALENDAR).set_axis(table.index + 2)
+    values = table.drop(columns=_CALENDAR).set_axis(row_numbers)
     for row, column in zip(*np.nonzero(values.isna().to_numpy()), strict=True):
-        problems.add(path, "is empty, which leaves a gap", row + 2, values.columns[column])
+        problems.add(path, "is empty, which leaves a gap", row_numbers[row], values.columns[column])
     return evenly_spaced(str(path), times_ns, values, timezone, problems)

@@ -1,4 +1,4 @@
-"""Apply a study's `scale` settings to its case."""
+"""Apply the settings that change a study's case: `scale` and `reserves`."""
 
 from dataclasses import dataclass
 
@@ -35,3 +35,9 @@ def scale_case(case: Case, scale: Scale) -> None:
     changed = [f"{name.replace('_', ' ')} × {factor:g}" for name, factor in scale if factor != 1]
     if changed:
         case.notes.append(f"Synthetic changes to the case: {', '.join(changed)}.")
+
+
+def drop_reserves(case: Case) -> None:
+    for table in ("reserve_products", "reserve_offers"):
+        case.tables[table] = case[table][:0]
+    case.series = {key: parts for key, parts in case.series.items() if key[1] != "requirement_mw"}

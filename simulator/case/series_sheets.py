@@ -12,9 +12,11 @@ from simulator.errors import Problems
 TIME_HEADERS = ("time", "time_utc")
 _NAME_HEADERS = ("name", "load", "generator", "area", "product")
 _VALUE_HEADERS = ("value", "mw", "factor")
+_REMARK_HEADERS = ("note", "notes", "remark", "remarks", "comment", "comments")
 
 
 def read_series(sheet: Sheet, quantity: str, locale: Locale, problems: Problems) -> Series | None:
+    sheet.cells = sheet.cells.loc[:, [plain_name(header) not in _REMARK_HEADERS for header in sheet.cells.columns]]
     plain = [plain_name(header) for header in sheet.cells.columns]
     if "time_utc" in plain:
         locale = Locale("UTC", locale.date_order)
@@ -31,20 +33,24 @@ def read_series(sheet: Sheet, quantity: str, locale: Locale, problems: Problems)
     if "time" not in headers or sheet.cells.empty or len(headers) < 2:
         problems.add(sheet.file, "needs a column 'time', a column for each name, and at least one row")
         return None
-    sheet.cells.columns = headers
-    numeric = ["value"] if is_long else [name for name in headers if name != "time"]
+    written = dict(zip(headers, sheet.cells.columns, strict=True))
+    sheet.cells.columns = ["time" if role == "time" else header for role, header in written.items()]
+    numeric = [written["value"]] if is_long else [name for name in headers if name != "time"]
     cells = CellReader(sheet, locale, problems, numeric, ["time"])
-    names = cells.text("name") if is_long else pd.Series("", index=sheet.cells.index)
+    names = cells.text(written["name"]) if is_long else pd.Series("", index=sheet.cells.index)
     times = cells.times("time", sequences=names.fillna(""))
     values = pd.DataFrame({name: cells.numbers(name) for name in numeric})
-    filled = pd.concat([np.isfinite(values), times.notna().rename("time"), names.notna().rename("name")], axis=1)
+    for name in values.columns[np.isinf(values).any()]:
+        cells.refuse(values[name][np.isinf(values[name])], "is not finite")
+    filled = pd.concat([values, times.rename("time"), names], axis=1).notna()
     filled = filled[~filled.index.isin(cells.bad_rows)]
     for row, column in np.argwhere(~filled.to_numpy(dtype=bool))[:1000]:
         problems.add(sheet.file, "is empty, which leaves a gap", filled.index[row], filled.columns[column])
     if cells.bad_rows or not filled.all(axis=None):
         return None
     if is_long:
-        return _from_long(str(sheet.file), values.assign(time=times, name=names), locale.timezone, problems)
+        rows = pd.DataFrame({"time": times, "name": names, "value": values[numeric[0]]})
+        return _from_long(str(sheet.file), rows, locale.timezone, problems)
     return evenly_spaced(str(sheet.file), nanoseconds(times), values, locale.timezone, problems)
 
 

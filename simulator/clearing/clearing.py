@@ -9,6 +9,8 @@ from simulator.clearing.demand import Demand
 from simulator.clearing.energy import Energy
 from simulator.clearing.part import Frame, Part, Window
 from simulator.clearing.ramping import Ramping
+from simulator.clearing.reserves import Reserves
+from simulator.clearing.responses import Responses
 from simulator.clearing.security import Security
 from simulator.clearing.surplus import Surplus
 from simulator.solver.highs import Highs, Infeasible
@@ -27,7 +29,10 @@ class Clearing:
         self.parts: list[Part] = [self.energy, Ramping(frame, self.energy), self.demand, self.surplus, Balance(frame)]
         if self.energy.is_decided.any():
             self.parts.append(Commitment(frame, self.energy))
-        self.parts.append(self.security)
+        self.reserves = Reserves(frame, self.energy) if len(system.case["reserve_products"]) else None
+        self.parts += filter(None, [self.reserves, self.security])
+        if not system.contingencies.is_preventive.all():
+            self.parts.append(Responses(frame, self.energy, self.demand, self.reserves, self.security))
         self.solver = Highs(self.model)
         self.update(window)
 
@@ -48,23 +53,32 @@ class Clearing:
     def solve(self, for_prices: bool = True) -> Solution:
         """The linear optimum that respects every limit."""
         while True:
-            if for_prices:
-                self._choose_among_prices()
-            solution = self.solver.solve_linear()
+            solution = self._priced() if for_prices else self.solver.solve_linear()
             if not self.extend(solution):
                 return solution
 
-    def _choose_among_prices(self) -> None:
+    def _priced(self) -> Solution:
         """Where load sits exactly at the end of a step, the price is that of the last MW served, not of the next.
 
-        A solve with slightly less load leaves the basis that gives that price, and that basis stays optimal.
+        That price may be a penalty which nobody pays, where units are just able to come down. Then it is the next MW's.
         """
-        for share in (1 - _NUDGE, 1 + _NUDGE):
-            self.nodal.apply_bounds(share)
+        solution, penalties = self._nudged(-_NUDGE), self.frame.system.study.penalties
+        prices = self.nodal.prices(solution)
+        if prices.min() < -min(penalties.reserve, penalties.transmission) / 2:
+            other = self._nudged(_NUDGE)
+            if np.abs(self.nodal.prices(other)).sum() < np.abs(prices).sum():
+                return other
+        return solution
+
+    def _nudged(self, share: float) -> Solution:
+        """A solve with slightly other load leaves the basis that prices that side, and that basis stays optimal."""
+        for nudge in (share, -share):
+            self.nodal.apply_bounds(1 + nudge)
             found = self.solver.move_basis()
             self.nodal.apply_bounds()
             if found:
-                return
+                break
+        return self.solver.solve_linear()
 
     def allow_surplus(self, failure: Infeasible) -> None:
         if self.surplus.is_allowed:
@@ -85,7 +99,7 @@ class Clearing:
         return self._by_slot(blocks)
 
     def _by_slot(self, blocks: list[Ints]) -> Ints:
-        return np.hstack([block.reshape(len(self.frame.slots), -1) for block in blocks])
+        return np.hstack([block.reshape(len(block), block.size // len(block)) for block in blocks])
 
     def shortage_cost(self, solution: Solution) -> Floats:
         """[slot], in $ an hour."""

@@ -44,7 +44,7 @@ class Energy(Part):
     def update(self, window: Window) -> None:
         model, conditions, offers = self.model, window.conditions, window.conditions.offers[window.at]
         pmin_mw, pmax_mw = conditions.pmin_mw[window.at], conditions.pmax_mw[window.at]
-        is_on = self._known_online(window) & ~self.is_decided
+        is_on = self.known_online(window) & ~self.is_decided
         model.columns.bound(self.output, *self.range_mw(window, window.at))
         model.cost[self.output] = np.where(self._is_stepped, 0.0, offers.price[..., 0])
         model.columns.bound(self.steps, 0.0, offers.widths_mw(pmin_mw, pmax_mw))
@@ -54,9 +54,18 @@ class Energy(Part):
         model.cost[self.online] = at_minimum
         model.constant_cost = float(at_minimum[is_on].sum())
 
-    def _known_online(self, window: Window) -> Bools:
+    def known_online(self, window: Window) -> Bools:
         return window.schedule.online[window.at] if window.schedule else window.conditions.available[window.at] > 0
 
     def is_online(self, solution: Solution) -> Bools:
         """[slot, unit]"""
-        return np.where(self.is_decided, solution.values[self.online] > 0.5, self._known_online(self.frame.window))
+        return np.where(self.is_decided, solution.values[self.online] > 0.5, self.known_online(self.frame.window))
+
+    def offline_reach_mw(self, window: Window, minutes: float) -> Floats:
+        """[slot, unit]: the output that a unit could reach from offline."""
+        units, conditions = self.system.units, window.conditions
+        ramping_minutes = minutes - units.start_minutes
+        can_start = units.committable & (ramping_minutes >= 0)
+        ramped_mw = np.where(ramping_minutes > 0, units.ramp_mw_per_min, 0.0) * np.maximum(ramping_minutes, 0.0)
+        reach_mw = np.maximum(conditions.pmin_mw[window.at], 0) + ramped_mw
+        return np.maximum(np.minimum(reach_mw, conditions.pmax_mw[window.at]), 0) * can_start

@@ -50,8 +50,9 @@ class Outcome:
             self._parts["startup_cost"].append([system.units.start_costs_between(self.state, is_online)])
             self.state = self.state.after(mw, is_online, self._intervals.hours_each)
         self._networks += [conditions.networks[interval] for interval in at]
-        for part in clearing.parts:
-            part.record(solution, slots, self.rows)
+        replacements = [part.record(solution, slots, self.rows) for part in clearing.parts]
+        no_replacement = np.zeros((count, system.grid.point_count))
+        self._parts["replacement"].append(no_replacement + sum(part for part in replacements if part is not None))
         for interval, limit, flow_mw, limit_mw in clearing.security.beyond_help(slots):
             element, contingency = system.grid.elements[limit.element], system.contingencies.names[limit.contingency]
             row = {"element": element, "contingency": contingency, "flow_mw": flow_mw, "limit_mw": limit_mw}
@@ -116,7 +117,8 @@ class Outcome:
         for interval, state in enumerate(self._networks):
             if len(state.topology.islands) > 1:
                 self._price_dead_islands(interval, day, energy[interval])
-        lmp, energy = (system.grid.node_points @ lmp.T).T, energy[:, None]
+        lmp, replacement = ((system.grid.node_points @ part.T).T for part in (lmp, day["replacement"]))
+        energy = energy[:, None]
         self.rows.add(
             "prices",
             time=time,
@@ -124,7 +126,8 @@ class Outcome:
             kind=system.node_kinds,
             lmp=lmp,
             energy=energy,
-            congestion=lmp - energy,
+            congestion=lmp - energy - replacement,
+            replacement=replacement,
         )
         return energy[:, 0]
 

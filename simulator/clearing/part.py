@@ -85,5 +85,6 @@ class Part:
         """Blocks [slot, ...] of the penalties that more units online might avoid."""
         return []
 
-    def record(self, solution: Solution, slots: Ints, rows: Rows) -> None:
-        """Add the results of the binding slots."""
+    def record(self, solution: Solution, slots: Ints, rows: Rows) -> Floats | None:
+        """Add the results of the binding slots. May return its replacement part of the prices, [slot, point]."""
+        return None

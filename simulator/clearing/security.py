@@ -78,6 +78,17 @@ class Security(Part):
         columns = self._relaxations.get((element, contingency == BASE))
         return np.zeros(len(self.frame.slots)) if columns is None else solution.value_of(columns)
 
+    def relaxed_after_contingencies_mw(self, solution: Solution) -> Floats:
+        """[slot, element]"""
+        relaxed_mw = np.zeros((len(self.frame.slots), len(self.system.grid.elements)))
+        for (element, is_base), columns in self._relaxations.items():
+            if not is_base:
+                relaxed_mw[:, element] = solution.value_of(columns)
+        return relaxed_mw
+
+    def note_beyond_help(self, slot: int, limit: Limit, flow_mw: float, limit_mw: float) -> None:
+        self._beyond_help.append((slot, limit, flow_mw, limit_mw))
+
     def extend(self, solution: Solution, point_mw: Floats) -> bool:
         rows_before, self._beyond_help = self.model.rows.count, []
         for state, slots in self.frame.window.slots_by_network.items():
@@ -130,13 +141,15 @@ class Security(Part):
                 self._unsecurable.add(limit)
         return self._watched.get(limit)
 
-    def can_affect(self, factors: Floats, topology: Topology) -> bool:
+    def can_affect(self, factors: Floats, topology: Topology, movers: Ints | None = None) -> bool:
         """Whether some balanced change of the units and links changes a flow with these factors."""
-        islands = np.unique(topology.point_island[self._can_move], return_index=True)
+        loads = np.zeros(0, dtype=int) if movers is None else movers[movers < topology.grid.bus_count]
+        points = np.concatenate([self._can_move, loads])
+        islands = np.unique(topology.point_island[points], return_index=True)
         level = np.zeros(topology.grid.bus_count)
-        level[islands[0]] = factors[self._can_move[islands[1]]]
+        level[islands[0]] = factors[points[islands[1]]]
         relative = factors - level[topology.point_island]
-        changes = np.concatenate([relative[self._can_move], topology.grid.link_points @ relative])
+        changes = np.concatenate([relative[points], topology.grid.link_points @ relative])
         return bool(np.abs(changes).max(initial=0.0) > _NO_EFFECT)
 
     def penalty_columns(self) -> list[Ints]:

@@ -1,18 +1,19 @@
 """The real-time market: a rolling dispatch of which only the first interval binds."""
 
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
 import pandas as pd
 
-from simulator.arrays import Bools
+from simulator.arrays import Bools, Floats
 from simulator.clearing.clearing import Clearing
 from simulator.clearing.outcome import Outcome
 from simulator.clearing.part import Window
+from simulator.clearing.search import Search
 from simulator.clock import Intervals
 from simulator.markets.unit_plan import fast_starts, schedule_from
 from simulator.results.rows import StageResult
-from simulator.solver.highs import Infeasible
 from simulator.solver.model import Solution
 from simulator.system.market_day import ReadTable
 from simulator.system.system import System
@@ -37,7 +38,7 @@ def clear_real_time(system: System, day: date, before: UnitState, read: ReadTabl
     commitment = pd.concat([dispatch[dispatch["kind"] == "generator"], read("day_ahead/lookahead")])
     steps = system.study.intervals_of(day, system.study.real_time.step_minutes)
     outcome = Outcome("real_time", system, steps, before)
-    dispatcher = _Dispatcher(system, day, commitment)
+    dispatcher = _Dispatcher(system, day, commitment, read("day_ahead/reserves"))
     for now in range(steps.count):
         solution = dispatcher.dispatch(now, outcome.state)
         assert dispatcher.clearing is not None
@@ -59,9 +60,11 @@ def clear_real_time(system: System, day: date, before: UnitState, read: ReadTabl
 
 
 class _Dispatcher:
-    def __init__(self, system: System, day: date, commitment: pd.DataFrame) -> None:
+    def __init__(self, system: System, day: date, commitment: pd.DataFrame, reserves: pd.DataFrame) -> None:
         self._system, self._name, self._horizon = system, f"real-time market of {day}", horizon_of(system, day)
         self._forecast = system.forecast("real_time", self._horizon)
+        if system.study.real_time.reserves == "held":
+            self._forecast = replace(self._forecast, held_mw=_held_awards(reserves, system, self._horizon))
         self.outages = system.outages(self._horizon)
         self._wanted = _hold_hourly(commitment, system, self._horizon)
         self._known: Bools | None = None
@@ -94,13 +97,9 @@ class _Dispatcher:
         else:
             self.clearing = Clearing(self._name, self._system, window)
         retries = self.clearing.solver.retries
-        while True:
-            try:
-                solution = self.clearing.solve()
-                self.retries += self.clearing.solver.retries - retries
-                return solution
-            except Infeasible as failure:
-                self.clearing.allow_surplus(failure)
+        solution = Search(self.clearing, self._system.study.day_ahead.gap).run().solution
+        self.retries += self.clearing.solver.retries - retries
+        return solution
 
     def _start_fast_units(self, now: int, before: UnitState, solution: Solution) -> Solution | None:
         """The dispatch after trying some starts, which are kept if they relieve a shortage. None if there are none."""
@@ -111,8 +110,14 @@ class _Dispatcher:
             return None
         shortage_cost[shortage_cost < _NO_SHORTAGE] = 0.0
         lmp = self.clearing.nodal.prices(solution)[slots][:, system.grid.generator_points]
+        worth = lmp - self._conditions.offers.price[now : now + len(slots), :, -1]
+        if reserves := self.clearing.reserves:
+            upward = (reserves.prices(solution)[slots] - reserves.offers.price) * reserves.offers.is_up
+            np.maximum.at(worth.T, reserves.offers.unit, upward.T)
         excluded = self._of_no_help_until > now
-        starts = fast_starts(now, shortage_cost, lmp, self._schedule, before, system.units, self._conditions, excluded)
+        starts = fast_starts(
+            now, shortage_cost, worth, self._schedule, before, system.units, self._conditions, excluded
+        )
         if not starts:
             return None
         unchanged = self._wanted.copy()
@@ -134,3 +139,16 @@ def _hold_hourly(commitment: pd.DataFrame, system: System, horizon: Intervals) -
     online = np.ones((hour.max() + 1, len(system.units.names)), dtype=bool)
     online[hour, system.case.names("generators").get_indexer(commitment["resource"])] = commitment["online"]
     return online[np.minimum(np.arange(horizon.count) * horizon.minutes // 60, hour.max())]
+
+
+def _held_awards(awards: pd.DataFrame, system: System, horizon: Intervals) -> Floats:
+    """[interval, reserve offer]. Nothing is held past the day."""
+    offers, hour_of = system.reserve_offers, np.arange(horizon.count) * horizon.minutes // 60
+    names = pd.MultiIndex.from_arrays([system.units.names[offers.unit], offers.product])
+    hour, offer = (
+        Intervals(horizon.start, 1, 60).position(awards["time"]),
+        pd.MultiIndex.from_frame(awards[["resource", "product"]]),
+    )
+    held_mw = np.zeros((hour_of.max() + 1, len(names)))
+    held_mw[hour, names.get_indexer(offer)] = awards["mw"]
+    return held_mw[hour_of]

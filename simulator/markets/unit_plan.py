@@ -50,7 +50,7 @@ def _intervals_until(marks: Bools) -> Ints:
 def fast_starts(
     now: int,
     shortage_cost: Floats,
-    lmp: Floats,
+    worth: Floats,
     schedule: Schedule,
     before: UnitState,
     units: Units,
@@ -59,12 +59,12 @@ def fast_starts(
 ) -> list[tuple[int, slice]]:
     """Units, and the intervals to run them, that should relieve the look-ahead's shortages at the least cost.
 
-    `shortage_cost` is [interval from now] and `lmp` is [interval from now, unit].
+    `shortage_cost` is [interval from now] and `worth`, what 1 MW more of capacity saves, [interval from now, unit].
     """
     short = now + np.flatnonzero(shortage_cost > 0)
     is_fast = units.committable & (units.start_minutes <= len(shortage_cost) * conditions.intervals.minutes)
     has_room = (schedule.ceiling_mw[short] < conditions.pmax_mw[short] - 1e-6) & (conditions.available[short] > 0)
-    worth = lmp[short - now] - conditions.offers.price[short, :, -1]
+    worth = worth[short - now]
     options = []
     for unit in np.flatnonzero(is_fast & ~excluded & (has_room & (worth > 0)).any(axis=0)).tolist():
         helped = short[has_room[:, unit] & (worth[:, unit] > 0)]

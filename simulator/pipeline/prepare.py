@@ -5,7 +5,7 @@ from pathlib import Path
 
 from simulator.case.case import Case
 from simulator.case.loading import load_case
-from simulator.case.scaling import scale_case
+from simulator.case.scaling import drop_reserves, scale_case
 from simulator.errors import InputError, Problems
 from simulator.pipeline.history import simulated_folder, simulated_study, simulates_history, stored_history_fault
 from simulator.store.run_folder import RunFolder
@@ -31,6 +31,8 @@ class CaseCache:
         case = load_case(study, problems)
         if len(problems) == known:
             scale_case(case, study.scale)
+            if not study.reserves:
+                drop_reserves(case)
             self._cases[key] = case
         return case
 

@@ -76,6 +76,18 @@ def _market_warnings(folder: RunFolder, study: Study, market: str, figures: dict
         lines.append(f"{label}: {figures['shed_mwh']:,.3f} MWh of load was shed.")
     if figures["surplus_mwh"] > 1e-6:
         lines.append(f"{label}: {figures['surplus_mwh']:,.3f} MWh of minimum output had no load to serve.")
+    requirements, responses = (folder.table(f"{market}/{table}") for table in ("requirements", "responses"))
+    hours_each = study.minutes_by_market[market] / 60
+    for rows, key, column, text in (
+        (requirements, "product", "shortage_mw", "reserves were short"),
+        (responses, "contingency", "shortage_mw", "losses could not be replaced"),
+        (responses, "contingency", "undeliverable_mw", "reserves could not have been delivered"),
+    ):
+        by_name = rows[rows[column].abs() > 1e-6].groupby(key)[column].agg(["sum", "max"]).sort_values("sum")[::-1]
+        names = [
+            f"{name} ({mw * hours_each:,.1f} MWh, up to {most:,.1f} MW)" for name, mw, most in by_name.itertuples()
+        ]
+        lines += [f"{label}: {text}: {_listed(names)}."] * bool(names)
     relaxed = folder.table(f"{market}/constraints").query("violation_mw > 1e-6")
     worst_mw = relaxed.groupby(["element", "contingency"])["violation_mw"].max().sort_values(ascending=False)
     if len(worst_mw):

@@ -215,9 +215,10 @@ _TABLES = (
         _text("party", "The owner or holder."),
         _text("item", "The resource, bid or right."),
         _text("charge", "What it is for."),
+        _text("detail", "The reserve product or the contingency, or `replacement` for that part of an energy price."),
         _text("account", "The operator's account that it passes through."),
         _number("amount", "$ paid to the party. Negative if the party pays."),
-        _number("mwh", "The quantity, where `amount` is `mwh` × `price`."),
+        _number("mwh", "The quantity, if `amount` is `mwh` × `price`. A replacement line uses its energy line's."),
         _number("price", "$/MWh."),
     )),
     Table("settlement/adequacy", "Rent against payout, for each binding day-ahead constraint and hour.", (

@@ -13,6 +13,7 @@ from simulator.network.state import BASE, TOLERANCE_MW, NetworkState
 from simulator.results.schema import CAUSES
 from simulator.settlement.rights import Positions
 from simulator.system.market_day import MarketDay, spread
+from simulator.system.system import System
 
 _LEAST_PRICE = 1e-7
 
@@ -57,6 +58,26 @@ class Binding:
         return {cause: self.shadow_price * mw * (abs(mw) > 1e-10) for cause, mw in zip(CAUSES, parts_mw, strict=True)}
 
 
+def _is_unpaid(system: System, contingency: int) -> bool:
+    is_corrective = contingency != BASE and not system.contingencies.is_preventive[contingency]
+    return (
+        is_corrective
+        and system.contingencies.responses[contingency] == "redispatch"
+        and system.study.crr.corrective == "unpaid"
+    )
+
+
+def unpaid_congestion(day_ahead: MarketDay) -> Floats:
+    """[hour, node]: the part of congestion prices that rights do not earn."""
+    system, rows = day_ahead.system, day_ahead.table("constraints")
+    unpaid = np.zeros((day_ahead.intervals.count, system.grid.point_count))
+    for hour, row in zip(day_ahead.intervals.position(rows["time"]), rows.itertuples(), strict=True):
+        if _is_unpaid(system, contingency := system.contingencies.positions[row.contingency]):
+            factors = day_ahead.flow_factors(hour, system.grid.element_positions[row.element], contingency)
+            unpaid[hour] -= row.shadow_price * row.direction * factors
+    return (system.grid.node_points @ unpaid.T).T
+
+
 class Adequacy:
     def __init__(
         self, day_ahead: MarketDay, positions: Positions, month: str, auction: dict[str, pd.DataFrame]
@@ -99,14 +120,16 @@ class Adequacy:
             with_auction_shares = sign * self._day_ahead.flow_factors(hour, element, contingency, reweighted)
             comparable = auction if auction.loss(contingency).has_power_flow else reweighted
             in_auction, shift_mw = self._flow_factors(comparable, element, contingency)
-            rights_mw = self._rights_mw[hour]
+            rights_mw, is_paid = self._rights_mw[hour], not _is_unpaid(system, contingency)
+            if not is_paid:  # what is left is the auction's link transfers, which have rows of their own to balance
+                rights_mw = self._auction_transfers_mw[hour] @ system.grid.link_points
             yield Binding(
                 hour,
                 "flow",
                 row.element,
                 row.contingency,
                 row.shadow_price,
-                factors,
+                factors * is_paid,
                 market_mw=factors @ self._market_mw[hour],
                 rights_mw=factors @ rights_mw,
                 with_auction_shares_mw=with_auction_shares @ rights_mw,

@@ -10,7 +10,8 @@ from simulator.arrays import Floats
 from simulator.clock import month_of
 from simulator.results.rows import Rows, StageResult
 from simulator.results.schema import CAUSES
-from simulator.settlement.adequacy import Adequacy
+from simulator.settlement.adequacy import Adequacy, unpaid_congestion
+from simulator.settlement.capacity import settle_capacity
 from simulator.settlement.energy import recover_bid_costs, settle_energy
 from simulator.settlement.funding import fund_rights
 from simulator.settlement.identities import by_hour, check_accounts, check_equal, check_funded
@@ -31,12 +32,17 @@ def settle_day(system: System, day: date, read: ReadTable, month_so_far: dict[st
     ledger = Ledger(system, rows, hours, metered_mwh)
 
     revenue = settle_energy(ledger, day_ahead, real_time)
+    reserves, corrective = (
+        settle_capacity(ledger, day_ahead, real_time, table) for table in ("reserves", "corrective")
+    )
+    ledger.close("capacity")
+    revenue = revenue + reserves + corrective
     uplift = recover_bid_costs(ledger, last, revenue[:, : len(system.units.names)])
 
     auction = {name: read(f"crr/{name}") for name in ("allocations", "awards", "constraints", "links", "pickup")}
     awards, congestion = auction["awards"][auction["awards"]["mw"] > 0], day_ahead.prices("congestion")
     auction_revenue = charge_awards(ledger, system, awards)
-    positions = positions_of(system, hours, awards, auction["allocations"], congestion)
+    positions = positions_of(system, hours, awards, auction["allocations"], congestion - unpaid_congestion(day_ahead))
     ledger.post_priced("crr_payout", "crr_balancing", positions.names, positions.holders, positions.mw, positions.value)
     bindings = Adequacy(day_ahead, positions, month_of(day), auction).bindings()
     month_so_far = fund_rights(ledger, study.crr.funding, positions, bindings, month_so_far)
@@ -68,18 +74,18 @@ def settle_day(system: System, day: date, read: ReadTable, month_so_far: dict[st
     rows.add(
         "days",
         day=day,
-        day_ahead_cost=day_ahead.units("cost").sum(),
-        real_time_cost=real_time.units("cost").sum() if real_time else 0.0,
+        day_ahead_cost=day_ahead.unit_costs.sum(),
+        real_time_cost=real_time.unit_costs.sum() if real_time else 0.0,
         congestion_rent=rent.sum(),
         crr_payout=payout.sum(),
         crr_surplus=rent.sum() - payout.sum(),
         **{cause: sum(binding.causes[cause] for binding in bindings) for cause in CAUSES},
         crr_haircut=-lines["amount"][lines["charge"] == "crr_haircut"].sum(),
         auction_revenue=auction_revenue,
-        reserve_payments=0.0,
-        corrective_payments=0.0,
-        reserve_shortage_mwh=0.0,
-        undeliverable_mwh=0.0,
+        reserve_payments=reserves.sum(),
+        corrective_payments=corrective.sum(),
+        reserve_shortage_mwh=last.reserve_shortage_mwh,
+        undeliverable_mwh=last.undeliverable_mwh,
         uplift=uplift,
         load_payments=-revenue[:, system.resources.kinds == "load"].sum() - ledger.allocated,
         load_mwh=metered_mwh.sum(),

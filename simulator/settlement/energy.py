@@ -11,24 +11,36 @@ _LEAST_UPLIFT = 1e-6  # $: less is what rounding leaves of a marginal unit's zer
 
 def settle_energy(ledger: Ledger, day_ahead: MarketDay, real_time: MarketDay | None) -> Floats:
     """Returns what each resource was paid, [interval of the last market, resource]."""
-    resources = day_ahead.system.resources
-    names = (resources.names, resources.owners)
-    price = day_ahead.prices("lmp")[:, resources.nodes]
-    paid = ledger.post_priced("day_ahead_energy", "crr_balancing", *names, day_ahead.resource_mw, price)
+    paid = _settle(ledger, day_ahead, "crr_balancing", day_ahead.resource_mw)
     if real_time is None:
         return paid
     steps = real_time.intervals.count // day_ahead.intervals.count
     deviation_mwh = (real_time.resource_mw - np.repeat(day_ahead.resource_mw, steps, axis=0)) / steps
-    price = real_time.prices("lmp")[:, resources.nodes]
-    deviations = ledger.post_priced("real_time_energy", "real_time_offset", *names, deviation_mwh, price)
+    deviations = _settle(ledger, real_time, "real_time_offset", deviation_mwh)
     ledger.close("real_time_offset")
     return np.repeat(paid, steps, axis=0) / steps + deviations
+
+
+def _settle(ledger: Ledger, market: MarketDay, account: str, mwh: Floats) -> Floats:
+    resources, charge = market.system.resources, f"{market.market}_energy"
+    lmp, replacement = (market.prices(part)[:, resources.nodes] for part in ("lmp", "replacement"))
+    ledger.post_priced(charge, account, resources.names, resources.owners, mwh, lmp - replacement)
+    ledger.post(
+        charge,
+        "capacity",
+        resources.names,
+        resources.owners,
+        mwh * replacement,
+        price=replacement,
+        detail="replacement",
+    )
+    return mwh * lmp
 
 
 def recover_bid_costs(ledger: Ledger, last_market: MarketDay, revenue: Floats) -> float:
     """`revenue` is [interval, unit], over all products and both markets. Returns the total paid."""
     resources, count = last_market.system.resources, revenue.shape[1]
-    loss = ((last_market.units("cost") - revenue) * ~last_market.units("forced_out")).sum(axis=0, keepdims=True)
+    loss = ((last_market.unit_costs - revenue) * ~last_market.units("forced_out")).sum(axis=0, keepdims=True)
     uplift = np.where(loss > _LEAST_UPLIFT, loss, 0.0)
     ledger.post("bid_cost_recovery", "uplift", resources.names[:count], resources.owners[:count], uplift)
     ledger.close("uplift", daily=True)

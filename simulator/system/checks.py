@@ -27,6 +27,8 @@ def check_settings_against_case(study: Study, case: Case, refuse: Callable[[Key,
             for name in (name for name in names if name not in known):
                 key = ("real_time", "bid_changes", position, f"{column}s")
                 refuse(key, f"no unit has the {column} {name!r}{suggestion(name, known)}")
+    if not study.reserves and (case["contingencies"]["response"] == "reserves").any():
+        refuse(("reserves",), "the case has contingencies whose response is `reserves`, so it needs them")
     if study.real_time.random_outages and not units["outage_rate"].any():
         refuse(("real_time", "random_outages"), "no row of generators has an outage_rate")
 

@@ -25,14 +25,20 @@ class Contingencies:
         self._immediate: dict[tuple[object, ...], list[int]] = {}
         self._plain_forms: dict[int, list[int]] = {}  # of each immediate scheme
         listed, spans = _listed(case, grid)
+        if not security.ras:  # the branch loss alone, with the same time to answer it
+            listed = [
+                replace(form, trips={}) if form.branches and form.response == "redispatch" else form for form in listed
+            ]
         kept = [position for position, form in enumerate(listed) if _is_kept(form, security)]
         for position in kept:
             self._add(listed[position])
         self._listed_spans = Spans(spans.start_ns[kept], spans.end_ns[kept])
         for position, scheme in enumerate(listed):
-            if scheme.branches and scheme.trips and scheme.response == "immediate":
+            if scheme.branches and scheme.trips and (scheme.response == "immediate" or not security.ras):
                 name = "+".join(grid.elements[list(scheme.branches)])
-                plain = self._standing(replace(scheme, name=name, trips={}), security.branch_losses != "none")
+                plain = self._standing(
+                    replace(scheme, name=name, trips={}, response="immediate"), security.branch_losses != "none"
+                )
                 if position in kept:
                     self._plain_forms[kept.index(position)] = plain
         for branch, name in enumerate(case.names("branches")) if security.branch_losses == "all" else ():
@@ -42,6 +48,8 @@ class Contingencies:
         self.names: Names = np.array([*(form.name for form in self.forms), BASE_CASE], dtype=object)
         self.positions = {form.name: position for position, form in enumerate(self.forms)} | {BASE_CASE: BASE}
         self.responses: Names = np.array([form.response for form in self.forms], dtype=object)
+        stands_still = (self.responses == "redispatch") & (security.corrective == "preventive")
+        self.is_preventive: Bools = (self.responses == "immediate") | stands_still
         self.trips_units: Bools = np.array([bool(form.trips) for form in self.forms], dtype=bool)
 
     def _add(self, form: Contingency) -> int:
@@ -82,6 +90,8 @@ def _elements_of(form: Contingency) -> tuple[object, ...]:
 
 
 def _is_kept(form: Contingency, security: Security) -> bool:
+    if form.response == "redispatch" and security.corrective == "ignore":
+        return False
     if form.branches and form.trips:
         return security.ras
     return (security.branch_losses if form.branches else security.generator_losses) != "none"
@@ -89,7 +99,7 @@ def _is_kept(form: Contingency, security: Security) -> bool:
 
 def _listed(case: Case, grid: Grid) -> tuple[list[Contingency], Spans]:
     rows, own_limits = case["contingencies"], case["contingency_limits"]
-    terms = rows.groupby("contingency")[["response", "start", "end"]].first()
+    terms = rows.groupby("contingency")[["response", "minutes", "start", "end"]].first()
     branches: dict[str, set[int]] = {name: set() for name in terms.index}
     trips: dict[str, dict[int, float]] = {name: {} for name in terms.index}
     limits_mw: dict[str, dict[int, float]] = {name: {} for name in terms.index}
@@ -102,7 +112,7 @@ def _listed(case: Case, grid: Grid) -> tuple[list[Contingency], Spans]:
     for name, element, limit_mw in own_limits[["contingency", "element", "limit_mw"]].itertuples(index=False):
         limits_mw[name][grid.element_positions[element]] = limit_mw
     forms = [
-        Contingency(name, tuple(sorted(branches[name])), trips[name], limits_mw[name], response)
-        for name, response in terms["response"].items()
+        Contingency(name, tuple(sorted(branches[name])), trips[name], limits_mw[name], response, minutes)
+        for name, response, minutes in zip(terms.index, terms["response"], terms["minutes"].fillna(0.0), strict=True)
     ]
     return forms, Spans.of(terms)

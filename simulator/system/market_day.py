@@ -1,21 +1,22 @@
 """One day of one market's stored tables, as arrays shaped [interval, resource]."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from simulator.arrays import Floats, Names
+from simulator.arrays import Floats, Ints, Names
 from simulator.clock import Intervals
-from simulator.network.state import NetworkState
+from simulator.network.state import TOLERANCE_MW, NetworkState
 from simulator.system.system import System
 
 ReadTable = Callable[[str], pd.DataFrame]
 
 
-def spread(rows: pd.DataFrame, column: str, intervals: Intervals, key: str, names: Names) -> Any:
+def spread(rows: pd.DataFrame, column: str, intervals: Intervals, key: str, names: Names | Ints) -> Any:
     """[interval, name], with 0 where there is no row."""
     position = intervals.position(rows["time"])
     inside = (position >= 0) & (position < intervals.count)
@@ -83,7 +84,37 @@ class MarketDay:
         self, interval: int, element: int, contingency: int, network: NetworkState | None = None
     ) -> Floats:
         """In that interval's network, or in another."""
+        deployed_mw = self._deployed_mw.get(self.system.contingencies.names[contingency])
+        if network is None and deployed_mw is not None and deployed_mw[interval].sum() > TOLERANCE_MW:
+            return replace(self.networks[interval], pickup_mw=deployed_mw[interval]).flow_factors(element, contingency)[
+                0
+            ]
         return self._flow_factors(network or self.networks[interval], element, contingency)[0]
+
+    @cached_property
+    def _deployed_mw(self) -> dict[str, Floats]:
+        by_contingency = self.table("deployments").groupby("contingency")
+        return {
+            name: spread(rows, "mw", self.intervals, "resource", self.system.units.names)
+            for name, rows in by_contingency
+        }
+
+    @cached_property
+    def unit_costs(self) -> Floats:
+        """[interval, unit], as offered, with reserves."""
+        reserves = self.table("reserves").groupby(["time", "resource"], as_index=False)["cost"].sum()
+        return self.units("cost") + spread(reserves, "cost", self.intervals, "resource", self.system.units.names)
+
+    @property
+    def reserve_shortage_mwh(self) -> float:
+        tables = (self.table("requirements"), self.table("responses"))
+        return float(sum(rows["shortage_mw"].abs().sum() for rows in tables) * self.intervals.hours_each)
+
+    @property
+    def undeliverable_mwh(self) -> float:
+        return float(
+            self.table("responses").groupby("time")["undeliverable_mw"].max().sum() * self.intervals.hours_each
+        )
 
     @property
     def violation_mwh(self) -> float:

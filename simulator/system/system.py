@@ -16,6 +16,7 @@ from simulator.study.settings import Study
 from simulator.system.contingencies import Contingencies
 from simulator.system.offers import Offers, offers_in, shed_steps_of
 from simulator.system.outages import Outages, outages_in
+from simulator.system.reserves import reserve_offers_of
 from simulator.system.resources import resources_of
 from simulator.system.units import units_of
 
@@ -32,6 +33,8 @@ class Conditions:
     forced_out: Bools
     offers: Offers
     networks: list[NetworkState]
+    requirement_mw: Floats
+    held_mw: Floats | None = None  # [interval, reserve offer]: day-ahead awards that real time holds
 
 
 class System:
@@ -43,6 +46,7 @@ class System:
         self.has_output: Bools = ranges.any(axis=1) | case.has_series("pmax_mw")
         self.contingencies = Contingencies(case, self.grid, study.security, self.has_output)
         self.shed_steps = shed_steps_of(case, study.penalties.unserved)
+        self.reserve_offers = reserve_offers_of(case)
         self.resources = resources_of(case)
         self.loads = case.names("loads").to_numpy()
         self.load_bus = case.names("buses").get_indexer(case["loads"]["bus"])
@@ -55,12 +59,12 @@ class System:
 
     def forecast(self, market: str, intervals: Intervals) -> Conditions:
         """The conditions before any outage, and with no network yet."""
-        load_mw, pmin_mw, pmax_mw = (
-            self.case.values(market, name, intervals) for name in ("load_mw", "pmin_mw", "pmax_mw")
+        load_mw, pmin_mw, pmax_mw, requirement_mw = (
+            self.case.values(market, name, intervals) for name in ("load_mw", "pmin_mw", "pmax_mw", "requirement_mw")
         )
         offers = offers_in(self.case, self.study, market, intervals)
         whole = np.ones(pmax_mw.shape)
-        return Conditions(intervals, load_mw, pmin_mw, pmax_mw, whole, whole == 0, offers, [])
+        return Conditions(intervals, load_mw, pmin_mw, pmax_mw, whole, whole == 0, offers, [], requirement_mw)
 
     def with_outages(self, forecast: Conditions, outages: Outages, known: Bools) -> Conditions:
         intervals, count = forecast.intervals, len(self.units.names)
@@ -70,7 +74,7 @@ class System:
         forced_out = outages.left(outages.generator, count, intervals, known & outages.is_forced) < 1
         branches_left = outages.left(outages.branch, len(self.grid.from_bus), intervals, known)
         in_force = self.contingencies.in_force(intervals)
-        preventive = in_force & (self.contingencies.responses == "immediate")
+        preventive = in_force & self.contingencies.is_preventive
         networks = list(map(self.network, branches_left, available * self.units.pickup_mw, in_force, preventive))
         return replace(
             forecast, pmin_mw=pmin_mw, pmax_mw=pmax_mw, available=available, forced_out=forced_out, networks=networks
@@ -100,6 +104,11 @@ class System:
         branches_left = outages.left(outages.branch, len(self.grid.from_bus), month, known)[hours].min(axis=0)
         available = outages.left(outages.generator, len(pickup_mw), month, known)[hours].min(axis=0)
         in_force = self.contingencies.in_force(month, trips=self.study.crr.method == "direct")[hours].max(axis=0)
+        responses = self.contingencies.responses
+        in_force &= (responses != "reserves") | self.study.security.deliverable_reserves
+        in_force &= (
+            self.contingencies.is_preventive | (responses != "redispatch") | (self.study.crr.corrective == "enforce")
+        )
         return self.network(branches_left, pickup_mw * available, in_force, in_force)
 
     def network(self, branches_left: Floats, pickup_mw: Floats, in_force: Bools, preventive: Bools) -> NetworkState:

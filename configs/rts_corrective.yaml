@@ -1,0 +1,15 @@
+# A week of RTS-GMLC (DOE/NREL/Alliance) in which the paths between areas must be back within a lower limit ten
+# minutes after losing a tie, under three models of security. The additions are synthetic.
+case: rts-gmlc
+overlays: [../data/rts_gmlc_synthetic, ../data/rts_gmlc_corrective]
+start: 2020-07-13
+days: 7
+security:
+  branch_losses: all
+  generator_losses: all
+day_ahead:
+  gap: 0.01
+variants:
+  weak: {security.corrective: ignore}
+  corrective: {security.corrective: redispatch}
+  strong: {security.corrective: preventive}

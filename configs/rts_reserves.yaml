@@ -1,0 +1,14 @@
+# A week of RTS-GMLC (DOE/NREL/Alliance) with reserves for the largest loss, with and without deliverability.
+# Curtailed wind holds reserves for free, behind the lines that curtail it. The additions are synthetic.
+case: rts-gmlc
+overlays: [../data/rts_gmlc_synthetic, ../data/rts_gmlc_deployment]
+start: 2020-07-13
+days: 7
+security:
+  branch_losses: all
+  generator_losses: all
+day_ahead:
+  gap: 0.01
+variants:
+  stranded: {security.deliverable_reserves: false}
+  deliverable: {security.deliverable_reserves: true}
