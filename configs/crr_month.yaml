@@ -1,13 +1,13 @@
 # July on the IEEE 118-bus network (from PGLib-OPF), where generator losses bind in most hours. Each auction learns
-# from June. The load shape, the emergency limits and the bids are synthetic.
+# from June. Branch losses are left out, as they would hide most generator losses here.
+# The load shape, the emergency limits and the bids are synthetic.
 case: pglib:case118_ieee
 overlays: [../data/ieee118_summer]
 start: 2020-07-01
 days: 31
 scale:
-  emergency_limits: 1.5
+  emergency_limits: 1.15
 security:
-  branch_losses: all
   generator_losses: all
 real_time:
   enabled: false

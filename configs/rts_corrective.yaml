@@ -1,8 +1,8 @@
-# A week of RTS-GMLC (DOE/NREL/Alliance) in which the paths between areas must be back within a lower limit ten
+# A week of RTS-GMLC (DOE/NREL/Alliance) in which the paths between areas must be back within a lower limit five
 # minutes after losing a tie, under three models of security. The additions are synthetic.
 case: rts-gmlc
 overlays: [../data/rts_gmlc_synthetic, ../data/rts_gmlc_corrective]
-start: 2020-07-13
+start: 2020-07-14
 days: 7
 security:
   branch_losses: all

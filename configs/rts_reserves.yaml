@@ -1,8 +1,8 @@
 # A week of RTS-GMLC (DOE/NREL/Alliance) with reserves for the largest loss, with and without deliverability.
-# Curtailed wind holds reserves for free, behind the lines that curtail it. The additions are synthetic.
+# Cheap reserves lie behind the paths between areas. The additions are synthetic.
 case: rts-gmlc
 overlays: [../data/rts_gmlc_synthetic, ../data/rts_gmlc_deployment]
-start: 2020-07-13
+start: 2020-07-14
 days: 7
 security:
   branch_losses: all

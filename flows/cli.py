@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from flows.commands import cases
+from flows.commands import audit, cases
 from flows.prefect_backend import prefect_backend
 from simulator.errors import InputError, SimulatorError
 
@@ -94,6 +94,7 @@ def compare(
     raise_for(failures)
 
 
+app.command()(audit.audit)
 app.command()(cases.check)
 app.command("import")(cases.import_case)
 app.command()(cases.init)

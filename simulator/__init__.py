@@ -1,11 +1,12 @@
 """Simulator of a nodal electricity market. The names in `__all__` are public, and every submodule is private."""
 
+import importlib
 from typing import TYPE_CHECKING, Any
 
 from simulator.errors import IdentityError, InputError, SimulatorError, SolveError, StoreError
 
 if TYPE_CHECKING:
-    from simulator.api import Results, compare, read, run
+    from simulator.api import Results, audit, compare, read, run
 
 __all__ = [
     "IdentityError",
@@ -14,10 +15,15 @@ __all__ = [
     "SimulatorError",
     "SolveError",
     "StoreError",
+    "audit",
     "compare",
     "read",
     "run",
 ]
+
+# A subpackage takes its name here when it first loads. Load this empty one now, so that `audit` stays the function.
+importlib.import_module("simulator.audit")
+del globals()["audit"]
 
 
 def __getattr__(name: str) -> Any:

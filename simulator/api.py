@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from simulator.audit.run import audit as audit
 from simulator.errors import suggestion
 from simulator.pipeline.backcast import run_backcast
 from simulator.pipeline.compare import prepare_comparison, raise_for, run_comparison, variant_folder

@@ -1,4 +1,4 @@
-"""The best response to one contingency in one interval, once the dispatch is known."""
+"""Responses to one contingency once the dispatch is known: a quick one, and the best."""
 
 import numpy as np
 
@@ -7,6 +7,18 @@ from simulator.network.loss import Loss
 from simulator.network.state import TOLERANCE_MW
 from simulator.solver.highs import Highs
 from simulator.solver.model import Model
+
+
+def relieving_moves(moves_mw: Floats, room_mw: tuple[Floats, Floats], factors: Floats, excess_mw: Floats) -> Floats:
+    """[interval, mover]: the moves, shifted just far enough toward those of the same total that cut one flow most."""
+    order = np.argsort(factors, axis=1, kind="stable")
+    width_mw = np.take_along_axis(room_mw[0] + room_mw[1], order, axis=1)
+    to_fill_mw = (moves_mw + room_mw[0]).sum(axis=1, keepdims=True)
+    filled_mw = np.zeros(moves_mw.shape)
+    np.put_along_axis(filled_mw, order, np.clip(to_fill_mw - width_mw.cumsum(axis=1) + width_mw, 0, width_mw), axis=1)
+    shift_mw = filled_mw - room_mw[0] - moves_mw
+    relief_mw = -(shift_mw * factors).sum(axis=1)
+    return moves_mw + shift_mw * np.minimum(excess_mw / np.maximum(relief_mw, 1e-9), 1.0)[:, None]
 
 
 def best_moves(

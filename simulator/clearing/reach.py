@@ -54,6 +54,11 @@ class Reach:
         self.kinds = np.repeat(
             np.array(["generator", "load"], dtype=object), [len(self._units.names), len(self._loads)]
         )
+        conditions = frame.window.conditions
+        has_range = ((conditions.pmax_mw > conditions.pmin_mw) | (conditions.available < 1)).any(
+            axis=0
+        ) | self._units.committable
+        self.has_range: Bools = np.concatenate([has_range, np.ones(len(self._loads), dtype=bool)])
         self._limits: list[_Limits] = []
         self._curves: dict[int, tuple[_Curve, Floats, Ints]] = {}
         for name, steps in system.case["ramp_curves"].groupby("generator") if minutes else ():

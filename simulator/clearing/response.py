@@ -1,16 +1,17 @@
 """The response to one `reserves` or `redispatch` contingency, on one topology.
 
-It enters the model in steps. While moves in proportion to each mover's room keep every limit, nothing is needed, or
+It enters the model in steps. While a quick guess at the moves keeps every limit, nothing is needed, or
 for reserves one row for their total. Otherwise the moves become columns, and each exceeded limit a row.
 """
 
 from contextlib import suppress
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from simulator.arrays import Bools, Floats, Ints
-from simulator.clearing.least_moves import best_moves
+from simulator.clearing.least_moves import best_moves, relieving_moves
 from simulator.clearing.part import Frame
 from simulator.clearing.reach import Reach
 from simulator.clearing.reserves import TIE_BREAK, Reserves
@@ -20,6 +21,7 @@ from simulator.results.rows import Rows
 from simulator.solver.highs import Infeasible
 from simulator.solver.model import ABSENT, Solution
 
+_RELIEF_ROUNDS = 2
 Room = tuple[Floats, Floats]  # down and up, [slot, mover]
 
 
@@ -27,6 +29,15 @@ class _FlowRow(NamedTuple):
     key: int
     factors: Floats  # [point]: shift factors after the contingency, in the limit's direction
     shift_mw: float
+
+
+class _Guess(NamedTuple):
+    """The model's moves in the slots that have them, and elsewhere moves that may well keep every limit."""
+
+    moves_mw: Floats  # [slot, mover]
+    unreplaced_mw: Floats  # [slot, lost point]
+    missed_mw: Floats  # by how much those two fall short of the loss
+    flows_mw: Floats  # [slot, element]
 
 
 class Response:
@@ -45,7 +56,7 @@ class Response:
         self.form, slots = loss.contingency, len(frame.slots)
         self._reserves = reserves if self.form.response == "reserves" else None
         self._island = loss.topology.point_island
-        self._can_move = loss.kept[reach.points] == 1
+        self._can_move = (loss.kept[reach.points] == 1) & reach.has_range
         if self._reserves:
             self._offers = self._reserves.offers.is_up & (self._reserves.offers.minutes <= self.form.minutes)
             self._offers &= self._can_move[self._reserves.offers.unit]
@@ -60,7 +71,7 @@ class Response:
         self._total_key: int | None = None
         self._balance_keys: dict[int, int] = {}
         self._flows: dict[tuple[int, int], _FlowRow] = {}
-        self._is_affected: dict[int, bool] = {}
+        self._shift_factors = cache(self._new_shift_factors)
         self._is_live, self._limits_mw = np.zeros(slots, dtype=bool), np.zeros((slots, len(self._grid.elements)))
 
     def update(self, states: dict[NetworkState, Ints]) -> None:
@@ -79,14 +90,31 @@ class Response:
     def penalty_columns(self) -> Ints:
         return self._unreplaced
 
-    def _guess(self, solution: Solution, point_mw: Floats, room: Room) -> tuple[Floats, Floats, Floats]:
-        """Moves [slot, mover], what is not replaced [slot, lost point], and by how much the two miss the loss."""
+    def _guess(self, solution: Solution, point_mw: Floats, room: Room, relaxed_mw: Floats | float = 0.0) -> _Guess:
         unreplaced_mw = solution.value_of(self._unreplaced) @ np.array([1.0, -1.0])
         need_mw = point_mw @ (1 - self._loss.kept) - unreplaced_mw.sum(axis=1)
         room_mw = np.where(need_mw[:, None] > 0, room[1], -room[0]) * self._is_near
         share = np.minimum(np.abs(need_mw) / np.maximum(np.abs(room_mw.sum(axis=1)), 1e-12), 1.0)
         moves_mw = np.where(self._is_modelled[:, None], solution.value_of(self._moves), room_mw * share[:, None])
-        return moves_mw, unreplaced_mw, need_mw - moves_mw.sum(axis=1)
+        missed_mw = need_mw - moves_mw.sum(axis=1)
+        left_mw = unreplaced_mw + missed_mw[:, None] * (np.arange(len(self._lost_points)) == 0)
+        flows_mw = self._loss.flows(self._after(point_mw, moves_mw, left_mw)).T
+        for _ in range(_RELIEF_ROUNDS):
+            excess_mw = np.abs(flows_mw) - self._limits_mw - relaxed_mw
+            slots = np.flatnonzero((excess_mw.max(axis=1, initial=0.0) > TOLERANCE_MW) & ~self._is_modelled)
+            if not len(slots) or len(self._loss.topology.islands) > 1:
+                break
+            worst = excess_mw[slots].argmax(axis=1)
+            factors = np.array([self._shift_factors(element)[0][self._reach.points] for element in worst.tolist()])
+            factors *= np.sign(flows_mw[slots, worst])[:, None]
+            own_room = (room[0][slots] * self._can_move, room[1][slots] * self._can_move)
+            moves_mw[slots] = relieving_moves(moves_mw[slots], own_room, factors, excess_mw[slots, worst])
+            flows_mw = self._loss.flows(self._after(point_mw, moves_mw, left_mw)).T
+        return _Guess(moves_mw, unreplaced_mw, missed_mw, flows_mw)
+
+    def _new_shift_factors(self, element: int) -> tuple[Floats, float]:
+        bus_factors, shift_mw = self._loss.shift_factors(np.array([element]))
+        return bus_factors[0, self._grid.point_bus], shift_mw[0]
 
     def _after(self, point_mw: Floats, moves_mw: Floats, unreplaced_mw: Floats) -> Floats:
         """[point, slot]"""
@@ -96,13 +124,12 @@ class Response:
         return after_mw
 
     def extend(self, solution: Solution, point_mw: Floats, room: Room, relaxed_mw: Floats) -> None:
-        moves_mw, unreplaced_mw, missed_mw = self._guess(solution, point_mw, room)
+        _, _, missed_mw, flows_mw = self._guess(solution, point_mw, room, relaxed_mw)
         is_off = ((np.abs(missed_mw) > 10 * TOLERANCE_MW) | (not self._is_simple)) & self._is_live & ~self._is_modelled
         if self._reserves and self._total_key is None and self._is_simple and (missed_mw[is_off] > 0).any():
             self._add_total()
         else:
             self._add_moves(is_off)
-            flows_mw = self._loss.flows(self._after(point_mw, moves_mw, unreplaced_mw)).T
             is_over = (np.abs(flows_mw) > self._limits_mw + relaxed_mw + TOLERANCE_MW) & ~is_off[:, None]
             for element in np.flatnonzero(is_over.any(axis=0)).tolist():
                 for sign in (1, -1):
@@ -112,32 +139,23 @@ class Response:
     def _limit_flow(self, element: int, sign: int, slots: Bools, flows_mw: Floats) -> None:
         if not slots.any():
             return
-        if not self._can_affect(element):
+        factors, shift_mw = self._shift_factors(element)
+        if not self._security.can_affect(factors, self._loss.topology, self._reach.points):
             limit = Limit(element, self._position, sign, self._loss.topology, b"")
             for slot in np.flatnonzero(slots).tolist():
                 self._security.note_beyond_help(slot, limit, flows_mw[slot, element], self._limits_mw[slot, element])
             return
         self._add_moves(slots)
         if (element, sign) not in self._flows:
-            bus_factors, shift_mw = self._loss.shift_factors(np.array([element]))
-            factors, label = (
-                sign * bus_factors[0, self._grid.point_bus],
-                f"{self._grid.elements[element]},{self.form.name}",
-            )
+            factors, label = sign * factors, f"{self._grid.elements[element]},{self.form.name}"
             key = self._nodal.add_key(
                 "forward_limit" if sign > 0 else "backward_limit", label, factors * self._loss.kept
             )
-            self._flows[element, sign] = _FlowRow(key, factors, sign * shift_mw[0])
+            self._flows[element, sign] = _FlowRow(key, factors, sign * shift_mw)
         row, relaxation = self._flows[element, sign], self._security.relaxation(element, self._position)
         rows = self._nodal.add_rows(row.key, self._is_modelled)
         self._add_response(rows, row.factors)
         self._model.add_terms(rows, (-1.0, relaxation))
-
-    def _can_affect(self, element: int) -> bool:
-        if element not in self._is_affected:
-            factors = self._loss.shift_factors(np.array([element]))[0][0, self._grid.point_bus]
-            self._is_affected[element] = self._security.can_affect(factors, self._loss.topology, self._reach.points)
-        return self._is_affected[element]
 
     def _add_unreplaced(self) -> None:
         if (self._unreplaced == ABSENT).all():
@@ -210,7 +228,7 @@ class Response:
                 )
         if not self._is_live[slot] or np.abs(value).max() <= BINDING_PRICE:
             return np.zeros(len(value))
-        moves_mw, unreplaced_mw, _ = (part[slot] for part in self._guess(solution, point_mw, room))
+        moves_mw, unreplaced_mw, *_ = (part[slot] for part in self._guess(solution, point_mw, room, relaxed_mw))
         weights = self._frame.window.conditions.networks[self._frame.window.at[slot]].pickup_mw
         if self._reserves is None:
             moves_mw = self._smallest(slot, point_mw[slot], moves_mw, unreplaced_mw, room, relaxed_mw[slot])
@@ -247,9 +265,7 @@ class Response:
 
     def record_stranded(self, solution: Solution, slots: Ints, point_mw: Floats, room: Room, rows: Rows) -> None:
         """For a contingency that is not enforced: how much of the awards its limits would keep from being deployed."""
-        moves_mw, unreplaced_mw, missed_mw = self._guess(solution, point_mw, room)
-        unreplaced_mw[:, 0] = missed_mw
-        flows_mw = self._loss.flows(self._after(point_mw, moves_mw, unreplaced_mw)).T
+        moves_mw, _, _, flows_mw = self._guess(solution, point_mw, room)
         for slot in slots[(np.abs(flows_mw) > self._limits_mw + TOLERANCE_MW)[slots].any(axis=1)].tolist():
             lost_mw = point_mw[slot] * (1 - self._loss.kept)
             # What is not deployed stays where it was lost, and the limits give way to the flows of deploying nothing.
