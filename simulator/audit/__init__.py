@@ -1,0 +1,1 @@
+"""Checks a stored run against the market rules. It shares no model code with the engine."""

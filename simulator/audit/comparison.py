@@ -1,0 +1,71 @@
+"""A comparison's two tables, against its variants' own."""
+
+import numpy as np
+import pandas as pd
+
+from simulator.audit.folder import Folder
+from simulator.audit.times import covered, days_by_month, month_hours
+from simulator.study.settings import Study
+
+_MONEY = ["congestion_charge", "crr_auction", "crr_payout", "crr_haircut"]
+
+
+def check_comparison(folder: Folder, studies: dict[str, Study]) -> None:
+    totals, holders = folder.sheet("comparison", "all"), folder.sheet("comparison_holders", "all")
+    for sheet in (totals, holders):
+        sheet.positions("variant", list(studies))
+    for name, study in studies.items():
+        variant = _Variant(folder.inside(name), study)
+        expected = pd.DataFrame([variant.totals() | {"variant": name}])
+        totals.where(totals["variant"] == name).matches("comparison", expected, ["variant"])
+        sizes = ["profit", "asked_mw", "won_mw", "sold_mw", "crr_auction", "crr_payout"]
+        holders.where(holders["variant"] == name).matches("comparison", variant.holders(), ["holder"], sizes)
+
+
+class _Variant:
+    def __init__(self, folder: Folder, study: Study) -> None:
+        self._folder, self._study, self._months = folder, study, days_by_month(study)
+        self._hours_sold = sum(len(month_hours(month, study.timezone)) for month in self._months)
+        self._awards = self._by_month("awards")
+
+    def _by_day(self, table: str) -> pd.DataFrame:
+        days = [str(day) for days in self._months.values() for day in days]
+        return pd.concat([self._folder.sheet(f"settlement/{table}", day).rows for day in days], ignore_index=True)
+
+    def _by_month(self, table: str) -> pd.DataFrame:
+        """With `weight`, which turns a row's MW into a mean over the months sold."""
+        rows = pd.concat([self._folder.sheet(f"crr/{table}", month).rows for month in self._months], ignore_index=True)
+        return rows.assign(weight=rows["hours"] / self._hours_sold)
+
+    def totals(self) -> dict[str, object]:
+        days, adequacy, withheld = self._by_day("days"), self._by_day("adequacy"), self._by_month("withheld")
+        bought, unused_mw = self._awards[self._awards["side"] == "buy"], 0.0
+        applies = covered(adequacy["time"].to_numpy(), withheld, self._study.timezone)
+        for row, when in zip(withheld.itertuples(), applies.T, strict=True):
+            bound = adequacy[when & (adequacy["element"] == row.element) & (adequacy["contingency"] == row.contingency)]
+            spare_mw = (-bound["shortfall"] / bound["shadow_price"]).to_numpy().min(initial=row.withheld_mw)
+            unused_mw += max(spare_mw, 0.0) * row.weight
+        return dict(days.drop(columns="day").sum()) | {
+            "production_cost": days["real_time_cost" if self._study.real_time.enabled else "day_ahead_cost"].sum(),
+            "constraint_shortfall": adequacy["shortfall"].clip(lower=0).sum(),
+            "sold_mw": bought["mw"] @ bought["weight"],
+            "withheld_mw": withheld["withheld_mw"] @ withheld["weight"],
+            "withheld_unused_mw": unused_mw,
+        }
+
+    def holders(self) -> pd.DataFrame:
+        allocated = self._by_month("allocations").rename(columns={"nominated_mw": "bid_mw"})
+        rows = pd.concat([self._awards, allocated.assign(side="buy", price=0.0)], ignore_index=True)
+        buying, selling = (rows["weight"] * (rows["side"] == side) for side in ("buy", "sell"))
+        won_mw = rows["mw"] * buying
+        sizes = {"asked_mw": rows["bid_mw"] * buying, "won_mw": won_mw, "sold_mw": rows["mw"] * selling}
+        table = pd.DataFrame(sizes | {"price": won_mw * rows["price"]}).groupby(rows["holder"]).sum()
+        money = self._by_day("parties").groupby("party")[_MONEY].sum()
+        table = table.join(money, how="outer").fillna(0.0)
+        table = table[table.index.isin(rows["holder"]) | table[["crr_auction", "crr_payout"]].any(axis=1)]
+        received = table["crr_payout"] - table["crr_haircut"]
+        return table.assign(
+            price=table["price"] / np.where(table["won_mw"] > 1e-9, table["won_mw"], np.nan),
+            profit=received - table["crr_auction"],
+            hedged_share=received / np.where(table["congestion_charge"] > 0.005, table["congestion_charge"], np.nan),
+        ).reset_index(names="holder")

@@ -1,0 +1,42 @@
+"""Every check of one market's day, in the order in which they depend on one another."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from simulator.arrays import Bools
+from simulator.audit.market import Market
+from simulator.audit.prices import check_dispatch, check_prices, dead_points
+from simulator.audit.reserves import Reserves
+from simulator.audit.responses import Responses
+from simulator.audit.security import Binding, Security
+from simulator.audit.units import State, Units, check_loads
+
+
+@dataclass(frozen=True)
+class Checked:
+    market: Market
+    reserves: Reserves
+    bindings: list[Binding]
+    state: State  # after the day
+
+
+def check_market(market: Market, state: State, plan: Bools, day_ahead: Checked | None) -> Checked:
+    units = Units(market, state, plan)
+    units.check()
+    check_loads(market)
+    reserves = Reserves(market, units, day_ahead.reserves if day_ahead else None)
+    reserves.check_awards()
+    reserves.check_requirements()
+    security = Security(market)
+    security.check_immediate()
+    responses = Responses(market, security, reserves)
+    responses.check()
+    security.check_constraints()
+    dead, buses = dead_points(market), np.arange(len(market.system.grid.buses))
+    is_first = np.array([market.system.grid.power_flow(closed).piece == buses for closed in market.closed])
+    security.check_unsecurable(dead[:, buses] & is_first)
+    reserves.check_prices((responses.deployment_value[0], responses.deployment_value[1]))
+    check_prices(market, security.bindings, reserves, responses, dead)
+    check_dispatch(units, reserves, responses, dead)
+    return Checked(market, reserves, security.bindings, units.last)

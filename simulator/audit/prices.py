@@ -1,0 +1,152 @@
+"""Each price follows from the stored shadow prices, and no dispatch contradicts its price."""
+
+import numpy as np
+
+from simulator.arrays import Bools, Floats
+from simulator.audit.findings import MW, PRICE
+from simulator.audit.market import Market
+from simulator.audit.reserves import Reserves
+from simulator.audit.responses import Responses
+from simulator.audit.security import Binding
+from simulator.audit.sheet import Cells
+from simulator.audit.units import Units
+
+_CHECK = "dispatch against price"
+
+
+def dead_points(market: Market) -> Bools:
+    """[interval, point]: in an island where nothing is made or used, so that no balance sets a price."""
+    grid, dead = market.system.grid, np.zeros(market.point_mw.shape, dtype=bool)
+    is_used = (np.abs(market.point_mw) > 1e-6) | ((market.load_mw != 0) @ grid.load_points > 0)
+    is_used[:, grid.link_points.indices] = True
+    for _, intervals in market.topologies:
+        island = market.event(intervals[0]).island
+        for members in np.unique(island)[:, None] == island if island.any() else ():
+            dead[np.ix_(intervals, members)] = ~is_used[np.ix_(intervals, members)].any(axis=1, keepdims=True)
+    return dead
+
+
+def check_prices(
+    market: Market, bindings: list[Binding], reserves: Reserves, responses: Responses, dead: Bools
+) -> None:
+    grid, cells, count = market.system.grid, market.prices, market.point_mw.shape[1]
+    weights = np.where(market.load_mw.max(axis=1, keepdims=True, initial=0) > 0, market.load_mw.clip(0), 1.0)
+    replacement = _checked_replacement(market, reserves, responses)
+    lmp = replacement.copy()
+    for binding in bindings:
+        lmp[binding.interval] -= binding.shadow_price * binding.factors
+    # λ is not stored. The median of what the nodes imply for it points at the node that is wrong, if one is.
+    implied = market.lmp[:, :count] - lmp
+    for _, intervals in market.topologies:
+        island = market.event(intervals[0]).island
+        for members in np.unique(island)[:, None] == island:
+            block = np.ix_(intervals, members)
+            lmp[block] += np.median(implied[block], axis=1, keepdims=True)
+    energy = (lmp[:, grid.load_bus] * weights).sum(axis=1) / weights.sum(axis=1)
+    for interval in np.flatnonzero(dead.any(axis=1)).tolist():
+        island = market.event(interval).island
+        for members in np.unique(island[dead[interval]])[:, None] == island:
+            could_run = members[grid.unit_points] & market.online[interval] & market.system.inputs.has_output
+            lmp[interval, members] = market.offers.price[interval, could_run, 0].min(initial=energy[interval])
+    cells.equal("prices", "lmp", lmp @ grid.node_points.T)
+    cells.equal("prices", "energy", energy[:, None])
+    cells.equal("prices", "loss", 0.0)
+    cells.equal("prices", "replacement", replacement @ grid.node_points.T)
+    cells.equal("prices", "congestion", (lmp - replacement) @ grid.node_points.T - energy[:, None])
+
+
+def _checked_replacement(market: Market, reserves: Reserves, responses: Responses) -> Floats:
+    """[interval, point]. Units that tie for the largest loss may split its charge in any way."""
+    grid, is_known = market.system.grid, responses.is_replacement_known
+    stored = market.prices["replacement"][:, : len(grid.point_bus)]
+    replacement = np.where(is_known, responses.replacement, stored)
+    sets, (least, most) = reserves.largest_loss_charges()
+    charges = (replacement - stored)[:, grid.unit_points].clip(0) * sets
+    replacement[:, grid.unit_points] -= charges
+    cells = Cells(
+        market.prices.sheet, market.prices.numbers[np.arange(len(sets)), grid.unit_points[sets.argmax(axis=1)]]
+    )
+    gap = np.maximum(np.where(is_known.all(axis=1), least, 0) - charges.sum(axis=1), charges.sum(axis=1) - most)
+    cells.within("prices", gap, "$/MWh", "the charge for the largest loss does not follow from the reserve prices")
+    return replacement
+
+
+def check_dispatch(units: Units, reserves: Reserves, responses: Responses, dead: Bools) -> None:
+    market, grid = units.market, units.market.system.grid
+    lmp, mw, count = market.lmp[:, grid.unit_points], market.output_mw, len(grid.units)
+    forgone = np.array(reserves.opportunity_cost()) + responses.opportunity_cost[:, :, :count]
+    is_free = ~market.online | dead[:, grid.unit_points] | (market.units["surplus_mw"] > MW)
+    can_fall, can_rise = ~is_free & (mw > units.low_mw + MW), ~is_free & (mw < units.least_ceiling_mw - MW)
+    # What the last MW earned and what the next would, beyond their cost. Ramps alone can explain the wrong sign.
+    last = np.where(can_fall, lmp - market.offers.price_below(mw - MW), np.inf) - np.where(can_fall, forgone[0], 0)
+    next_ = np.where(can_rise, lmp - market.offers.price_above(mw + MW), -np.inf) - np.where(can_rise, forgone[1], 0)
+    gain, loss = (_unexplained_in_real_time if market.is_real_time else _unexplained_day_ahead)(units, next_, last)
+    market.units.within(_CHECK, gain - PRICE, "$/MWh", "the unit is held back although the price is above its cost")
+    market.units.within(_CHECK, loss - PRICE, "$/MWh", "the unit runs although the price is below its cost")
+    _check_loads(market, responses.opportunity_cost[:, :, count:], responses)
+    _check_surplus(market, market.units, lmp, market.units["mw"] - np.minimum(units.low_mw, 0))
+    flow_mw, worth = market.links["flow_mw"], market.lmp[:, : len(grid.point_bus)] @ grid.link_points.T
+    for sign, edge_mw in zip((-1, 1), grid.link_range_mw, strict=True):
+        cause = "the link has room to carry power to a higher price"
+        market.links.within(_CHECK, sign * worth, "$/MWh", cause, sign * (edge_mw - flow_mw) > MW)
+
+
+def _ramp_is_tight(units: Units) -> tuple[Bools, Bools]:
+    """Whether each interval was reached by the fastest rise, and by the fastest fall."""
+    change_mw = units.market.output_mw - units.before.mw
+    return units.continues & (change_mw > units.up_mw - MW), units.continues & (-change_mw > units.down_mw - MW)
+
+
+def _ramp_may_bind_next(units: Units) -> tuple[Bools, Bools]:
+    """The same for the step after each interval, as a look-ahead that is not stored may have planned it."""
+    market, mw = units.market, units.market.output_mw
+    widest = market.system.inputs.unit("pmin_mw"), np.maximum(market.system.inputs.unit("pmax_mw"), market.pmax_mw[-1])
+    low_mw = np.vstack([market.pmin_mw[1:], np.minimum(widest[0], market.pmin_mw[-1])])
+    high_mw = np.vstack([market.pmax_mw[1:], widest[1]])
+    return mw + units.rise_mw < high_mw + MW, mw - units.fall_mw > low_mw - MW
+
+
+def _unexplained_in_real_time(units: Units, next_: Floats, last: Floats) -> tuple[Floats, Floats]:
+    rose, fell = _ramp_is_tight(units)
+    looks_ahead = units.market.system.study.real_time.lookahead_steps > 1
+    will_rise, will_fall = (may_bind & looks_ahead for may_bind in _ramp_may_bind_next(units))
+    return np.where(rose | will_fall, 0.0, next_), np.where(fell | will_rise, 0.0, -last)
+
+
+def _unexplained_day_ahead(units: Units, next_: Floats, last: Floats) -> tuple[Floats, Floats]:
+    """A margin is the value of the ramp into the hour less that of the ramp out, so carry its range through the day."""
+    rose, fell = _ramp_is_tight(units)
+    looks_ahead = len(units.planned) > len(rose)
+    will_rise, will_fall = (may_bind[-1] & looks_ahead for may_bind in _ramp_may_bind_next(units))
+    floors, caps = (
+        np.where(np.vstack([fell, will_fall]), -np.inf, 0.0),
+        np.where(np.vstack([rose, will_rise]), np.inf, 0),
+    )
+    least, most = floors[0], caps[0]
+    gain, loss = np.zeros((2, *rose.shape))
+    for hour in range(len(rose)):
+        least, most = least - last[hour] - PRICE / 10, most - next_[hour] + PRICE / 10
+        gain[hour] = floors[hour + 1] - np.minimum(most, 1e30)
+        loss[hour] = np.maximum(least, -1e30) - caps[hour + 1]
+        least, most = (np.clip(edge, floors[hour + 1], caps[hour + 1]) for edge in (least, most))
+    return gain, loss
+
+
+def _check_loads(market: Market, forgone: Floats, responses: Responses) -> None:
+    steps, cells = market.system.shed_steps(), market.loads
+    lmp, shed_mw = market.lmp[:, market.system.grid.load_bus], cells["shed_mw"]
+    extra = np.zeros((2, *lmp.shape))
+    extra[:, :, responses.reach.loads] = forgone
+    cause = "load is served although the price is above its value"
+    cells.within(
+        _CHECK, lmp - steps.price_above(shed_mw + MW) - extra[1], "$/MWh", cause, shed_mw < market.load_mw - MW
+    )
+    cause = "load is shed although the price is below its value"
+    cells.within(_CHECK, steps.price_below(shed_mw - MW) + extra[0] - lmp, "$/MWh", cause)
+    _check_surplus(market, cells, lmp, cells["mw"])
+
+
+def _check_surplus(market: Market, cells: Cells, lmp: Floats, left_mw: Floats) -> None:
+    above = lmp + market.system.study.penalties.surplus
+    gap = np.where(left_mw > MW, np.abs(above), above)
+    cells.within(_CHECK, gap, "$/MWh", "surplus is not priced at its penalty", cells["surplus_mw"] > MW)

@@ -1,0 +1,200 @@
+"""Audit a run or a comparison, a day at a time, and leave the verdict in its folder."""
+
+import importlib.metadata
+import json
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict
+from datetime import date, timedelta
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from simulator.audit.auction import check_auction
+from simulator.audit.comparison import check_comparison
+from simulator.audit.findings import Failure, Unusable, Verdict, add
+from simulator.audit.folder import Folder, check_listing, check_step
+from simulator.audit.funding import Funding
+from simulator.audit.history import Digest
+from simulator.audit.inputs import Inputs
+from simulator.audit.market import Market
+from simulator.audit.market_checks import Checked, check_market
+from simulator.audit.rights import Rights
+from simulator.audit.second_opinion import check_resolved
+from simulator.audit.settlement import check_settlement
+from simulator.audit.system import System
+from simulator.audit.times import day_begins, day_times, days_by_month, study_ends
+from simulator.audit.units import checked_outages, checked_plan, initial_state
+from simulator.errors import InputError
+from simulator.store.run_folder import MANIFEST
+from simulator.study.settings import Study
+
+VERDICT_FILE = "audit.json"
+_FAILURES_STORED = 20
+
+
+def audit(folder: str | Path, *, ignore_hashes: bool = False, resolve: Sequence[str] = ()) -> Verdict:
+    """Check a stored run or comparison against the market rules, as `nodalsim audit` does.
+
+    `resolve` gives the times of intervals to solve again with the Pyomo model.
+    """
+    if not Path(folder).is_dir():
+        raise InputError(f"{folder} is not a folder; give that of a run or a comparison")
+    top, is_ours = Folder(Path(folder), Verdict(), not ignore_hashes), False
+    with _stopping_at_damage(top, MANIFEST):
+        is_ours = (top.root / "steps").is_dir() or (top.root / VERDICT_FILE).is_file()
+        manifest = top.manifest()
+        is_ours = True
+        if manifest.get("kind") == "comparison":
+            _audit_comparison(top, resolve)
+        else:
+            _audit_run(top, resolve)
+    if is_ours:
+        _store(top)
+    return top.verdict
+
+
+@contextmanager
+def _stopping_at_damage(folder: Folder, name: str) -> Iterator[None]:
+    """Values that no run could have stored can break the arithmetic in any way. That is a failure, never a crash."""
+    try:
+        with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
+            yield
+    except Unusable as error:
+        if error.failure not in folder.verdict.failures:
+            add(folder.verdict, error.failure)
+        folder.verdict.notes.append(f"The checks that need {error.failure.file} were not made.")
+    except (ArithmeticError, LookupError, ValueError, TypeError, AssertionError, RuntimeError) as error:
+        cause = f"holds values that cannot be checked, or its inputs do ({type(error).__name__}: {error})"
+        add(folder.verdict, Failure(folder.prefix + name, "files", cause))
+
+
+def _audit_comparison(folder: Folder, resolve: Sequence[str]) -> None:
+    manifest, studies = folder.manifest(), {}
+    with folder.reading(MANIFEST):
+        names, failed = [str(name) for name in manifest["variants"]], dict(manifest.get("failures", {}))
+    folder.expect(manifest.get("status") == "finished", MANIFEST, "the comparison is not finished")
+    for name in names:
+        if folder.expect(name not in failed, MANIFEST, f"the variant {name} failed to run"):
+            with _stopping_at_damage(folder, name):
+                studies[name] = _audit_run(folder.inside(name), resolve)
+    if len(studies) == len(names) - len(failed):
+        with _stopping_at_damage(folder, "comparison/all.parquet"):
+            check_comparison(folder, studies)
+
+
+def _open(folder: Folder) -> System:
+    manifest = folder.manifest()
+    with folder.reading(MANIFEST):
+        study, hashes = Study.model_validate(manifest["study"]), dict(manifest["inputs"])
+    for name, stored in hashes.items():
+        with _stopping_at_damage(folder, name):
+            folder.has_hash(name, stored, MANIFEST)
+    for path in sorted(folder.root.glob("inputs/**/[!.]*.parquet")):
+        name = path.relative_to(folder.root).as_posix()
+        folder.expect(name in hashes, name, f"is not listed in {MANIFEST}")
+    return System(Inputs(folder, study, list(hashes)))
+
+
+def _audit_run(folder: Folder, resolve: Sequence[str]) -> Study:
+    failures, system = folder.verdict.failure_counts.total(), _open(folder)
+    study, manifest, months = system.study, folder.manifest(), days_by_month(system.study)
+    folder.expect(manifest.get("status") == "finished", MANIFEST, "the run is not finished")
+    folder.expect(manifest.get("kind") == "run", MANIFEST, "is neither of a run nor of a comparison")
+    periods = {stage: [str(day) for days in months.values() for day in days] for stage in study.minutes_by_market}
+    periods |= {"settlement": periods["day_ahead"], "crr": list(months)}
+    periods |= {"history": list(months)} if study.crr.history_users else {}
+    _check_files(system, periods)
+    with _stopping_at_damage(folder, MANIFEST):
+        check_listing(folder, manifest, periods)
+    markets = _Markets(system)
+    for month, days in months.items():
+        _audit_month(system, markets, month, days)
+    if resolve and folder.verdict.failure_counts.total() == failures:
+        check_resolved(folder, study, resolve)
+    elif resolve:
+        folder.verdict.notes.append(f"{folder.prefix or 'The run '}was not solved again, as it failed other checks.")
+    return study
+
+
+def _check_files(system: System, periods: dict[str, list[str]]) -> None:
+    for stage, period in ((key, period) for key, some in periods.items() for period in some):
+        with _stopping_at_damage(system.folder, f"steps/{stage}/{period}.json"):
+            check_step(system.folder, system.study, stage, period)
+
+
+class _Markets:
+    """Checks the markets of each day in turn, with the state that the audit itself carried from the day before."""
+
+    def __init__(self, system: System) -> None:
+        self._system, self._drawn = system, None
+        self._states = dict.fromkeys(system.study.minutes_by_market, initial_state(system))
+
+    def check(self, day: date) -> list[Checked]:
+        system, states = self._system, self._states
+        yesterday: pd.DataFrame | None = self._drawn
+        self._drawn = drawn = checked_outages(system, str(day), day_times(system.study, day, 60), yesterday)
+        day_ahead = Market(system, "day_ahead", day, drawn)
+        plan = checked_plan(day_ahead, states["day_ahead"])
+        checked = [check_market(day_ahead, states["day_ahead"], plan, None)]
+        if "real_time" in states:
+            checked.append(check_market(Market(system, "real_time", day, drawn), states["real_time"], plan, checked[0]))
+        self._states = {one.market.name: one.state for one in checked}
+        return checked
+
+
+def _audit_month(system: System, markets: _Markets, month: str, days: list[date]) -> None:
+    """A damaged market file ends the run's audit, since later days start from it."""
+    folder, settings, settling = system.folder, system.study.crr, None
+    with _stopping_at_damage(folder, f"crr/*/{month}.parquet"):
+        rights = Rights(system, month)
+        settling = (rights, Funding(rights))
+        check_auction(rights)
+    digest = Digest(system) if settings.history_users and settings.history == "hindsight" else None
+    for day in days:
+        checked = markets.check(day)
+        if digest:
+            digest.add(checked[0])
+        if settling:
+            with _stopping_at_damage(folder, f"settlement/*/{day}.parquet"):
+                check_settlement(checked, *settling)
+    with _stopping_at_damage(folder, f"history/*/{month}.parquet"):
+        if settings.history_users and isinstance(settings.history, int):
+            digest = _simulated_history(system, month, settings.history)
+        if digest:
+            digest.check(month)
+        elif settings.history_users:
+            folder.verdict.notes.append(f"{folder.prefix}history of {month} is taken as stored: it is of another run.")
+
+
+def _simulated_history(system: System, month: str, count: int) -> Digest:
+    """Its day-ahead markets are audited like any other."""
+    past, first = _open(system.folder.inside(f"_history/{month}")), date.fromisoformat(f"{month}-01")
+    ends_in_time = study_ends(past.study) == day_begins(first, system.study.timezone)
+    is_right = ends_in_time and past.study.start == first - timedelta(days=count) and bool(past.study.hours)
+    past.folder.expect(is_right, MANIFEST, f"is not of the {count} days before {month} alone", "history")
+    days = [day for days in days_by_month(past.study).values() for day in days]
+    _check_files(past, {"day_ahead": list(map(str, days))})
+    markets, digest = _Markets(past), Digest(system)
+    for day in days:
+        digest.add(markets.check(day)[0])
+    return digest
+
+
+def _store(folder: Folder) -> None:
+    verdict = folder.verdict
+    first = [asdict(failure) for failure in verdict.failures[:_FAILURES_STORED]]
+    contents = {
+        "passed": verdict.passed,
+        "nodalsim": importlib.metadata.version("nodalsim"),
+        "hashes_checked": folder.check_hashes,
+        "values_checked": verdict.values_checked,
+        "failure_counts": verdict.failure_counts,
+        "first_failures": [row | {"size": row["size"] if np.isfinite(row["size"] or 0) else None} for row in first],
+        "notes": verdict.notes,
+    }
+    try:
+        (folder.root / VERDICT_FILE).write_text(json.dumps(contents, indent=1, ensure_ascii=False), encoding="utf-8")
+    except OSError as error:
+        verdict.notes.append(f"{VERDICT_FILE} could not be written: {error.strerror}.")

@@ -1,0 +1,90 @@
+"""A day's ledger, adequacy, parties and totals against what its markets and rights call for."""
+
+import numpy as np
+import pandas as pd
+
+from simulator.arrays import Floats
+from simulator.audit.adequacy import Adequacy
+from simulator.audit.findings import DOLLARS, RELATIVE
+from simulator.audit.funding import Funding
+from simulator.audit.ledger import KEYS, Ledger, offered_cost
+from simulator.audit.market import Market
+from simulator.audit.market_checks import Checked
+from simulator.audit.rights import Rights
+from simulator.audit.sheet import Sheet
+from simulator.audit.times import shown
+from simulator.results.schema import CAUSES
+
+
+def check_settlement(markets: list[Checked], rights: Rights, funding: Funding) -> None:
+    day_ahead = markets[0].market
+    stored = {
+        name: rights.system.folder.sheet(f"settlement/{name}", str(day_ahead.day))
+        for name in ("ledger", "adequacy", "parties", "days")
+    }
+    adequacy = Adequacy(markets[0], rights)
+    ledger, by_constraint = Ledger(markets, adequacy, funding), adequacy.table()
+    stored["ledger"].matches("ledger", ledger.lines, KEYS, ["amount", "mwh"])
+    _check_accounts(stored["ledger"])
+    keys = ["time", "kind", "element", "contingency"]
+    stored["adequacy"].matches("adequacy", by_constraint, keys, ["shortfall", "rent", "crr_payout"])
+    mw = np.hstack([day_ahead.units["mw"], day_ahead.loads["mw"]])
+    congestion = day_ahead.prices["congestion"][:, ledger.nodes]
+    rent = -mw * (day_ahead.prices["energy"][:, ledger.nodes] + congestion)
+    payout = adequacy.mw * adequacy.value
+    for column, by_node in (("rent", rent), ("crr_payout", payout)):
+        _check_identity(stored["adequacy"], day_ahead, column, by_node)
+    _check_parties(stored["parties"], ledger, -(mw * congestion).sum(axis=0))
+    paid = ledger.lines.groupby("charge")["amount"].sum()
+    totals = {
+        "day": str(day_ahead.day),
+        "day_ahead_cost": offered_cost(markets[0]).sum(),
+        "real_time_cost": sum(offered_cost(checked).sum() for checked in markets[1:]),
+        "congestion_rent": rent.sum(),
+        "crr_payout": payout.sum(),
+        "crr_surplus": rent.sum() - payout.sum(),
+        **{cause: by_constraint[cause].sum() for cause in CAUSES},
+        "crr_haircut": -paid.get("crr_haircut", 0.0),
+        "auction_revenue": -paid.get("crr_auction", 0.0),
+        "reserve_payments": paid.get("day_ahead_reserve", 0.0) + paid.get("real_time_reserve", 0.0),
+        "corrective_payments": paid.get("day_ahead_corrective", 0.0) + paid.get("real_time_corrective", 0.0),
+        "uplift": paid.get("bid_cost_recovery", 0.0),
+        "load_payments": ledger.load_payments,
+        "load_mwh": ledger.metered_mwh.sum(),
+    }
+    stored["days"].matches("day totals", pd.DataFrame([totals | _shortages_mwh(ledger.last)]), ["day"])
+
+
+def _check_accounts(ledger: Sheet) -> None:
+    net = ledger.rows.groupby("account")["amount"].sum().abs()
+    allowed = DOLLARS + RELATIVE * np.abs(ledger["amount"]).sum()
+    ledger.report("accounts", net.to_numpy(), allowed, "$", lambda at: (-1, f"{net.index[at[0]]} does not sum to zero"))
+
+
+def _check_identity(adequacy: Sheet, day_ahead: Market, column: str, by_node: Floats) -> None:
+    by_constraint = np.bincount(adequacy.positions("time", day_ahead.times), adequacy[column], len(by_node))
+    gap, allowed = np.abs(by_constraint - by_node.sum(axis=1)), 0.005 + RELATIVE * np.abs(by_node).sum(axis=1)
+    cause = f"{column} by constraint and by node differ"
+    adequacy.report("identities", gap, allowed, "$", lambda at: (-1, f"{shown(day_ahead.times[at])}: {cause}"))
+
+
+def _check_parties(stored: Sheet, ledger: Ledger, congestion_charges: Floats) -> None:
+    lines = ledger.lines
+    signs = {"crr_auction": -1, "crr_payout": 1, "crr_haircut": -1}
+    columns = {charge: sign * lines["amount"] * (lines["charge"] == charge) for charge, sign in signs.items()}
+    charges = pd.DataFrame({"party": ledger.owners, "congestion_charge": congestion_charges})
+    parties = pd.concat([lines[["party", "amount"]].assign(**columns), charges]).groupby("party", as_index=False).sum()
+    stored.matches("parties", parties, ["party"], ["amount", "congestion_charge", *signs])
+
+
+def _shortages_mwh(last: Market) -> dict[str, float]:
+    responses, constraints = last.sheets["responses"].rows, last.sheets["constraints"].rows
+    relaxations = constraints.groupby(["time", "element", constraints["contingency"] == "base"])["violation_mw"]
+    total_mw = {
+        "unserved_mwh": last.loads["shed_mw"].sum(),
+        "reserve_shortage_mwh": last.sheets["requirements"]["shortage_mw"].sum() + responses["shortage_mw"].abs().sum(),
+        "undeliverable_mwh": responses.groupby("time")["undeliverable_mw"].max().sum(),
+        "surplus_mwh": last.sheets["dispatch"]["surplus_mw"].sum(),
+        "violation_mwh": relaxations.max().sum(),
+    }
+    return {name: mw * last.hours_each for name, mw in total_mw.items()}
