@@ -70,7 +70,7 @@ WAYS = {
     "a title": lambda text: "Summer study, second draft\n\n" + text,
     "empty rows": replacing(("\n", "\n\n,,\n")),
     "empty columns": replacing((",", ",,")),
-    "extra columns": lambda text: text if "time" in text else text.replace("\n", ",remark\n"),
+    "extra columns": replacing(("\n", ",Remarks\n")),
     "thousands": replacing(("1500", '"1,500"')),
     "dollars and parentheses": replacing(("30.5", "$30.50"), ("-5", "(5.00)")),
     "TRUE": replacing(("true", "TRUE"), ("false", "FALSE")),
@@ -92,6 +92,12 @@ def test_a_way_of_writing_reads_like_the_clean_files(tmp_path, clean, way):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
 def test_an_encoding_reads_like_the_clean_files(tmp_path, clean, encoding):
     assert contents(read(saved(tmp_path, encoding=encoding))) == clean
+
+
+@pytest.mark.parametrize("name", ["Тула".encode("cp1251"), "é".encode() + "é".encode("cp1252")])
+def test_another_code_page_is_refused_and_not_misread(tmp_path, name):
+    (saved(tmp_path) / "buses.csv").write_bytes(b"bus\n" + name)
+    assert "buses.csv: row 2 is in a mixed or unknown encoding" in refusal(tmp_path)
 
 
 def typed(cell):

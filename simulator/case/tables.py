@@ -2,6 +2,7 @@
 
 import difflib
 import re
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -19,19 +20,27 @@ _UNIT_SUFFIX = re.compile(r"_(mw_per_min|mwh?|h|hours?|hrs?|deg|cost|minutes)$")
 
 def report(problems: Problems, rows: pd.DataFrame, cause: str, column: str | None = None) -> None:
     """Add a problem for each row. `cause` is a format string over the row's columns."""
-    for row in rows.to_dict("records"):
+    for row in rows.to_dict("records") if len(rows) else ():
         problems.add(row["file"], cause.format(**row), row["row"], column)
 
 
 def typed_table(table: Table, values: pd.DataFrame | None = None, file: object = "") -> pd.DataFrame:
     """`values` with every column of the table, each in its type. The index gives the row numbers."""
     given = pd.DataFrame() if values is None else values
-    columns = {
-        column.name: pd.Series(given.get(column.name), index=given.index, dtype=object).astype(_TYPES[column.kind])
-        for column in table.columns
-    }
-    origin = {"file": str(file), "row": given.index.astype(int), "refused": False}
-    return pd.DataFrame(columns | origin, index=given.index).reset_index(drop=True)
+    columns = {column.name: _typed(given.get(column.name), column.kind, len(given)) for column in table.columns}
+    origin = {"file": str(file), "row": given.index.to_numpy(dtype=int), "refused": False}
+    return pd.DataFrame(columns | origin, index=pd.RangeIndex(len(given)))
+
+
+def _typed(values: pd.Series | None, kind: str, count: int) -> pd.api.extensions.ExtensionArray:
+    if values is None:
+        return _missing(kind).repeat(count)
+    return (values if values.dtype == _TYPES[kind] else values.astype(object).astype(_TYPES[kind])).array
+
+
+@cache
+def _missing(kind: str) -> pd.api.extensions.ExtensionArray:
+    return pd.Series([None], dtype=object).astype(_TYPES[kind]).array
 
 
 def read_table(sheet: Sheet, table: Table, locale: Locale, problems: Problems, is_overlay: bool) -> pd.DataFrame | None:

@@ -93,7 +93,7 @@ def _matrix(body: str, line: int, constants: Mapping[str, float]) -> Matrix:
     for text in body.replace(",", " ").split("\n"):
         for cells in filter(None, map(str.split, text.replace(_CONTINUED, " ").split(";"))):
             try:
-                row = [constants[cell] if cell in constants else float(cell) for cell in cells]
+                row = list(map(float, map(constants.get, cells, cells) if constants else cells))
             except ValueError:
                 row = [_number(cell, constants, line, column) for column, cell in enumerate(cells, 1)]
             numbers += row

@@ -48,6 +48,8 @@ def add_contingencies(case: Case, path: Path, branches: pd.DataFrame, units: pd.
                 problems.add(path, f"{action[:80]!r} {error}", at)
         rows += [{"row": at, "contingency": name, kind: element} for (kind, element), at in lost.items()]
         idle += [] if lost else [name]
+    if not seen:
+        raise Unreadable("lists no contingency")
     table = pd.DataFrame(rows, columns=["row", "contingency", "branch", "generator"]).set_index("row")
     add_table(case, "contingencies", path, table, problems)
     case.notes.append(f"{path.name} gives {table['contingency'].nunique():,} contingencies.")
