@@ -28,6 +28,8 @@ def auction_model(folder: Folder, month: str) -> pyo.ConcreteModel:
     run = Run(folder)
     if month not in run.study.months:
         raise InputError(f"{run.folder} has no auction of {month}; it has {', '.join(run.study.months)}")
+    if any(row.kind == "island" and row.raised_mw > 0 for row in run.stored("crr/constraints", month)):
+        raise InputError(f"the rights held in {month} cross between islands, so they have no power flow in bus angles")
     hours = Intervals.of_month(month, run.study.timezone)
     on_peak = hours.on_peak(run.study.timezone)
     times_of_use = {"on_peak": list(hours.times[on_peak]), "off_peak": list(hours.times[~on_peak])}
