@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from flows.commands import audit, cases
+from flows.commands import audit, cases, models
 from flows.prefect_backend import prefect_backend
 from simulator.errors import InputError, SimulatorError
 
@@ -95,6 +95,8 @@ def compare(
 
 
 app.command()(audit.audit)
+app.command()(models.explain)
+app.command()(models.export)
 app.command()(cases.check)
 app.command("import")(cases.import_case)
 app.command()(cases.init)

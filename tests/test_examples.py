@@ -16,7 +16,11 @@ RUNS = [
 
 @pytest.mark.parametrize(("folder", "run"), RUNS)
 def test_example_gives_its_answers(folder, run):
-    results = simulator.run(folder / "study.yaml", settings=run.get("set"))
+    check_answers(folder, run, {})
+
+
+def check_answers(folder, run, settings):
+    results = simulator.run(folder / "study.yaml", settings=run.get("set", {}) | settings)
     for check in run["expect"]:
         table = results[check["table"]]
         for column, value in check.get("where", {}).items():

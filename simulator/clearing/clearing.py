@@ -13,8 +13,8 @@ from simulator.clearing.reserves import Reserves
 from simulator.clearing.responses import Responses
 from simulator.clearing.security import Security
 from simulator.clearing.surplus import Surplus
-from simulator.solver.highs import Highs, Infeasible
-from simulator.solver.model import Solution
+from simulator.solver.choice import solver_for
+from simulator.solver.model import Infeasible, Solution
 from simulator.system.system import System
 
 _NUDGE = 1e-6  # of load
@@ -33,7 +33,7 @@ class Clearing:
         self.parts += filter(None, [self.reserves, self.security])
         if not system.contingencies.is_preventive.all():
             self.parts.append(Responses(frame, self.energy, self.demand, self.reserves, self.security))
-        self.solver = Highs(self.model)
+        self.solver = solver_for(self.model, system.study.solver)
         self.update(window)
 
     def update(self, window: Window, keep_surplus: bool = False) -> None:

@@ -4,8 +4,7 @@ import numpy as np
 
 from simulator.arrays import Bools, Floats, Ints
 from simulator.clearing.clearing import Clearing
-from simulator.solver.highs import Infeasible
-from simulator.solver.model import Solution
+from simulator.solver.model import Infeasible, Solution
 
 _WHOLE = 1e-6
 _SMALL_LOSS = 1e-4  # of the cost: a rounding that loses less is taken without trying the other way
@@ -15,7 +14,7 @@ _PENALTY_FACTOR = 50.0
 def dive(clearing: Clearing, relaxed: Solution) -> Floats | None:
     """Values whose integers are whole, or None at a dead end. It leaves some integer columns fixed."""
     try:
-        return _Dive(clearing, relaxed).run()
+        return _Dive(clearing, relaxed).run() if clearing.solver.keeps_basis else None
     except Infeasible:
         return None
 
@@ -53,7 +52,7 @@ class _Dive:
             except Infeasible:
                 continue
             finally:
-                self._model.free_integers(run)
+                self._model.unfix(run)
             if tried[0][0].cost - solution.cost < _SMALL_LOSS * abs(solution.cost):
                 break
         if not tried:

@@ -1,5 +1,7 @@
 """Reserve awards: what each unit can hold, and the requirements that they meet."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from simulator.arrays import Bools, Floats, Ints, matrix_of
@@ -32,18 +34,13 @@ class Reserves(Part):
         self._rate = np.where(offers.is_up, units.ramp_mw_per_min[offers.unit], units.ramp_down_mw_per_min[offers.unit])
         self._add_unit_limits()
         self._add_requirements()
-        self._deploying: list[tuple[Ints, Bools]] = []  # rows [slot, unit or 1] of the responses, and their offers
+        self.deployment_values: list[Callable[[Solution], Floats | float]] = []  # [slot, offer], of each response
 
     def add_awards(self, rows: Ints, chosen: Bools, sign: float = 1.0, kinds: slice = slice(None)) -> None:
         """Add the chosen offers' awards to rows shaped [slot, unit] or [slot, 1]."""
         by_offer = rows if rows.shape[1] == 1 else rows[:, self.offers.unit[chosen]]
         for awards, releases in zip(self._awards[kinds], self._releases[kinds], strict=True):
             self.model.add_terms(by_offer, (sign, awards[:, chosen]), (-sign, releases[:, chosen]))
-
-    def deploy_in(self, rows: Ints, chosen: Bools) -> None:
-        """As `add_awards`, for rows of the form awards ≥ need, whose duals add to the awards' prices."""
-        self.add_awards(rows, chosen)
-        self._deploying.append((rows, chosen))
 
     def _add_unit_limits(self) -> None:
         model, offers, energy, units = self.model, self.offers, self._energy, self.system.units
@@ -160,9 +157,7 @@ class Reserves(Part):
     def prices(self, solution: Solution) -> Floats:
         """[slot, offer]"""
         prices = (solution.duals[self._minimums] + solution.duals[self._maximums]) @ self.offers.counts
-        for rows, chosen in self._deploying:
-            prices += solution.duals[rows if rows.shape[1] == 1 else rows[:, self.offers.unit]] * chosen
-        return _without_tie_break(prices)
+        return _without_tie_break(prices + sum(value(solution) for value in self.deployment_values))
 
     def record(self, solution: Solution, slots: Ints, rows: Rows) -> Floats:
         window, offers, nodal = self.frame.window, self.offers, self.frame.nodal

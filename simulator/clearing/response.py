@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.arrays import Bools, Floats, Ints
+from simulator.arrays import Bools, Floats, Ints, sums_by
 from simulator.clearing.least_moves import best_moves, relieving_moves
 from simulator.clearing.part import Frame
 from simulator.clearing.reach import Reach
@@ -18,8 +18,7 @@ from simulator.clearing.reserves import TIE_BREAK, Reserves
 from simulator.clearing.security import BINDING_PRICE, Limit, Security
 from simulator.network.state import TOLERANCE_MW, NetworkState
 from simulator.results.rows import Rows
-from simulator.solver.highs import Infeasible
-from simulator.solver.model import ABSENT, Solution
+from simulator.solver.model import ABSENT, Infeasible, Solution
 
 _RELIEF_ROUNDS = 2
 Room = tuple[Floats, Floats]  # down and up, [slot, mover]
@@ -61,10 +60,10 @@ class Response:
             self._offers = self._reserves.offers.is_up & (self._reserves.offers.minutes <= self.form.minutes)
             self._offers &= self._can_move[self._reserves.offers.unit]
             self._can_move = np.isin(np.arange(len(reach.points)), self._reserves.offers.unit[self._offers])
+            self._reserves.deployment_values.append(self._value_of_deploying)
         self._is_simple = len(loss.lost_by_island[0]) <= 1
         self._is_near = np.isin(self._island[reach.points], loss.lost_by_island[0]) & self._can_move
-        cut_off = loss.cut_off[np.unique(self._island[loss.cut_off], return_index=True)[1]]
-        self._lost_points = np.concatenate([self._grid.generator_points[list(self.form.trips)], cut_off])
+        self._lost_points = np.unique(loss.stays_at[loss.points])
         self._unreplaced: Ints = np.full((slots, len(self._lost_points), 2), ABSENT)  # too little, and too much
         self._moves: Ints = np.full((slots, len(reach.points)), ABSENT)
         self._is_modelled: Bools = np.zeros(slots, dtype=bool)
@@ -114,7 +113,7 @@ class Response:
 
     def _new_shift_factors(self, element: int) -> tuple[Floats, float]:
         bus_factors, shift_mw = self._loss.shift_factors(np.array([element]))
-        return bus_factors[0, self._grid.point_bus], shift_mw[0]
+        return bus_factors[0, self._grid.point_bus[self._loss.stays_at]], shift_mw[0]
 
     def _after(self, point_mw: Floats, moves_mw: Floats, unreplaced_mw: Floats) -> Floats:
         """[point, slot]"""
@@ -169,7 +168,7 @@ class Response:
         self._total_key = self._nodal.add_key("deployable", self.form.name, self._loss.kept - 1)
         rows = self._nodal.add_rows(self._total_key, np.ones(len(self._frame.slots), dtype=bool))[:, None]
         self._model.add_terms(rows, (1.0, self._unreplaced[..., 0]))
-        self._reserves.deploy_in(rows, self._offers & self._is_near[self._reserves.offers.unit])
+        self._reserves.add_awards(rows, self._offers & self._is_near[self._reserves.offers.unit])
 
     def _add_moves(self, slots: Bools) -> None:
         if not (slots & ~self._is_modelled).any():
@@ -185,7 +184,7 @@ class Response:
                 f"deployed_in_{name}", (axes[0], axes[1][: moves.shape[1]]), moves != ABSENT, lower=0.0
             )
             model.add_terms(rows, (-1.0, moves))
-            self._reserves.deploy_in(rows, self._offers)
+            self._reserves.add_awards(rows, self._offers)
         else:
             self._reach.limit(name, moves, self.form.minutes)
         for island in np.unique(self._island[[*self._reach.points[self._can_move], *self._lost_points]]).tolist():
@@ -199,6 +198,22 @@ class Response:
         self._model.add_terms(rows[:, None], (factors[self._reach.points], self._moves))
         self._model.add_terms(rows[:, None, None], (factors[self._lost_points, None] * [1.0, -1.0], self._unreplaced))
 
+    def _value_of_moves(self, solution: Solution) -> Floats:
+        """[slot, point]"""
+        factors = {key: 1.0 * (self._island == island) for island, key in self._balance_keys.items()}
+        factors |= {row.key: row.factors for row in self._flows.values()}
+        if self._total_key is not None:
+            factors[self._total_key] = 1.0 * (self._island == self._loss.lost_by_island[0])
+        by_key = np.array(list(factors.values())).reshape(len(factors), self._grid.point_count)
+        return solution.duals[self._nodal.rows[list(factors)]].T @ by_key
+
+    def _value_of_deploying(self, solution: Solution) -> Floats | float:
+        """[slot, reserve offer]"""
+        if self._reserves is None or not self.may_bind():
+            return 0.0
+        points = self._grid.generator_points[self._reserves.offers.unit]
+        return np.maximum(self._value_of_moves(solution)[:, points], 0) * self._offers
+
     def may_bind(self) -> bool:
         return self._total_key is not None or bool(self._balance_keys)
 
@@ -207,15 +222,10 @@ class Response:
     ) -> Floats:
         """Returns the replacement part of each point's price."""
         duals, nodal_rows, loss = solution.duals, self._nodal.rows[:, slot], self._loss
-        value = np.zeros(self._grid.point_count)
-        if self._total_key is not None:
-            value += duals[nodal_rows[self._total_key]] * (self._island == loss.lost_by_island[0])
-        for island, key in self._balance_keys.items():
-            value += duals[nodal_rows[key]] * (self._island == island)
+        value = self._value_of_moves(solution)[slot]
         names = {"time": self._frame.window.times_ns(np.array(slot)), "contingency": self.form.name}
         for (element, sign), row in self._flows.items():
             if (shadow_price := -duals[nodal_rows[row.key]]) > BINDING_PRICE:
-                value -= shadow_price * row.factors
                 limit_mw, violation_mw = self._limits_mw[slot, element], relaxed_mw[slot, element]
                 sizes = {
                     "flow_mw": sign * (limit_mw + violation_mw),
@@ -269,8 +279,10 @@ class Response:
         for slot in slots[(np.abs(flows_mw) > self._limits_mw + TOLERANCE_MW)[slots].any(axis=1)].tolist():
             lost_mw = point_mw[slot] * (1 - self._loss.kept)
             # What is not deployed stays where it was lost, and the limits give way to the flows of deploying nothing.
-            limits_mw = np.maximum(self._limits_mw[slot], np.abs(self._loss.flows(point_mw[slot, :, None])[:, 0]))
-            points, lost = np.concatenate([self._reach.points, self._loss.points]), lost_mw[self._loss.points]
+            in_place_mw = sums_by(self._loss.stays_at, point_mw[slot], len(lost_mw))
+            limits_mw = np.maximum(self._limits_mw[slot], np.abs(self._loss.flows(in_place_mw[:, None])[:, 0]))
+            points = np.concatenate([self._reach.points, self._lost_points])
+            lost = sums_by(self._loss.stays_at, lost_mw, len(lost_mw))[self._lost_points]
             up_mw = np.concatenate([room[1][slot] * self._can_move, np.maximum(lost, 0)])
             down_mw = np.concatenate([0 * room[0][slot], np.maximum(-lost, 0)])
             costs = (np.arange(len(points)) >= len(self._reach.points)).astype(float)

@@ -11,8 +11,7 @@ import numpy as np
 from simulator.arrays import Bools, Floats
 from simulator.clearing.clearing import Clearing
 from simulator.clearing.dive import dive
-from simulator.solver.highs import Infeasible
-from simulator.solver.model import Solution
+from simulator.solver.model import Infeasible, Solution
 
 _REPAIR_INTERVALS = 4  # on each side of a needless penalty
 _NO_PENALTY = 1e-2  # $ an hour
@@ -44,13 +43,13 @@ class Search:
 
     def priced(self, values: Floats) -> Solution:
         """The pricing run for the integer values of an earlier solution."""
-        self._model.free_integers()
+        self._model.unfix()
         integers = np.flatnonzero(self._model.is_integer[: len(values) - 1])
         self._model.fix(integers, values[integers].round())
         return self._clearing.solve()
 
     def _search(self) -> Committed:
-        self._model.free_integers()
+        self._model.unfix()
         relaxed = self._clearing.solve(for_prices=not self._model.is_integer.any())
         if not self._model.is_integer.any():
             return Committed(relaxed, relaxed.cost)
@@ -65,7 +64,7 @@ class Search:
     def _branch(self, best: Committed | None, bound: float) -> Committed:
         """A limit that the fixed commitment newly exceeds sends it back to the integer problem."""
         while True:
-            self._model.free_integers()
+            self._model.unfix()
             found = self._clearing.solver.solve_integer(
                 self._gap, self._seconds, best.solution.values if best else None
             )
@@ -89,7 +88,7 @@ class Search:
         if not needless.any():
             return best
         is_near = np.convolve(needless, np.ones(2 * _REPAIR_INTERVALS + 1))[_REPAIR_INTERVALS:-_REPAIR_INTERVALS] > 0
-        self._model.free_integers()
+        self._model.unfix()
         far = self._clearing.integer_columns()[~is_near]
         self._model.fix(far, best.solution.value_of(far).round())
         rounded = dive(self._clearing, relaxed)

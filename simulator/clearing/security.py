@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from simulator.arrays import Bools, Floats, Ints
+from simulator.arrays import Bools, Floats, Ints, matrix_of
 from simulator.clearing.part import Frame, Part, Window
 from simulator.network.state import BASE, TOLERANCE_MW, Flows, NetworkState
 from simulator.network.topology import Topology
@@ -145,12 +146,12 @@ class Security(Part):
         """Whether some balanced change of the units and links changes a flow with these factors."""
         loads = np.zeros(0, dtype=int) if movers is None else movers[movers < topology.grid.bus_count]
         points = np.concatenate([self._can_move, loads])
-        islands = np.unique(topology.point_island[points], return_index=True)
-        level = np.zeros(topology.grid.bus_count)
-        level[islands[0]] = factors[points[islands[1]]]
-        relative = factors - level[topology.point_island]
-        changes = np.concatenate([relative[points], topology.grid.link_points @ relative])
-        return bool(np.abs(changes).max(initial=0.0) > _NO_EFFECT)
+        controls = sparse.vstack([topology.grid.at_points(points), topology.grid.link_points])
+        count = topology.grid.point_count
+        balances = controls @ matrix_of(np.arange(count), topology.point_island, 1.0, (count, count))
+        balances, effects = balances[:, np.unique(balances.indices)].toarray(), controls @ factors
+        unexplained = effects - balances @ np.linalg.lstsq(balances, effects)[0] if balances.size else effects
+        return bool(np.abs(unexplained).max(initial=0.0) > _NO_EFFECT)
 
     def penalty_columns(self) -> list[Ints]:
         return list(self._relaxations.values())

@@ -23,14 +23,20 @@ def horizon_of(system: System, day: date) -> Intervals:
     return Intervals.between(hours.start, system.case.data_ends("day_ahead", latest))
 
 
-def clear_day_ahead(system: System, day: date, before: UnitState) -> StageResult:
-    hours, horizon, settings = system.study.intervals_of(day), horizon_of(system, day), system.study.day_ahead
+def committed_day(system: System, day: date, before: UnitState) -> tuple[Clearing, Committed]:
+    horizon, settings = horizon_of(system, day), system.study.day_ahead
     window = Window(system.day_ahead_conditions(horizon), 0, horizon.count, before)
     clearing = Clearing(f"day-ahead market of {day}", system, window)
     search = Search(clearing, settings.gap, settings.time_limit_seconds)
     committed = search.run()
     if system.study.security.pickup == "committed":
         committed = _with_committed_pickup(clearing, search, committed)
+    return clearing, committed
+
+
+def clear_day_ahead(system: System, day: date, before: UnitState) -> StageResult:
+    clearing, committed = committed_day(system, day, before)
+    hours, horizon = system.study.intervals_of(day), clearing.frame.window.conditions.intervals
     outcome = Outcome("day_ahead", system, hours, before)
     outcome.take(clearing, committed.solution, hours.count)
     outcome.rows.add(

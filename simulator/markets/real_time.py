@@ -32,17 +32,31 @@ def horizon_of(system: System, day: date) -> Intervals:
     return Intervals.between(steps.start, system.case.data_ends("real_time", latest), minutes)
 
 
-def clear_real_time(system: System, day: date, before: UnitState, read: ReadTable) -> StageResult:
-    """`read` gives the day's day-ahead tables."""
+def _dispatch_day(
+    system: System, day: date, before: UnitState, read: ReadTable, count: int
+) -> tuple["_Dispatcher", Outcome]:
     dispatch = read("day_ahead/dispatch")
     commitment = pd.concat([dispatch[dispatch["kind"] == "generator"], read("day_ahead/lookahead")])
-    steps = system.study.intervals_of(day, system.study.real_time.step_minutes)
-    outcome = Outcome("real_time", system, steps, before)
+    outcome = Outcome("real_time", system, system.study.intervals_of(day, system.study.real_time.step_minutes), before)
     dispatcher = _Dispatcher(system, day, commitment, read("day_ahead/reserves"))
-    for now in range(steps.count):
+    for now in range(count):
         solution = dispatcher.dispatch(now, outcome.state)
         assert dispatcher.clearing is not None
         outcome.take(dispatcher.clearing, solution, 1)
+    return dispatcher, outcome
+
+
+def dispatch_at(system: System, day: date, before: UnitState, read: ReadTable, interval: int) -> Clearing:
+    """The solved model in which that interval binds."""
+    clearing = _dispatch_day(system, day, before, read, interval + 1)[0].clearing
+    assert clearing is not None
+    return clearing
+
+
+def clear_real_time(system: System, day: date, before: UnitState, read: ReadTable) -> StageResult:
+    """`read` gives the day's day-ahead tables."""
+    steps = system.study.intervals_of(day, system.study.real_time.step_minutes)
+    dispatcher, outcome = _dispatch_day(system, day, before, read, steps.count)
     outages = dispatcher.outages
     outcome.rows.add(
         "outages",

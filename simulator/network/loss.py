@@ -151,3 +151,16 @@ class Loss:
 
     def after_pickup(self, point_mw: Floats, shares: Floats) -> Floats:
         return point_mw * self.kept[:, None] + shares.T @ (self.lost_by_island[1] @ point_mw)
+
+    @cached_property
+    def stays_at(self) -> Ints:
+        """[point]: where a loss that nobody makes up is counted. What is cut off counts at the end of the cut."""
+        grid, places = self.topology.grid, np.arange(self.topology.grid.point_count)
+        is_dead = np.isin(grid.point_bus, self.cut_off)
+        for branch in reversed(self.contingency.branches):
+            ends = np.array([grid.from_bus[branch], grid.to_bus[branch]])
+            if self.topology.closed[branch] and is_dead[ends].sum() == 1:
+                places[is_dead & (self.topology.point_island == self.topology.bus_island[ends[0]])] = ends[
+                    ~is_dead[ends]
+                ]
+        return places

@@ -8,6 +8,7 @@ from simulator.case.loading import load_case
 from simulator.case.scaling import drop_reserves, scale_case
 from simulator.errors import InputError, Problems
 from simulator.pipeline.history import simulated_folder, simulated_study, simulates_history, stored_history_fault
+from simulator.solver.choice import is_installed
 from simulator.store.run_folder import RunFolder
 from simulator.study.reading import StudyFile
 from simulator.study.settings import Study
@@ -50,6 +51,8 @@ def checked_inputs(study_file: StudyFile, cases: CaseCache | None = None) -> tup
     if study is None:
         problems.raise_if_any()
     assert study is not None
+    if not is_installed(study.solver):
+        study_file.report(problems, ("solver",), f"{study.solver} is not installed, or its program is not on PATH")
     case = (cases or CaseCache()).load(study, problems)
     check_settings_against_case(study, case, lambda key, cause: study_file.report(problems, key, cause))
     problems.raise_if_any()

@@ -6,8 +6,6 @@ from datetime import date, timedelta
 from functools import lru_cache, partial
 from itertools import groupby
 
-import pandas as pd
-
 from simulator.clock import month_of
 from simulator.errors import StoreError
 from simulator.markets.crr.auction import clear_auction
@@ -21,6 +19,7 @@ from simulator.settlement.day import settle_day
 from simulator.store.files import digest
 from simulator.store.run_folder import MANIFEST, Record, RunFolder, Step
 from simulator.study.settings import Study
+from simulator.system.market_day import ReadTable
 from simulator.system.system import System
 from simulator.system.units import UnitState
 
@@ -110,26 +109,31 @@ def _depends_on(folder: RunFolder, step: Step) -> dict[str, str]:
     return found | {f"the results of {other.stage}": hash_of(_finished(folder, other)["files"]) for other in earlier}
 
 
-def _read(folder: RunFolder, day: date, table: str) -> pd.DataFrame:
-    return folder.part(table, month_of(day) if table.startswith("crr/") else str(day))
+def reader_of(folder: RunFolder, day: date) -> ReadTable:
+    return lambda table: folder.part(table, month_of(day) if table.startswith("crr/") else str(day))
+
+
+def history_of(folder: RunFolder, month: str) -> History | None:
+    if not system_of(folder).study.crr.history_users:
+        return None
+    return History(folder.part("history/constraints", month), folder.part("history/nodes", month))
+
+
+def units_before(folder: RunFolder, step: Step) -> UnitState:
+    state = _carried_state(folder, system_of(folder).study, step)
+    return UnitState.from_lists(state) if state else system_of(folder).units.initial
 
 
 def _solve(folder: RunFolder, step: Step) -> StageResult:
     system = system_of(folder)
     if step.stage == "history":
         source, days = history_source(folder, system.study, step.period)
-        return digest_history(system_of(source), step.period, days, lambda day: partial(_read, source, day))
+        return digest_history(system_of(source), step.period, days, partial(reader_of, source))
     if step.stage == "crr":
-        tables = ("history/constraints", "history/nodes") if system.study.crr.history_users else ()
-        history = [folder.part(table, step.period) for table in tables]
-        return clear_auction(system, step.period, History(*history) if history else None)
-    day, state = date.fromisoformat(step.period), _carried_state(folder, system.study, step)
-    read = partial(_read, folder, day)
+        return clear_auction(system, step.period, history_of(folder, step.period))
+    day = date.fromisoformat(step.period)
     if step.stage == "settlement":
-        return settle_day(system, day, read, state)
-    before = UnitState.from_lists(state) if state else system.units.initial
-    return (
-        clear_day_ahead(system, day, before)
-        if step.stage == "day_ahead"
-        else clear_real_time(system, day, before, read)
-    )
+        return settle_day(system, day, reader_of(folder, day), _carried_state(folder, system.study, step))
+    if step.stage == "day_ahead":
+        return clear_day_ahead(system, day, units_before(folder, step))
+    return clear_real_time(system, day, units_before(folder, step), reader_of(folder, day))

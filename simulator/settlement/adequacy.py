@@ -58,7 +58,7 @@ class Binding:
         return {cause: self.shadow_price * mw * (abs(mw) > 1e-10) for cause, mw in zip(CAUSES, parts_mw, strict=True)}
 
 
-def _is_unpaid(system: System, contingency: int) -> bool:
+def is_unpaid(system: System, contingency: int) -> bool:
     is_corrective = contingency != BASE and not system.contingencies.is_preventive[contingency]
     return (
         is_corrective
@@ -72,7 +72,7 @@ def unpaid_congestion(day_ahead: MarketDay) -> Floats:
     system, rows = day_ahead.system, day_ahead.table("constraints")
     unpaid = np.zeros((day_ahead.intervals.count, system.grid.point_count))
     for hour, row in zip(day_ahead.intervals.position(rows["time"]), rows.itertuples(), strict=True):
-        if _is_unpaid(system, contingency := system.contingencies.positions[row.contingency]):
+        if is_unpaid(system, contingency := system.contingencies.positions[row.contingency]):
             factors = day_ahead.flow_factors(hour, system.grid.element_positions[row.element], contingency)
             unpaid[hour] -= row.shadow_price * row.direction * factors
     return (system.grid.node_points @ unpaid.T).T
@@ -120,7 +120,7 @@ class Adequacy:
             with_auction_shares = sign * self._day_ahead.flow_factors(hour, element, contingency, reweighted)
             comparable = auction if auction.loss(contingency).has_power_flow else reweighted
             in_auction, shift_mw = self._flow_factors(comparable, element, contingency)
-            rights_mw, is_paid = self._rights_mw[hour], not _is_unpaid(system, contingency)
+            rights_mw, is_paid = self._rights_mw[hour], not is_unpaid(system, contingency)
             if not is_paid:  # what is left is the auction's link transfers, which have rows of their own to balance
                 rights_mw = self._auction_transfers_mw[hour] @ system.grid.link_points
             yield Binding(

@@ -1,11 +1,14 @@
 """Solve a model with HiGHS. A linear model stays loaded, so that a changed one starts from the last basis."""
 
+import re
+from pathlib import Path
+
 import highspy
 import numpy as np
 
-from simulator.arrays import Floats
+from simulator.arrays import Floats, Ints
 from simulator.errors import SolveError
-from simulator.solver.model import Model, Solution
+from simulator.solver.model import Block, Infeasible, Model, Solution
 
 _STATUS = highspy.HighsModelStatus
 _NO_SOLUTION = (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible)
@@ -15,11 +18,9 @@ _OPTIONS = {"output_flag": False, "threads": 1, "small_matrix_value": 1e-12, "qp
 _INTEGER_OPTIONS: dict[str, object] = {"mip_allow_restart": False, "mip_heuristic_run_feasibility_jump": False}
 
 
-class Infeasible(SolveError):
-    """No point satisfies the model."""
-
-
 class Highs:
+    keeps_basis = True
+
     def __init__(self, model: Model) -> None:
         self.model = model
         self.retries = 0
@@ -42,8 +43,7 @@ class Highs:
 
     def solve_integer(self, gap: float, seconds: float | None = None, start: Floats | None = None) -> Solution:
         highs = _Loaded(self.model).updated()
-        integers = np.flatnonzero(self.model.is_integer[:-1]).astype(np.int32)
-        highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), dtype=np.uint8))
+        integers = _mark_integers(highs, self.model)
         for option, value in (_INTEGER_OPTIONS | {"mip_rel_gap": gap, "time_limit": seconds or np.inf}).items():
             highs.setOptionValue(option, value)
         if start is not None:
@@ -73,6 +73,34 @@ class Highs:
         status = highs.getModelStatus()
         message = f"{self.model.name}: the solver found no solution ({highs.modelStatusToString(status).lower()})"
         return Infeasible(message) if status in _NO_SOLUTION else SolveError(message)
+
+
+def write_model(model: Model, file: Path, integer: bool) -> None:
+    highs = _Loaded(model).updated()
+    if integer:
+        _mark_integers(highs, model)
+    for blocks, give_name in ((model.columns.blocks, highs.passColName), (model.rows.blocks, highs.passRowName)):
+        for index, name in _names(blocks).items():
+            give_name(index, name)
+    if highs.writeModel(str(file)) == highspy.HighsStatus.kError:
+        raise SolveError(f"{file} cannot be written")
+
+
+def _names(blocks: list[Block]) -> dict[int, str]:
+    """As `output(0706T1400Z,G1)`, in the characters that every reader of these files takes."""
+    indices: dict[str, int] = {}
+    for block in blocks:
+        for place in np.argwhere(block.indices >= 0).tolist():
+            labels = ",".join(str(axis[position]) for axis, position in zip(block.axes, place, strict=True))
+            name, index = re.sub(r"[^A-Za-z0-9_,.()]", "_", f"{block.name}({labels})")[:200], int(block.indices[*place])
+            indices[f"{name}_{index}" if name in indices else name] = index
+    return {index: name for name, index in indices.items()}
+
+
+def _mark_integers(highs: highspy.Highs, model: Model) -> Ints:
+    integers = np.flatnonzero(model.is_integer[:-1]).astype(np.int32)
+    highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), dtype=np.uint8))
+    return integers
 
 
 def _padded(values: list[float]) -> Floats:

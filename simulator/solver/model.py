@@ -6,13 +6,14 @@ nothing and reading it gives 0, so callers can work on whole arrays.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
 from simulator.arrays import Bools, Floats, Ints, matrix_of
+from simulator.errors import SolveError
 
 ABSENT = -1
 _ROUNDING_NOISE = 1e-11  # what a factorisation leaves of a shift factor that is exactly 0
@@ -95,10 +96,10 @@ class Model:
             self.terms.append((row[kept], column[kept], value[kept]))
 
     def fix(self, columns: Ints, values: ArrayLike) -> None:
-        """Hold integer columns at values, until they are freed. Their own bounds stay as they are."""
+        """Hold columns at values, until `unfix`. Their own bounds stay as they are."""
         self.fixed_at[columns] = values
 
-    def free_integers(self, columns: Ints | slice = slice(None)) -> None:
+    def unfix(self, columns: Ints | slice = slice(None)) -> None:
         self.fixed_at[columns] = np.nan
 
     @property
@@ -127,3 +128,18 @@ class Solution:
     def value_of(self, columns: Ints) -> Floats:
         """As `values[columns]`, with 0 also for columns added since this solution."""
         return self.values[np.where(columns < len(self.values), columns, ABSENT)]
+
+
+class Infeasible(SolveError):
+    """No point satisfies the model."""
+
+
+class Solver(Protocol):
+    keeps_basis: bool  # so that a changed model is solved again quickly
+    retries: int
+
+    def solve_linear(self, trust_infeasible: bool = False) -> Solution: ...
+
+    def move_basis(self) -> bool: ...
+
+    def solve_integer(self, gap: float, seconds: float | None = None, start: Floats | None = None) -> Solution: ...

@@ -158,3 +158,18 @@ class RunFolder:
     def table(self, table: str, columns: list[str] | None = None) -> pd.DataFrame:
         parts = [self.files.read_table(f"{table}/{period}.parquet", columns) for period in self.periods(table)]
         return pa.concat_tables(parts).to_pandas()
+
+
+def opened_run(root: str | Path) -> RunFolder:
+    """A stored run that a user names."""
+    folder = RunFolder(root)
+    try:
+        manifest = folder.manifest()
+    except StoreError as error:
+        raise InputError(str(error)) from None
+    if manifest["kind"] != "run":
+        inside = (
+            f"; give one of its variants, such as {folder}/{manifest['variants'][0]}" if "variants" in manifest else ""
+        )
+        raise InputError(f"{folder} holds a {manifest['kind']}, not a run{inside}")
+    return folder

@@ -194,6 +194,9 @@ class Study(Section):
         default=None, description="How to read a date such as 7/6/2020 in a table that does not show which is meant."
     )
     seed: int = Field(default=0, ge=0, description="Seed of everything drawn at random.")
+    solver: Literal["highs", "cbc", "gurobi", "cplex"] = Field(
+        default="highs", description="The others must be installed, and are called through Pyomo."
+    )
     reserves: bool = Field(default=True, description="Clear the case's reserve products. `false` leaves them out.")
     scale: Scale = Scale()
     security: Security = Security()

@@ -75,10 +75,11 @@ class MarketDay:
 
     @cached_property
     def networks(self) -> list[NetworkState]:
-        assert self.market == "day_ahead"
-        return self.system.with_commitment(
-            self.system.day_ahead_conditions(self.intervals), self.units("online")
-        ).networks
+        system, intervals = self.system, self.intervals
+        outages = system.outages(intervals)
+        known = outages.known_to(self.market, (intervals.start if self.market == "day_ahead" else intervals.end).value)
+        conditions = system.with_outages(system.forecast(self.market, intervals), outages, known)
+        return system.with_commitment(conditions, self.units("online")).networks
 
     def flow_factors(
         self, interval: int, element: int, contingency: int, network: NetworkState | None = None

@@ -5,6 +5,7 @@ import numpy as np
 from simulator.arrays import Floats
 from simulator.markets.crr.feasibility import Feasibility, Limit, floor_of
 from simulator.markets.crr.periods import Period
+from simulator.solver.highs import Highs
 from simulator.system.rights import Rights
 
 
@@ -21,5 +22,6 @@ def allocate(name: str, periods: list[Period], held: Rights, nominations: Rights
     weights = nominations.table["weight"].to_numpy() * hours
     weights *= nominations.mw.max() / weights.max()
     feasibility.model.cost[feasibility.amounts] = -2 * weights
+    feasibility.solver = Highs(feasibility.model)  # not every solver takes squares
     feasibility.model.squares = (feasibility.amounts, weights / np.maximum(nominations.mw, 1e-6))
     return np.clip(feasibility.solve().values[feasibility.amounts], 0, nominations.mw)

@@ -7,8 +7,7 @@ import numpy as np
 from simulator.arrays import Floats
 from simulator.markets.crr.feasibility import Feasibility, Limit, Portfolio
 from simulator.markets.crr.periods import Period
-from simulator.solver.highs import Infeasible
-from simulator.solver.model import Solution
+from simulator.solver.model import Infeasible, Solution
 from simulator.system.rights import Rights
 
 _NUDGE_MW = 1e-5
@@ -49,10 +48,12 @@ def _with_smallest_transfers(feasibility: Feasibility, solution: Solution) -> So
     """Many link transfers may fit the same awards. The prices hold for all of them."""
     if not feasibility.transfers[0].size:
         return solution
-    awarded_mw = solution.values[feasibility.amounts]
-    feasibility.model.columns.bound(feasibility.amounts, awarded_mw, awarded_mw)
+    feasibility.model.fix(feasibility.amounts, solution.values[feasibility.amounts])
     feasibility.model.cost[np.array(feasibility.transfers)] = 1.0
     try:
         return feasibility.solve()
     except Infeasible:  # the awards fit only within the solver's tolerance
         return solution
+    finally:
+        feasibility.model.unfix()
+        feasibility.model.cost[np.array(feasibility.transfers)] = 0.0

@@ -13,8 +13,8 @@ from simulator.arrays import Bools, Floats, Ints
 from simulator.clearing.nodal import NodalRows
 from simulator.markets.crr.periods import Period
 from simulator.network.state import TOLERANCE_MW
-from simulator.solver.highs import Highs
-from simulator.solver.model import Model, Solution
+from simulator.solver.choice import solver_for
+from simulator.solver.model import Model, Solution, Solver
 from simulator.system.rights import Rights
 from simulator.system.system import System
 
@@ -72,7 +72,7 @@ class Feasibility:
     ) -> None:
         self.system: System = held.system
         self.periods, self.floor, self.model = periods, floor, Model(name)
-        self.solver = Highs(self.model)
+        self.solver: Solver = solver_for(self.model, self.system.study.solver)
         self._slots = [f"p{number}" for number in range(len(periods))]
         self.nodal = NodalRows(self.model, self._slots, self.system.grid.point_count)
         self.limits: list[Limit] = []  # by key
@@ -80,7 +80,7 @@ class Feasibility:
         self._first_hours = [period.first_hour for period in periods]
         self.covered: Bools = wanted.cover(periods[0].month)[self._first_hours]
         self._held_mw = held.cover(periods[0].month)[self._first_hours] * held.mw
-        self.amounts = self.model.add_columns("award", (range(len(wanted)),), upper=wanted.mw)
+        self.amounts = self.model.add_columns("award", (wanted.table.iloc[:, 0].tolist(),), upper=wanted.mw)
         self._add_obligations()
         self._add_options()
         self._add_links()

@@ -1,0 +1,20 @@
+"""The solver that a study names."""
+
+from simulator.solver.highs import Highs
+from simulator.solver.model import Model, Solver
+
+
+def solver_for(model: Model, name: str) -> Solver:
+    if name == "highs":
+        return Highs(model)
+    from simulator.solver.through_pyomo import ThroughPyomo  # Pyomo is slow to import
+
+    return ThroughPyomo(model, name)
+
+
+def is_installed(name: str) -> bool:
+    if name == "highs":
+        return True
+    from simulator.solver.through_pyomo import is_available
+
+    return is_available(name)

@@ -1,0 +1,115 @@
+"""Solve a model with CBC, Gurobi or CPLEX. Pyomo hands it over anew for each solve."""
+
+import logging
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.log import LoggingIntercept
+from pyomo.core.expr import LinearExpression, MonomialTermExpression
+
+from simulator.arrays import Floats
+from simulator.errors import SolveError
+from simulator.solver.model import Infeasible, Model, Solution
+
+_GAP_AND_SECONDS = {"cbc": ("ratioGap", "sec"), "gurobi": ("MIPGap", "TimeLimit"), "cplex": ("mipgap", "timelimit")}
+_ENDED = pyo.TerminationCondition
+_NO_SOLUTION = (_ENDED.infeasible, _ENDED.infeasibleOrUnbounded)
+_SAME_COST = 1e-7  # relative: solution files carry eight digits
+
+
+def is_available(name: str) -> bool:
+    with LoggingIntercept(module="pyomo", level=logging.CRITICAL):
+        return bool(pyo.SolverFactory(name).available(exception_flag=False))
+
+
+class ThroughPyomo:
+    keeps_basis = False
+
+    def __init__(self, model: Model, name: str) -> None:
+        self.model, self._name, self.retries = model, name, 0
+        self._nudged: tuple[Solution, Floats] | None = None
+
+    def _row_bounds(self) -> Floats:
+        return np.array([self.model.rows.lower, self.model.rows.upper])[:, :-1]
+
+    def move_basis(self) -> bool:
+        """There is no basis to keep, so the duals are kept for the next solve to take if they are still optimal."""
+        try:
+            self._nudged = (self._solve(integer=False), self._row_bounds())
+        except Infeasible:
+            return False
+        return True
+
+    def solve_linear(self, trust_infeasible: bool = False) -> Solution:
+        solution, nudged, self._nudged = self._solve(integer=False), self._nudged, None
+        if nudged is None or len(nudged[0].duals) != len(solution.duals):
+            return solution
+        duals, rows = nudged[0].duals, np.flatnonzero(nudged[0].duals)
+        side = (duals[rows] < 0).astype(int)
+        predicted = nudged[0].cost + duals[rows] @ (self._row_bounds()[side, rows] - nudged[1][side, rows])
+        still_optimal = abs(predicted - solution.cost) <= _SAME_COST * max(abs(solution.cost), 1.0)
+        return Solution(solution.cost, solution.values, duals, solution.bound) if still_optimal else solution
+
+    def solve_integer(self, gap: float, seconds: float | None = None, start: Floats | None = None) -> Solution:
+        options = dict(zip(_GAP_AND_SECONDS[self._name], (gap, seconds), strict=True))
+        return self._solve(
+            integer=True, gap=gap, options={key: value for key, value in options.items() if value is not None}
+        )
+
+    def _solve(self, integer: bool, gap: float = 0.0, options: dict[str, float] | None = None) -> Solution:
+        model, (paper, rows) = self.model, self._in_pyomo(integer)
+        with LoggingIntercept(module="pyomo", level=logging.CRITICAL):
+            outcome = pyo.SolverFactory(self._name).solve(
+                paper, load_solutions=False, options={"threads": 1} | (options or {})
+            )
+            ended = outcome.solver.termination_condition
+            if ended != _ENDED.optimal and not (integer and ended == _ENDED.maxTimeLimit and len(outcome.solution)):
+                failure = Infeasible if ended in _NO_SOLUTION else SolveError
+                raise failure(f"{model.name}: {self._name} found no solution ({ended})")
+            paper.solutions.load_from(outcome)
+        values = np.clip([column.value or 0.0 for column in paper.column.values()], *model.column_bounds())
+        duals, cost = np.zeros(model.rows.count + 1), float(model.cost[:-1] @ values + model.constant_cost)
+        if integer:
+            bound = cost - gap * abs(cost) if ended == _ENDED.optimal else -np.inf
+            status = "optimal" if ended == _ENDED.optimal else "time limit reached"
+            return Solution(cost, np.append(values, 0.0), duals, bound, status)
+        for row, constraint in rows:
+            duals[row] += paper.dual.get(constraint, 0.0)
+        return Solution(cost, np.append(values, 0.0), duals, cost)
+
+    def _in_pyomo(self, integer: bool) -> tuple[Any, list[tuple[int, Any]]]:
+        model, paper, matrix = self.model, pyo.ConcreteModel(), self.model.matrix()
+        bounds = [[None if np.isinf(bound) else bound for bound in pair] for pair in model.column_bounds().T.tolist()]
+        paper.column = pyo.Var(
+            range(len(bounds)),
+            bounds=lambda _, column: tuple(bounds[column]),
+            domain=lambda _, column: pyo.Integers if integer and model.is_integer[column] else pyo.Reals,
+        )
+        paper.one = pyo.Var(bounds=(1, 1))  # carries the constant, which a relative gap must count
+        columns = list(paper.column.values())
+
+        def total(coefficients: Floats, positions: Any) -> Any:
+            terms = zip(coefficients.tolist(), positions, strict=True)
+            return LinearExpression([MonomialTermExpression((value, columns[position])) for value, position in terms])
+
+        paper.cost = pyo.Objective(expr=total(model.cost[:-1], range(len(columns))) + model.constant_cost * paper.one)
+        paper.row, rows = pyo.ConstraintList(), []
+        paper.row.add(paper.one == 1)
+        for row, (lower, upper) in enumerate(self._row_bounds().T.tolist()):
+            span = slice(*matrix.indptr[row : row + 2])
+            if span.start == span.stop:
+                if lower > 1e-7 or upper < -1e-7:
+                    raise Infeasible(f"{model.name}: a row with no columns is out of bounds")
+                continue
+            body = total(matrix.data[span], matrix.indices[span].tolist())
+            # One row for each side, since solvers differ in how they report the dual of a range.
+            sides = (
+                [body == lower]
+                if lower == upper
+                else [body >= lower] * (lower > -np.inf) + [body <= upper] * (upper < np.inf)
+            )
+            rows += [(row, paper.row.add(side)) for side in sides]
+        if not integer:
+            paper.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+        return paper, rows
