@@ -17,7 +17,7 @@ from simulator.solver.model import ABSENT, Model, Solution
 class _Injections:
     columns: Ints  # [slot, item]
     placement: sparse.csr_array  # [item, point]
-    positive_part: bool
+    option_signs: Floats | None = None  # [item]
 
 
 class NodalRows:
@@ -31,12 +31,18 @@ class NodalRows:
         self._names: list[tuple[str, str]] = []
         self._injections: list[_Injections] = []
 
-    def add_injections(self, columns: Ints, placement: sparse.csr_array, positive_part: bool = False) -> None:
-        """With `positive_part`, an item never relieves a row."""
-        if columns.size:
-            self._injections.append(_Injections(columns, placement, positive_part))
+    def add_injections(self, columns: Ints, placement: sparse.csr_array) -> None:
+        self._add(_Injections(columns, placement))
+
+    def add_options(self, columns: Ints, placement: sparse.csr_array, signs: Floats) -> None:
+        """Items that load each row by the positive part of their flow, and inject nothing."""
+        self._add(_Injections(columns, placement, signs))
+
+    def _add(self, block: _Injections) -> None:
+        if block.columns.size:
+            self._injections.append(block)
             for key in range(len(self.rows)):
-                self._add_terms(key, self.rows[key], self._injections[-1:])
+                self._add_terms(key, self.rows[key], [block])
 
     def add_key(self, family: str, label: str, factors: Floats) -> int:
         self._names.append((family, label))
@@ -58,7 +64,7 @@ class NodalRows:
         slots = rows != ABSENT
         for block in injections:
             factors = block.placement @ self.factors[key]
-            factors = np.maximum(factors, 0) if block.positive_part else factors
+            factors = factors if block.option_signs is None else np.maximum(factors, 0) * block.option_signs
             self.model.add_terms(rows[slots, None], (factors, block.columns[slots]))
 
     def apply_bounds(self, fixed_share: float = 1.0) -> None:
@@ -67,9 +73,8 @@ class NodalRows:
 
     def injections(self, solution: Solution) -> Floats:
         """[slot, point]"""
-        return self.fixed_mw + sum(
-            (block.placement.T @ solution.values[block.columns].T).T for block in self._injections
-        )
+        blocks = [block for block in self._injections if block.option_signs is None]
+        return self.fixed_mw + sum((block.placement.T @ solution.values[block.columns].T).T for block in blocks)
 
     def prices(self, solution: Solution) -> Floats:
         """[slot, point]: the saving from 1 MW more injected."""

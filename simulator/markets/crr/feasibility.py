@@ -14,11 +14,12 @@ from simulator.clearing.nodal import NodalRows
 from simulator.markets.crr.periods import Period
 from simulator.network.state import TOLERANCE_MW
 from simulator.solver.choice import solver_for
-from simulator.solver.model import Model, Solution, Solver
+from simulator.solver.model import ABSENT, Model, Solution, Solver
 from simulator.system.rights import Rights
 from simulator.system.system import System
 
-_ROWS_PER_ELEMENT = 3  # in each round
+_LEAST_ROWS_A_ROUND = 30  # for each period
+_SHARE_A_ROUND = 0.25  # of the elements overloaded
 
 
 @dataclass(frozen=True)
@@ -119,14 +120,13 @@ class Feasibility:
         paths, path = np.unique(np.concatenate(codes), return_inverse=True)
         sources, sinks = np.divmod(paths, node_points.shape[0])
         self._option_paths, self._wanted_path = node_points[sources] - node_points[sinks], path[len(codes[0]) :]
-        held_mw = np.zeros((len(self._slots), len(paths)))
-        np.add.at(held_mw.T, path[: len(codes[0])], self._held_mw[:, held.is_option].T)
-        self._options = self.model.add_columns("options", (self._slots, paths), lower=-np.inf)
-        self._option_rows = self.model.add_rows("options", (self._slots, paths), lower=held_mw, upper=held_mw)
-        self.model.add_terms(self._option_rows, (1.0, self._options))
-        added = (self.covered * self._signs)[:, wanted.is_option]
-        self.model.add_terms(self._option_rows[:, self._wanted_path], (-added, self.amounts[wanted.is_option]))
-        self.nodal.add_injections(self._options, self._option_paths, positive_part=True)
+        self._held_option_mw = np.zeros((len(self._slots), len(paths)))
+        np.add.at(self._held_option_mw.T, path[: len(codes[0])], self._held_mw[:, held.is_option].T)
+        mw = self._held_option_mw
+        columns = self.model.add_columns("options_held", (self._slots, paths), mw > 0, mw, mw)
+        self.nodal.add_options(columns, self._option_paths, np.ones(len(paths)))
+        self._options = np.where(self.covered, self.amounts, ABSENT)[:, wanted.is_option]
+        self.nodal.add_options(self._options, self._option_paths[self._wanted_path], self._signs[wanted.is_option])
 
     def _add_links(self) -> None:
         links, placement = self.system.case["links"], self.system.grid.link_points
@@ -174,31 +174,30 @@ class Feasibility:
                 return solution
 
     def _add_overloads(self, portfolio: Portfolio) -> bool:
+        """Each element's worst contingency, for the elements most overloaded. Their rows relieve most others."""
         system, count = self.system, len(self.limits)
         for number, period in enumerate(self.periods):
-            for elements, contingencies, sign, loading_mw, limit_mw in portfolio.overloads(
-                number, period, self._release
-            ):
-                added = np.zeros(len(system.grid.elements), dtype=int)
-                for pair in np.argsort(limit_mw - loading_mw, kind="stable").tolist():
-                    element, contingency = elements[pair], contingencies[pair]
-                    key = (number, element, contingency, sign)
-                    if added[element] == _ROWS_PER_ELEMENT or key in self._in_model:
-                        continue
-                    if loading_mw[pair] > self.raised_mw.get(key, (-np.inf,))[0] + TOLERANCE_MW:
-                        factors, shift_mw = period.network.flow_factors(element, contingency)
-                        names = (system.grid.elements[element], system.contingencies.names[contingency])
-                        self.add_limit(
-                            Limit("flow", number, *names, sign, sign * factors, sign * shift_mw, limit_mw[pair])
-                        )
-                        self._in_model.add(key)
-                        added[element] += 1
+            worst: dict[int, tuple[float, int, int, float]] = {}
+            for elements, contingencies, sign, *sizes in portfolio.overloads(number, period, self._release):
+                pairs = zip(elements.tolist(), contingencies.tolist(), *(mw.tolist() for mw in sizes), strict=True)
+                for element, contingency, loading_mw, limit_mw in pairs:
+                    key, excess = (number, element, contingency, sign), (loading_mw - limit_mw) / (limit_mw + 1)
+                    is_new = loading_mw > self.raised_mw.get(key, (-np.inf,))[0] + TOLERANCE_MW
+                    if is_new and excess > worst.get(element, (0.0,))[0] and key not in self._in_model:
+                        worst[element] = (excess, contingency, sign, limit_mw)
+            most = max(_LEAST_ROWS_A_ROUND, int(_SHARE_A_ROUND * len(worst)))
+            for element in sorted(worst, key=lambda element: -worst[element][0])[:most]:
+                _, contingency, sign, limit_mw = worst[element]
+                factors, shift_mw = period.network.flow_factors(element, contingency)
+                names = (system.grid.elements[element], system.contingencies.names[contingency])
+                self.add_limit(Limit("flow", number, *names, sign, sign * factors, sign * shift_mw, limit_mw))
+                self._in_model.add((number, element, contingency, sign))
         return len(self.limits) > count
 
     def portfolio(self, solution: Solution) -> Portfolio:
-        option_mw = solution.values[self._options]
-        net_mw = self.nodal.injections(solution) - (self._option_paths.T @ option_mw.T).T
-        return Portfolio(net_mw, option_mw, self._option_paths)
+        option_mw, added_mw = self._held_option_mw.copy(), solution.values[self._options]
+        np.add.at(option_mw.T, self._wanted_path, (added_mw * self._signs[self._wanted.is_option]).T)
+        return Portfolio(self.nodal.injections(solution), option_mw, self._option_paths)
 
     def transfers_mw(self, solution: Solution) -> Floats:
         """[period, link]"""
@@ -207,7 +206,8 @@ class Feasibility:
     def marginal_costs(self, solution: Solution) -> Floats:
         """[period, wanted right]: what the model would lose to make room for 1 MW more of it."""
         costs = (self._wanted_points @ solution.duals[self._net_rows].T).T
-        costs[:, self._wanted.is_option] = solution.duals[self._option_rows[:, self._wanted_path]]
+        loadings = np.maximum(self._option_paths[self._wanted_path] @ self.nodal.factors.T, 0)
+        costs[:, self._wanted.is_option] = -(loadings @ solution.duals[self.nodal.rows]).T
         right, limit = self._delivering
         np.subtract.at(costs.T, right, solution.duals[self.sink_rows[:, limit]].T)
         return costs * self.covered
