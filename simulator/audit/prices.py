@@ -100,9 +100,9 @@ def _ramp_is_tight(units: Units) -> tuple[Bools, Bools]:
 def _ramp_may_bind_next(units: Units) -> tuple[Bools, Bools]:
     """The same for the step after each interval, as a look-ahead that is not stored may have planned it."""
     market, mw = units.market, units.market.output_mw
-    widest = market.system.inputs.unit("pmin_mw"), np.maximum(market.system.inputs.unit("pmax_mw"), market.pmax_mw[-1])
-    low_mw = np.vstack([market.pmin_mw[1:], np.minimum(widest[0], market.pmin_mw[-1])])
-    high_mw = np.vstack([market.pmax_mw[1:], widest[1]])
+    is_unknown = np.vstack([market.forced_out[1:], np.ones(mw.shape[1], dtype=bool)])  # the range that it planned with
+    low_mw = np.where(is_unknown, -np.inf, np.roll(market.pmin_mw, -1, axis=0))
+    high_mw = np.where(is_unknown, np.inf, np.roll(market.pmax_mw, -1, axis=0))
     return mw + units.rise_mw < high_mw + MW, mw - units.fall_mw > low_mw - MW
 
 

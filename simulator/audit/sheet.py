@@ -93,6 +93,8 @@ class Sheet:
 
     def matches(self, check: str, expected: pd.DataFrame, keys: Sequence[str], sizes: Sequence[str] = ()) -> None:
         """The file holds the expected rows and no others. One whose `sizes` are all nil may be on one side only."""
+        if not len(self.rows) and not len(expected):
+            return
         keys = list(keys)
         types = {key: self.rows[key].dtype for key in keys}
         sides = [self.rows.assign(_row=self.rows.index), expected.astype(types)]
