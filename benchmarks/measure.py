@@ -29,6 +29,9 @@ class Measurement:
     peak_mb: float
     stdout: str
 
+    def __str__(self) -> str:
+        return f"{self.seconds:.1f} s, {self.peak_mb:.0f} MB"
+
 
 def measure(command: list[str], env: Mapping[str, str] | None = None, cwd: Path | str | None = None) -> Measurement:
     """Run `command` to its end; `env` replaces the environment, as in `subprocess`.

@@ -1,10 +1,12 @@
 """Time the `nodalsim` command as a whole process."""
 
+import json
 import sys
+import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 
-from measure import Measurement, measure
+from measure import BENCHMARKS, Measurement, measure
 
 # RTS-GMLC as published, with every branch and generator loss and nothing synthetic.
 PLAIN_RTS_GMLC = {"overlays": "[]", "real_time.bid_changes": "[]", "real_time.random_outages": "false", "days": 1}
@@ -13,3 +15,14 @@ PLAIN_RTS_GMLC = {"overlays": "[]", "real_time.bid_changes": "[]", "real_time.ra
 def nodalsim(*arguments: object, settings: Mapping[str, object] | None = None) -> Measurement:
     overrides = [part for key, value in (settings or {}).items() for part in ("--set", f"{key}={value}")]
     return measure([str(Path(sys.executable).with_name("nodalsim")), *map(str, arguments), *overrides])
+
+
+def run_once(study: object, settings: Mapping[str, object], command: str = "run") -> Measurement:
+    """Without Prefect, into a folder that is thrown away."""
+    with tempfile.TemporaryDirectory() as out:
+        return nodalsim(command, study, "--direct", "--out", out, settings=settings)
+
+
+def overlays(*folders: str | Path) -> str:
+    """The setting for some folders. A bare name is one under data/."""
+    return json.dumps([str(BENCHMARKS.parent / "data" / folder) for folder in folders])

@@ -5,7 +5,7 @@ import sys
 
 from measure import hardware
 
-ROWS = ("prescient",)
+ROWS = ("prescient", "policies", "responses", "audit", "reading")
 
 if __name__ == "__main__":
     wanted = sys.argv[1:] or list(ROWS)

@@ -69,6 +69,8 @@ def _case_page() -> Iterator[str]:
     yield _header("Name", "Replaces")
     for name, (table_name, column_name) in case_schema.SERIES.items():
         yield _row(f"`{name}`", f"`{column_name}` of `{table_name}`")
+    yield _row("`load_factor`", "Multiplies `mw` of `loads`. Its columns are areas, or `all`.")
+    yield "\nA column of `requirement_mw` is a product, or `product:area` for one of a product's several areas."
 
 
 def _results_page() -> Iterator[str]:

@@ -27,7 +27,9 @@ def main() -> None:
         )
         for name, flags in (("direct", ["--direct"]), ("through Prefect", [])):
             out = Path(scratch, name)
-            ours = nodalsim("run", "rts_gmlc", "--out", out, *flags, settings=PLAIN_RTS_GMLC | {"start": DAY})
+            ours = nodalsim(
+                "run", "rts_gmlc", "--out", out, *flags, settings=PLAIN_RTS_GMLC | {"start": DAY, "reserves": "false"}
+            )
             solve = next(solve for solve in simulator.read(out).manifest["solves"] if solve["stage"] == "day_ahead")
             print(
                 f"nodalsim {name}: {ours.seconds:.1f} s, {timed['whole_day_seconds'] / ours.seconds:.0f} × as fast; "

@@ -94,7 +94,10 @@ def _check_generators(rows: pd.DataFrame, case: Case, problems: Problems) -> Non
     report(problems, rows[inverted], "{generator!r} has pmin_mw {pmin_mw:g} above pmax_mw {pmax_mw:g}", "pmin_mw")
     unoffered = ~rows["generator"].isin(_standing_offers(case["offers"])["generator"])
     has_range = (rows["pmax_mw"] != 0) | (rows["pmin_mw"] != 0)
-    report(problems, rows[unoffered & has_range], "{generator!r} has no standing offer in offers")
+    if case["offers"].empty and has_range.sum() > 1:
+        problems.add(rows["file"].iat[0], "no generator has an offer; add the table offers, in the case or an overlay")
+    else:
+        report(problems, rows[unoffered & has_range], "{generator!r} has no standing offer in offers")
     initial = rows["initial_mw"]
     outside = (initial != 0) & ((initial > rows["pmax_mw"]) | (initial < rows["pmin_mw"].clip(upper=0)))
     report(problems, rows[outside], "{initial_mw:g} is outside the range of {generator!r}", "initial_mw")

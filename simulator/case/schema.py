@@ -77,6 +77,7 @@ _TERMS = (
 _TABLES = (
     Table("buses", "The network's buses.", ("bus",), required=True, columns=(
         _name("bus"),
+        Column("name", "text", "A label. References use `bus`."),
         Column("area", "text", "The area that it lies in."),
         Column("lat", "number", "Latitude."),
         Column("lon", "number", "Longitude."),
