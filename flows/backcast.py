@@ -1,36 +1,113 @@
 """Back-casts and comparisons as Prefect flows, with a task for each stage and day. Tasks pass paths, never tables."""
 
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import Any
 
+import httpx
 from prefect import flow, task
+from prefect.artifacts import create_table_artifact
 from prefect.cache_policies import NO_CACHE
+from prefect.futures import PrefectFuture
+from prefect.client.schemas.objects import State
 
-from simulator.pipeline.backcast import Progress, run_backcast
-from simulator.pipeline.compare import run_comparison
+from simulator.errors import SimulatorError, StoreError
+from simulator.pipeline.backcast import Crew, run_backcast
+from simulator.pipeline.compare import runs_in
+from simulator.pipeline.jobs import Job
+from simulator.pipeline.progress import Progress
 from simulator.pipeline.steps import StepReport, run_step
+from simulator.pipeline.summary import summary_of
 from simulator.store.run_folder import RunFolder, Step
 
 # A flow's parameters go to the server, so the terminal's progress display reaches the flow this way.
 PROGRESS: ContextVar[Progress | None] = ContextVar("progress", default=None)
+_ONE_STEP_AT_A_TIME = threading.Lock()  # a process's steps share its factorisations
+_SUMMED = ("day_ahead_cost", "real_time_cost", "congestion_rent", "crr_payout", "crr_surplus", "unserved_mwh")
 
 
-@task(name="stage", task_run_name="{stage} {period}", cache_policy=NO_CACHE, persist_result=False)
+def _may_pass(task: Any, task_run: Any, state: State[Any]) -> bool:
+    """Bad input and a failed solve would only fail again."""
+    return isinstance(state.data, StoreError | OSError | MemoryError)
+
+
+@task(
+    name="stage",
+    task_run_name="{stage} {period}",
+    cache_policy=NO_CACHE,
+    persist_result=False,
+    retries=2,
+    retry_delay_seconds=[1, 10],
+    retry_condition_fn=_may_pass,
+)
 def stage_task(folder: str, stage: str, period: str, donors: list[str]) -> StepReport:
-    return run_step(RunFolder(folder), Step(stage, period), list(map(RunFolder, donors)))
+    return _carry_out(folder, stage, period, donors)
 
 
-def _as_task(folder: RunFolder, step: Step, donors: Sequence[RunFolder]) -> StepReport:
-    return stage_task(str(folder), step.stage, step.period, list(map(str, donors)))
+def _carry_out(folder: str, stage: str, period: str, donors: list[str]) -> StepReport:
+    """Apart from the task, which is pickled with all that it names."""
+    with _ONE_STEP_AT_A_TIME:
+        return run_step(RunFolder(folder), Step(stage, period), list(map(RunFolder, donors)))
+
+
+def _arguments(job: Job) -> tuple[str, str, str, list[str]]:
+    return RunFolder.absolute(job.folder), job.step.stage, job.step.period, list(map(RunFolder.absolute, job.donors))
+
+
+class _Tasks(Crew):
+    def carry_out(self, job: Job) -> StepReport:
+        return stage_task(*_arguments(job))
+
+
+class _Workers(Crew):
+    def __init__(self, size: int) -> None:
+        self.size = size
+
+    def start(self, job: Job) -> Future[StepReport]:
+        future: Future[StepReport] = Future()
+
+        def wait_for(submitted: PrefectFuture[StepReport]) -> None:
+            try:
+                future.set_result(submitted.result())
+            except SimulatorError as error:
+                future.set_exception(error)
+            except BaseException as error:
+                future.set_exception(SimulatorError(f"{job} failed on the cluster: {type(error).__name__}: {error}"))
+
+        threading.Thread(target=wait_for, args=[stage_task.submit(*_arguments(job))], daemon=True).start()
+        return future
+
+
+def run_as_tasks(folder: RunFolder, workers: int) -> None:
+    """From inside a flow. With `workers`, tasks go to the flow's task runner."""
+    run_backcast(folder, PROGRESS.get(), _Workers(workers) if workers else _Tasks())
+    manifest, rows = folder.manifest(), []
+    for name, run in runs_in(folder).items():
+        if name not in manifest.get("failures", {}):
+            summary = summary_of(run)
+            span = {"run": name, "folder": str(run), "from": str(summary.study.start), "days": len(summary.days)}
+            totals = {column: round(float(summary.days[column].sum()), 2) for column in _SUMMED}
+            rows.append(span | totals | {"warnings": " ".join(summary.warnings)})
+    create_table_artifact(rows, key="nodalsim-summary", description="Totals of the run, in dollars and MWh")
 
 
 @flow(name="nodalsim-backcast", flow_run_name="{name}", validate_parameters=False, persist_result=False)
-def backcast_flow(name: str, folder: str, donors: Sequence[str] = ()) -> None:
-    run_backcast(RunFolder(folder), PROGRESS.get(), _as_task, list(map(RunFolder, donors)))
+def backcast_flow(name: str, folder: str, workers: int = 0) -> None:
+    run_as_tasks(RunFolder(folder), workers)
 
 
-@flow(name="nodalsim-compare", flow_run_name="{name}", validate_parameters=False, persist_result=False)
-def compare_flow(name: str, folder: str) -> dict[str, str]:
-    return run_comparison(
-        RunFolder(folder), lambda run, donors: backcast_flow(run.manifest()["name"], str(run), list(map(str, donors)))
-    )
+compare_flow = backcast_flow.with_options(name="nodalsim-compare")
+
+
+@contextmanager
+def noticing_a_lost_server() -> Iterator[None]:
+    try:
+        yield
+    except httpx.HTTPError as error:
+        raise SimulatorError(
+            f"The Prefect server was lost ({type(error).__name__}). "
+"Finished days are kept; run the same command to go on."
+        ) from None

@@ -1,7 +1,7 @@
 """What the command prints. Users' names are printed as text, never as markup."""
 
 import time
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -9,8 +9,9 @@ import rich.progress
 from rich.console import Console
 from rich.table import Table
 
-from simulator.pipeline.backcast import Job, Progress
-from simulator.pipeline.compare import variant_folder
+from simulator.money import cents, dollars
+from simulator.pipeline.jobs import Job
+from simulator.pipeline.progress import Progress
 from simulator.pipeline.steps import StepReport
 from simulator.pipeline.summary import Summary, constraint_name, summary_of
 from simulator.results.schema import CAUSES
@@ -22,14 +23,6 @@ _HOLDERS_SHOWN = 8
 _SECONDS_BETWEEN_LINES = 5
 
 
-def dollars(amount: float) -> str:
-    return f"-${-amount:,.0f}" if round(amount) < 0 else f"${abs(amount):,.0f}"
-
-
-def price(amount: float) -> str:
-    return f"-${-amount:,.2f}" if round(amount, 2) < 0 else f"${abs(amount):,.2f}"
-
-
 def plain_table(*headers: str, left: int = 1) -> Table:
     """The first `left` columns hold names, and the rest figures."""
     table = Table(box=None, show_header=any(headers), pad_edge=False)
@@ -38,61 +31,50 @@ def plain_table(*headers: str, left: int = 1) -> Table:
     return table
 
 
-class _Tally(Progress):
-    """Says at the end of a run what was reused and what was redone, and why."""
-
-    def plan(self, name: str, jobs: list[Job]) -> None:
-        self._name, self._jobs, self._began = name, jobs, time.monotonic()
-        self._reports: list[StepReport] = []
-
-    def end(self, job: Job, report: StepReport) -> None:
-        self._reports.append(report)
-        if job is not self._jobs[-1]:
-            return
-        actions = Counter(report.action for report in self._reports)
-        words = {"solved": "solved", "reused": "reused as stored", "shared": "copied from a run with the same inputs"}
-        counts = ", ".join(f"{actions[action]} {text}" for action, text in words.items() if actions[action])
-        console.print(f"{self._name}: {len(self._jobs)} steps: {counts}.")
-        redone = defaultdict(list)
-        for done, outcome in zip(self._jobs, self._reports, strict=True):
-            if outcome.changed:
-                redone[done.label.partition(" ")[0], outcome.changed].append(done.step.period)
-        for (stage, changed), periods in redone.items():
-            span = periods[0] if len(periods) == 1 else f"{len(periods)} times from {periods[0]} to {periods[-1]}"
-            console.print(f"  Redid {stage} {span}. Changed: {', '.join(changed)}.")
-
-
-class _Bar(_Tally):
+class _Bar(Progress):
     def __init__(self, bar: rich.progress.Progress) -> None:
-        self._bar, self._task = bar, bar.add_task("Reading the case", total=None)
+        self._bar, self._task = bar, bar.add_task("Reading the case", total=None, left="")
+        self._clock = _Clock([])
 
-    def plan(self, name: str, jobs: list[Job]) -> None:
-        super().plan(name, jobs)
-        self._bar.reset(self._task, total=len(jobs))
+    def plan(self, jobs: list[Job]) -> None:
+        self._clock = _Clock(jobs)
+        self._bar.reset(self._task, total=len(jobs), left="")
 
     def begin(self, job: Job) -> None:
-        self._bar.update(self._task, description=f"{self._name}: {job.label}")
+        self._bar.update(self._task, description=f"{job.run}: {job}")
 
     def end(self, job: Job, report: StepReport) -> None:
-        self._bar.advance(self._task)
-        super().end(job, report)
+        self._bar.update(self._task, advance=1, left=self._clock.time_left(report))
+
+    def say(self, line: str) -> None:
+        console.print(line)
 
 
-class _Lines(_Tally):
+class _Lines(Progress):
     """For a log: a line now and then."""
 
-    _last_line = 0.0
+    def plan(self, jobs: list[Job]) -> None:
+        self._clock, self._last_line = _Clock(jobs), time.monotonic()
 
     def end(self, job: Job, report: StepReport) -> None:
-        now, done = time.monotonic(), len(self._reports) + 1
-        if now - max(self._last_line, self._began) > _SECONDS_BETWEEN_LINES and done < len(self._jobs):
-            worked = max(sum(earlier.action != "reused" for earlier in (*self._reports, report)), 1)
-            seconds_left = (now - self._began) / worked * (len(self._jobs) - done)
-            console.print(
-                f"{self._name}: {job.label}, step {done} of {len(self._jobs)}, about {seconds_left:,.0f} s left"
-            )
-            self._last_line = now
-        super().end(job, report)
+        left, clock = self._clock.time_left(report), self._clock
+        if time.monotonic() - self._last_line > _SECONDS_BETWEEN_LINES and clock.done < clock.total:
+            console.print(f"{job.run}: {job}, step {clock.done} of {clock.total}, {left}")
+            self._last_line = time.monotonic()
+
+    def say(self, line: str) -> None:
+        console.print(line)
+
+
+class _Clock:
+    def __init__(self, jobs: list[Job]) -> None:
+        self.total, self.done, self._worked, self._began = len(jobs), 0, 0, time.monotonic()
+
+    def time_left(self, report: StepReport) -> str:
+        """Once that step is done too. Reused steps say nothing of the pace."""
+        self.done, self._worked = self.done + 1, self._worked + (report.action != "reused")
+        seconds = (time.monotonic() - self._began) / (self._worked or self.done) * (self.total - self.done)
+        return f"about {seconds:,.0f} s left" if seconds < 120 else f"about {seconds / 60:,.0f} min left"
 
 
 @contextmanager
@@ -105,9 +87,9 @@ def showing_progress() -> Iterator[Progress]:
         rich.progress.BarColumn(),
         rich.progress.MofNCompleteColumn(),
         rich.progress.TimeElapsedColumn(),
-        rich.progress.TimeRemainingColumn(),
+        rich.progress.TextColumn("{task.fields[left]}"),
     )
-    with rich.progress.Progress(*columns, console=console, transient=True, speed_estimate_period=3600) as bar:
+    with rich.progress.Progress(*columns, console=console, transient=True) as bar:
         yield _Bar(bar)
 
 
@@ -119,7 +101,7 @@ def print_summary(summary: Summary) -> None:
     )
     markets = plain_table("", "Cost as offered", "Mean price", "Lowest bus", "Highest bus")
     for market, prices in summary.prices.iterrows():
-        figures = (price(prices[column]) for column in ("mean", "least", "most"))
+        figures = (cents(prices[column]) for column in ("mean", "least", "most"))
         markets.add_row(market.replace("_", " ").capitalize(), dollars(totals[f"{market}_cost"]), *figures)
     money = plain_table("", "")
     surplus = totals["crr_surplus"]
@@ -201,7 +183,7 @@ def print_comparison(folder: RunFolder) -> None:
         console.print()
         Console(markup=False, highlight=False, emoji=False, width=max(console.width, 100)).print(table)
     console.print()
-    summaries = {name: summary_of(variant_folder(folder, name)) for name in totals.index}
+    summaries = {name: summary_of(folder.inside(name)) for name in totals.index}
     warned = defaultdict(list)
     for name, summary in summaries.items():
         for warning in summary.warnings:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from simulator.errors import IdentityError, InputError, SimulatorError, SolveError, StoreError
 
 if TYPE_CHECKING:
-    from simulator.api import Results, audit, compare, read, run
+    from simulator.api import Results, audit, compare, read, run, score, value
 
 __all__ = [
     "IdentityError",
@@ -19,6 +19,8 @@ __all__ = [
     "compare",
     "read",
     "run",
+    "score",
+    "value",
 ]
 
 # A subpackage takes its name here when it first loads. Load this empty one now, so that `audit` stays the function.

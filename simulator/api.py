@@ -3,20 +3,24 @@
 import shutil
 import tempfile
 import weakref
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from simulator.audit.run import audit as audit
+from simulator.case.published import PriceSource
 from simulator.errors import suggestion
-from simulator.pipeline.backcast import run_backcast
-from simulator.pipeline.compare import prepare_comparison, raise_for, run_comparison, variant_folder
-from simulator.pipeline.prepare import prepare
+from simulator.pipeline.backcast import raise_if_incomplete, run_backcast
+from simulator.pipeline.compare import prepared_comparison
+from simulator.pipeline.prepare import prepared
+from simulator.pipeline.scoring import score_run
+from simulator.pipeline.valuing import value_rights
 from simulator.results.schema import TABLES
-from simulator.store.run_folder import RunFolder
-from simulator.study.reading import read_study_file
+from simulator.store.run_folder import RunFolder, opened_run
+from simulator.study.reading import StudyFile, read_study_file
 
 
 class Results(Mapping[str, pd.DataFrame]):
@@ -38,7 +42,7 @@ class Results(Mapping[str, pd.DataFrame]):
     @property
     def variants(self) -> dict[str, "Results"]:
         """A comparison's runs, by name."""
-        runs = {name: Results(str(variant_folder(self._folder, name))) for name in self.manifest.get("variants", [])}
+        runs = {name: Results(str(self._folder.inside(name))) for name in self.manifest.get("variants", [])}
         for run in runs.values():
             run._scratch = self._scratch
         return runs
@@ -67,8 +71,7 @@ def run(study: str | Path, out: str | Path | None = None, settings: Mapping[str,
     `study` is a study file or the name of a shipped study, and `settings` overrides it: `{"crr.method": "ignore"}`.
     With no `out`, the tables are kept in a temporary folder for as long as the results are in use.
     """
-    study_file = read_study_file(study).with_overrides(settings or {})
-    return _stored(out, lambda root: run_backcast(prepare(study_file, root)))
+    return _carried_out(prepared, read_study_file(study).with_overrides(settings or {}), out)
 
 
 def compare(study: str | Path, out: str | Path | None = None, settings: Mapping[str, Any] | None = None) -> Results:
@@ -76,16 +79,23 @@ def compare(study: str | Path, out: str | Path | None = None, settings: Mapping[
 
     A variant that fails raises an error, once the others are stored.
     """
-    study_file = read_study_file(study).with_overrides(settings or {})
-
-    def run_all(root: str | Path) -> None:
-        folder = prepare_comparison(study_file, root)
-        raise_for(run_comparison(folder, lambda variant, donors: run_backcast(variant, donors=donors)))
-
-    return _stored(out, run_all)
+    return _carried_out(prepared_comparison, read_study_file(study).with_overrides(settings or {}), out)
 
 
-def _stored(out: str | Path | None, write: Callable[[str | Path], None]) -> Results:
+def _carried_out(
+    prepare: Callable[[StudyFile, str | Path], AbstractContextManager[RunFolder]],
+    study_file: StudyFile,
+    out: str | Path | None,
+) -> Results:
+    def write(root: str | Path) -> None:
+        with prepare(study_file, root) as folder:
+            run_backcast(folder)
+        raise_if_incomplete(folder)
+
+    return _stored(out, write)
+
+
+def _stored(out: str | Path | None, write: Callable[[str | Path], object]) -> Results:
     if out is not None:
         write(out)
         return Results(out)
@@ -107,3 +117,20 @@ class _Scratch:
 def read(folder: str | Path) -> Results:
     """Open a stored run."""
     return Results(folder)
+
+
+def value(
+    holdings: str | Path,
+    prices: PriceSource | Sequence[PriceSource],
+    out: str | Path | None = None,
+    timezone: str | None = None,
+) -> Results:
+    """Settle rights at published prices, as `nodalsim value` does. `prices` are files or gridstatus frames."""
+    return _stored(out, lambda root: value_rights(Path(holdings), prices, root, timezone))
+
+
+def score(
+    folder: str | Path, prices: PriceSource | Sequence[PriceSource], nodes: str | Path | None = None
+) -> pd.DataFrame:
+    """Score a stored run against published prices, as `nodalsim score` does. Returns the table `scores`."""
+    return score_run(opened_run(folder), prices, Path(nodes) if nodes else None)[0]

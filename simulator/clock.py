@@ -1,5 +1,6 @@
 """Trading days, market intervals and times of use. Days are local; every stored time is UTC."""
 
+import zoneinfo
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cache, cached_property
@@ -9,6 +10,7 @@ import pandas as pd
 from pandas.tseries import holiday
 
 from simulator.arrays import Bools, Ints
+from simulator.errors import suggestion
 
 HOUR = pd.Timedelta(hours=1)
 NS_PER_MINUTE = 60 * 10**9
@@ -22,6 +24,15 @@ _NERC_HOLIDAYS = (
     holiday.USThanksgivingDay,
     holiday.Holiday("Christmas Day", month=12, day=25, observance=holiday.sunday_to_monday),
 )
+
+
+def known_zone(name: str) -> str:
+    """Raises ValueError."""
+    try:
+        zoneinfo.ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError(f"no time zone is called {name!r}{suggestion(name, zoneinfo.available_timezones())}") from None
+    return name
 
 
 def midnight(day: date, timezone: str) -> pd.Timestamp:
@@ -84,6 +95,10 @@ class Intervals:
     @cached_property
     def times(self) -> pd.DatetimeIndex:
         return pd.DatetimeIndex(self.edges_ns[:-1].astype("datetime64[ns]"), tz="UTC")
+
+    def in_parts(self, size: int) -> "list[Intervals]":
+        firsts = range(0, self.count, size)
+        return [Intervals(self.times[first], min(size, self.count - first), self.minutes) for first in firsts]
 
     def position(self, times: pd.Series | pd.DatetimeIndex) -> Ints:
         """The interval in which each time falls."""

@@ -101,6 +101,7 @@ def read(path, **settings):
     problems = Problems()
     case, unreadable = read_case(Study(**{"case": str(path), "start": "2020-07-06"} | settings), problems)
     check_tables(case, unreadable | ({"offers"} if case["offers"].empty else set()), problems)
+    case.report_gaps(problems)
     problems.raise_if_any()
     return case
 

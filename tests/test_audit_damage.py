@@ -5,6 +5,7 @@ import shutil
 
 import pytest
 from audit_cases import an_hour_later, edit, rich_study
+from backcasts import backcast
 from cases import TWO_BUSES, Study
 
 import simulator
@@ -86,7 +87,7 @@ def test_the_run_passes_before_any_edit(rich):
 
 
 def test_every_result_table_is_edited():
-    assert {table for table, *_ in EDITS} == {table for table in TABLES if "/" in table}
+    assert {table for table, *_ in EDITS} == {table for table in TABLES if "/" in table} - {"seams/days"}
 
 
 @pytest.mark.parametrize(("table", "column", "row", "change", "check"), EDITS, ids=[table for table, *_ in EDITS])
@@ -180,3 +181,9 @@ def test_impossible_value_is_named_with_its_row(plain, file, column, value):
 def test_file_of_another_day_is_named(plain):
     shutil.copy(plain / "settlement/ledger/2020-07-06.parquet", plain / "settlement/ledger/2020-07-07.parquet")
     assert found_in(plain) == {("settlement/ledger/2020-07-07.parquet", None, "files")}
+
+
+def test_an_edited_seam_is_caught(tmp_path):
+    backcast(tmp_path / "case", days=2, blocks={"days": 1}).run(out=tmp_path / "out")
+    edit(tmp_path / "out/seams/days/2020-07-07.parquet", "output_error_mw", more)
+    assert found_in(tmp_path / "out", ignore_hashes=True) == {("seams/days/2020-07-07.parquet", 0, "seams")}

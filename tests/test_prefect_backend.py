@@ -13,7 +13,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from flows.prefect_backend import _temporary_server
+from flows.prefect_server import own_server
 
 REPOSITORY = Path(__file__).resolve().parents[1]
 PATIENCE_SECONDS = 180
@@ -214,6 +214,6 @@ def test_users_server_gets_the_run_and_its_logs(start, shared_cache, monkeypatch
         with get_client(sync_client=True) as client:
             print([run.state_name for run in client.read_flow_runs()], bool(client.read_logs()))
     """
-    with _temporary_server() as users_server:
+    with own_server() as users_server:
         run = start(script, PREFECT_API_URL=users_server.wait_for_api_url())
         assert quiet_output(run) == ["42 []", "['Completed'] True"]

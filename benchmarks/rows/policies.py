@@ -11,8 +11,7 @@ import simulator
 
 BIDS = 20_000
 OPTION_SHARE = 0.1
-# A day of each, to keep it short. The ratio does not grow with the days: each adds the same work to both sides.
-RTS_GMLC_WITH_HISTORY = {"start": "2020-07-01", "days": 1, "crr.history": 1}
+RTS_GMLC_WITH_HISTORY = {"start": "2020-07-01", "days": 3, "crr.history": 3}
 
 
 def synthetic_bids(nodes: pd.Series) -> pd.DataFrame:

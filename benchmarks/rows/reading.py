@@ -15,7 +15,7 @@ from simulator.case.formats.pglib import library_files
 from simulator.case.loading import read_case
 from simulator.errors import Problems
 from simulator.pipeline.backcast import run_backcast
-from simulator.pipeline.prepare import prepare
+from simulator.pipeline.prepare import prepared
 from simulator.study.reading import read_study_file
 from simulator.study.settings import Study
 
@@ -130,7 +130,7 @@ def main() -> None:
         began = time.perf_counter()
         read_case(Study(case=LARGE_NETWORK, start=START), Problems())
         read_seconds = time.perf_counter() - began
-        folder = prepare(read_study_file(study), Path(scratch, "run"))
-        began = time.perf_counter()
-        run_backcast(folder)
+        with prepared(read_study_file(study), Path(scratch, "run")) as folder:
+            began = time.perf_counter()
+            run_backcast(folder)
         print(f"{LARGE_NETWORK}: read in {read_seconds:.2f} s; an hour cleared in {time.perf_counter() - began:.2f} s")

@@ -1,13 +1,12 @@
 """The command that checks a stored run."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 
 def audit(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A stored run or comparison.")],
+    folder: Annotated[str, typer.Argument(metavar="DIR", help="A stored run or comparison.")],
     ignore_hashes: Annotated[bool, typer.Option("--ignore-hashes", help="Recompute only; skip file hashes.")] = False,
     resolve: Annotated[
         list[str] | None,

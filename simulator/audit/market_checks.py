@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from simulator.arrays import Bools
 from simulator.audit.market import Market
@@ -40,3 +41,14 @@ def check_market(market: Market, state: State, plan: Bools, day_ahead: Checked |
     check_prices(market, security.bindings, reserves, responses, dead)
     check_dispatch(units, reserves, responses, dead)
     return Checked(market, reserves, security.bindings, units.last)
+
+
+def check_seam(checked: list[Checked], used: dict[str, State], handed_on: dict[str, State], day: str) -> None:
+    """The unbroken day is not stored, so its cost and prices are taken as given."""
+    rows = []
+    for market in (one.market for one in checked):
+        one, other = used[market.name], handed_on[market.name]
+        sizes = ((one.online != other.online).sum(), np.abs(one.mw - other.mw).sum(), market.units["cost"].sum())
+        rows.append((market.name, *sizes))
+    expected = pd.DataFrame(rows, columns=["market", "units_switched", "output_error_mw", "cost"])
+    checked[0].market.system.folder.sheet("seams/days", day).matches("seams", expected, ["market"])

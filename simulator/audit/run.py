@@ -1,7 +1,6 @@
 """Audit a run or a comparison, a day at a time, and leave the verdict in its folder."""
 
 import importlib.metadata
-import json
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
@@ -10,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from simulator.audit.auction import check_auction
 from simulator.audit.comparison import check_comparison
@@ -19,18 +19,18 @@ from simulator.audit.funding import Funding
 from simulator.audit.history import Digest
 from simulator.audit.inputs import Inputs
 from simulator.audit.market import Market
-from simulator.audit.market_checks import Checked, check_market
+from simulator.audit.market_checks import Checked, check_market, check_seam
 from simulator.audit.rights import Rights
 from simulator.audit.second_opinion import check_resolved
 from simulator.audit.settlement import check_settlement
 from simulator.audit.system import System
 from simulator.audit.times import day_begins, day_times, days_by_month, study_ends
-from simulator.audit.units import checked_outages, checked_plan, initial_state
-from simulator.errors import InputError
-from simulator.store.run_folder import MANIFEST
+from simulator.audit.units import State, checked_outages, checked_plan, initial_state
+from simulator.errors import InputError, StoreError
+from simulator.store.files import Files, files_at
+from simulator.store.run_folder import MANIFEST, VERDICT
 from simulator.study.settings import Study
 
-VERDICT_FILE = "audit.json"
 _FAILURES_STORED = 20
 
 
@@ -39,19 +39,21 @@ def audit(folder: str | Path, *, ignore_hashes: bool = False, resolve: Sequence[
 
     `resolve` gives the times of intervals to solve again with the Pyomo model.
     """
-    if not Path(folder).is_dir():
-        raise InputError(f"{folder} is not a folder; give that of a run or a comparison")
-    top, is_ours = Folder(Path(folder), Verdict(), not ignore_hashes), False
-    with _stopping_at_damage(top, MANIFEST):
-        is_ours = (top.root / "steps").is_dir() or (top.root / VERDICT_FILE).is_file()
-        manifest = top.manifest()
-        is_ours = True
-        if manifest.get("kind") == "comparison":
-            _audit_comparison(top, resolve)
-        else:
-            _audit_run(top, resolve)
+    files = files_at(folder)
+    with files.on_disk() as root, threadpool_limits(1):
+        if not root.is_dir():
+            raise InputError(f"{folder} is not a folder; give that of a run or a comparison")
+        top, is_ours = Folder(root, Verdict(), not ignore_hashes), False
+        with _stopping_at_damage(top, MANIFEST):
+            is_ours = (top.root / "steps").is_dir() or (top.root / VERDICT).is_file()
+            manifest = top.manifest()
+            is_ours = True
+            if manifest.get("kind") == "comparison":
+                _audit_comparison(top, resolve)
+            else:
+                _audit_run(top, resolve)
     if is_ours:
-        _store(top)
+        _store(top, files)
     return top.verdict
 
 
@@ -105,6 +107,7 @@ def _audit_run(folder: Folder, resolve: Sequence[str]) -> Study:
     periods = {stage: [str(day) for days in months.values() for day in days] for stage in study.minutes_by_market}
     periods |= {"settlement": periods["day_ahead"], "crr": list(months)}
     periods |= {"history": list(months)} if study.crr.history_users else {}
+    periods |= {"seams": [str(day) for day in study.seams]}
     _check_files(system, periods)
     with _stopping_at_damage(folder, MANIFEST):
         check_listing(folder, manifest, periods)
@@ -132,7 +135,8 @@ class _Markets:
         self._states = dict.fromkeys(system.study.minutes_by_market, initial_state(system))
 
     def check(self, day: date) -> list[Checked]:
-        system, states = self._system, self._states
+        system, handed_on = self._system, self._states
+        states = self._warmed_up(day) if system.study.is_seam(day) else handed_on
         yesterday: pd.DataFrame | None = self._drawn
         self._drawn = drawn = checked_outages(system, str(day), day_times(system.study, day, 60), yesterday)
         day_ahead = Market(system, "day_ahead", day, drawn)
@@ -141,7 +145,19 @@ class _Markets:
         if "real_time" in states:
             checked.append(check_market(Market(system, "real_time", day, drawn), states["real_time"], plan, checked[0]))
         self._states = {one.market.name: one.state for one in checked}
+        if states is not handed_on:
+            check_seam(checked, states, handed_on, str(day))
         return checked
+
+    def _warmed_up(self, seam: date) -> dict[str, State]:
+        """The warm-up's markets are audited like any other."""
+        past = _open(self._system.folder.inside(f"_warmup/{seam}"))
+        days, markets = past.study.trading_days, _Markets(past)
+        past.folder.expect(days[-1] + timedelta(days=1) == seam, MANIFEST, f"does not end just before {seam}", "seams")
+        _check_files(past, {market: list(map(str, days)) for market in past.study.minutes_by_market})
+        for day in days:
+            markets.check(day)
+        return markets._states
 
 
 def _audit_month(system: System, markets: _Markets, month: str, days: list[date]) -> None:
@@ -182,7 +198,7 @@ def _simulated_history(system: System, month: str, count: int) -> Digest:
     return digest
 
 
-def _store(folder: Folder) -> None:
+def _store(folder: Folder, files: Files) -> None:
     verdict = folder.verdict
     first = [asdict(failure) for failure in verdict.failures[:_FAILURES_STORED]]
     contents = {
@@ -195,6 +211,6 @@ def _store(folder: Folder) -> None:
         "notes": verdict.notes,
     }
     try:
-        (folder.root / VERDICT_FILE).write_text(json.dumps(contents, indent=1, ensure_ascii=False), encoding="utf-8")
-    except OSError as error:
-        verdict.notes.append(f"{VERDICT_FILE} could not be written: {error.strerror}.")
+        files.write_json(VERDICT, contents, indent=1)
+    except StoreError as error:
+        verdict.notes.append(f"{error}.")

@@ -1,5 +1,6 @@
 """A case in memory: typed tables, time series, and the names of its nodes."""
 
+import hashlib
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -9,8 +10,9 @@ import pandas as pd
 
 from simulator.arrays import Bools, Floats, Ints
 from simulator.case.schema import MARKETS, SERIES, TABLES
-from simulator.case.series import Series
+from simulator.case.series import Gap, Series
 from simulator.clock import Intervals
+from simulator.errors import Problems
 
 NODE_TABLES = {"bus": "buses", "generator": "generators", "hub": "hubs"}
 
@@ -21,12 +23,23 @@ class Case:
     series: dict[tuple[str, str], list[Series]] = field(default_factory=dict)  # by market and name
     files: list[Path] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)  # what a user should know about the inputs
+    stopping_gap: Gap | None = None  # the first within the study's hours, after at least one good day
 
     def __getitem__(self, table: str) -> pd.DataFrame:
         return self.tables[table]
 
     def names(self, table: str) -> pd.Index:
-        return pd.Index(self[table][TABLES[table].key[0]].dropna().unique(), dtype=object)
+        if table not in self._names or self._names[table][0] is not self[table]:
+            self._names[table] = (
+                self[table],
+                pd.Index(self[table][TABLES[table].key[0]].dropna().unique(), dtype=object),
+            )
+        return self._names[table][1]
+
+    @cached_property
+    def _names(self) -> dict[str, tuple[pd.DataFrame, pd.Index]]:
+        """With the table that each was taken from, which loading may replace."""
+        return {}
 
     @cached_property
     def nodes(self) -> pd.DataFrame:
@@ -40,6 +53,14 @@ class Case:
         qualified = self.nodes["kind"] + ":" + self.nodes["node"]
         bare = self.nodes["node"].drop_duplicates(keep=False)
         return {name: position for names in (qualified, bare) for position, name in names.items()}
+
+    @cached_property
+    def file_hashes(self) -> dict[str, str]:
+        return {str(path): hashlib.sha256(path.read_bytes()).hexdigest() for path in dict.fromkeys(self.files)}
+
+    def report_gaps(self, problems: Problems) -> None:
+        for gap in (gap for parts in self.series.values() for series in parts for gap in series.gaps):
+            gap.report(problems)
 
     def nodes_at(self, references: pd.Series) -> Ints:
         return np.array([self.node_positions[name] for name in references.tolist()], dtype=int)

@@ -42,6 +42,7 @@ class CellReader:
         self._sheet, self._locale, self._problems = sheet, locale, problems
         self._numeric, self._dated = numeric, dated
         self.bad_rows: set[int] = set()
+        self.read_local_times = False
 
     def refuse(self, cells: pd.Series, cause: str) -> None:
         for row, value in cells.items():
@@ -137,6 +138,7 @@ class CellReader:
         parsed, has_offset = parsed[valid].astype(TIME_TYPE), iso[valid].str.contains(_OFFSET)
         times[parsed.index[has_offset]] = parsed[has_offset]
         local = parsed[~has_offset].dt.tz_localize(None)
+        self.read_local_times |= len(local) > 0
         times[local.index] = self._from_local(local, text, sequences)
         return times
 

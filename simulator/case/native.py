@@ -161,6 +161,13 @@ def _file_sources(folder: File, market: str | None, problems: Problems) -> list[
     return sources
 
 
+def read_one_sheet(file: File, expected_headers: Collection[str], problems: Problems) -> Sheet | None:
+    """A table that is given by itself."""
+    return (_read_only_sheet if file.suffix.lower() in WORKBOOK_SUFFIXES else read_sheet)(
+        file, expected_headers, problems
+    )
+
+
 def _read_only_sheet(file: File, expected_headers: Collection[str], problems: Problems) -> Sheet | None:
     """A workbook that is named after one table."""
     try:

@@ -1,6 +1,7 @@
 """Read the RTS-GMLC format: the test system of DOE/NREL/Alliance, and folders laid out like it."""
 
 import importlib.util
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -190,7 +191,7 @@ def _add_series(
                 columns = pd.DataFrame(dict.fromkeys(rows["Object"], columns.iloc[:, 0]))
             else:
                 columns = columns[rows["Object"]]
-            series = Series(whole.file, whole.intervals, tuple(columns.columns), columns.to_numpy())
+            series = replace(whole, names=tuple(columns.columns), values=columns.to_numpy())
             case.series.setdefault((simulation.lower(), _POINTED_SERIES[parameter]), []).append(series)
 
 
@@ -229,6 +230,4 @@ def _read_periods(case: Case, path: Path, timezone: str, problems: Problems) -> 
     into_day_ns = (period - 1) * (24 * 60 // period.max()) * NS_PER_MINUTE
     times_ns = days.astype("datetime64[ns]").astype(np.int64) + into_day_ns - standard_offset_ns
     values = table.drop(columns=_CALENDAR).set_axis(row_numbers)
-    for row, column in zip(*np.nonzero(values.isna().to_numpy()), strict=True):
-        problems.add(path, "is empty, which leaves a gap", row_numbers[row], values.columns[column])
     return evenly_spaced(str(path), times_ns, values, timezone, problems)

@@ -1,6 +1,7 @@
-"""Time series: check that one has no gaps, and average it over market intervals."""
+"""Time series: find its gaps, and average it over market intervals."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,24 @@ import pandas as pd
 from simulator.arrays import Floats, Ints
 from simulator.clock import NS_PER_MINUTE, Intervals
 from simulator.errors import Problems
+
+_MOST_GAPS = 1000
+_LONGEST_GAP_STEPS = 200_000  # a longer one is taken for a mistyped date
+
+
+class Gap(NamedTuple):
+    start_ns: int
+    end_ns: int
+    file: str
+    cause: str
+    row: int
+    column: str
+
+    def report(self, problems: Problems) -> None:
+        problems.add(self.file, self.cause, self.row, self.column)
+
+    def __str__(self) -> str:
+        return f"{self.file}, row {self.row}, column {self.column}: {self.cause}"
 
 
 @dataclass(frozen=True)
@@ -17,7 +36,8 @@ class Series:
     file: str
     intervals: Intervals
     names: tuple[str, ...]
-    values: Floats
+    values: Floats  # NaN in a gap
+    gaps: tuple[Gap, ...] = field(default=(), kw_only=True)
 
     def mean_over(self, intervals: Intervals) -> Floats:
         """The time-weighted mean in each of `intervals`, which the series must cover."""
@@ -39,8 +59,10 @@ class Series:
         return replace(self, names=tuple(self.names[position] for position in kept), values=self.values[:, kept])
 
 
-def evenly_spaced(file: str, times_ns: Ints, values: pd.DataFrame, timezone: str, problems: Problems) -> Series | None:
-    """The series, unless a time repeats or is missing. `values` is indexed by row number."""
+def evenly_spaced(
+    file: str, times_ns: Ints, values: pd.DataFrame, timezone: str, problems: Problems, is_long: bool = False
+) -> Series | None:
+    """The series with its gaps, unless a time repeats or is out of step. `values` is indexed by row number."""
     order = np.argsort(times_ns, kind="stable")
     times_ns, values = times_ns[order], values.iloc[order]
     steps_ns = np.diff(times_ns)
@@ -49,12 +71,25 @@ def evenly_spaced(file: str, times_ns: Ints, values: pd.DataFrame, timezone: str
     if step_ns % NS_PER_MINUTE:
         problems.add(file, "its times are not whole minutes apart")
         return None
-    uneven = np.flatnonzero(steps_ns != step_ns)
-    for position in uneven[:50]:
+    gaps, count = [], (times_ns[-1] - times_ns[0]) // step_ns + 1
+    for position in np.flatnonzero(steps_ns != step_ns)[:_MOST_GAPS]:
         before, at = (pd.Timestamp(ns, tz=timezone) for ns in times_ns[position : position + 2])
         cause = f"a gap or an uneven step: {at} follows {before}; other steps are {step_ns // NS_PER_MINUTE} minutes"
-        problems.add(file, f"{at} appears twice" if at == before else cause, values.index[position + 1], "time")
-    if len(uneven):
+        cause = f"{at} appears twice" if at == before else cause
+        gaps.append(Gap(before.value + step_ns, at.value, file, cause, values.index[position + 1], "time"))
+    numbers = values.to_numpy(dtype=float)
+    is_empty = np.isnan(numbers)
+    for row in np.flatnonzero(is_empty.any(axis=1))[: _MOST_GAPS + 1]:
+        name, time = values.columns[is_empty[row].argmax()], pd.Timestamp(times_ns[row], tz=timezone)
+        cause = f"a gap: {name!r} has no row for {time}" if is_long else f"is empty, which leaves a gap at {time}"
+        gaps.append(Gap(time.value, time.value + step_ns, file, cause, values.index[row], "time" if is_long else name))
+    is_uneven = not steps_ns.all() or (steps_ns % step_ns).any()
+    if is_uneven or count > len(times_ns) + _LONGEST_GAP_STEPS or len(gaps) >= _MOST_GAPS:
+        for gap in gaps:
+            gap.report(problems)
         return None
-    intervals = Intervals(pd.Timestamp(times_ns[0], tz="UTC"), len(times_ns), step_ns // NS_PER_MINUTE)
-    return Series(file, intervals, tuple(values.columns), values.to_numpy(dtype=float))
+    if count > len(times_ns):
+        given, numbers = numbers, np.full((count, numbers.shape[1]), np.nan)
+        numbers[(times_ns - times_ns[0]) // step_ns] = given
+    intervals = Intervals(pd.Timestamp(times_ns[0], tz="UTC"), int(count), step_ns // NS_PER_MINUTE)
+    return Series(file, intervals, tuple(values.columns), numbers, gaps=tuple(sorted(gaps)))

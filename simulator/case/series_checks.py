@@ -1,12 +1,18 @@
 """Check a case's series against its tables and the study's hours."""
 
+from datetime import timedelta
+
 import numpy as np
+import pandas as pd
 
 from simulator.case.case import Case
 from simulator.case.schema import SERIES
-from simulator.clock import Intervals
+from simulator.case.series import Series
+from simulator.clock import Intervals, midnight
 from simulator.errors import Problems, suggestion
 from simulator.study.settings import Study
+
+_MINUTES_AT_ONCE = 7 * 24 * 60
 
 
 def check_series(case: Case, study: Study, unreadable: set[str], problems: Problems) -> None:
@@ -22,34 +28,54 @@ def check_series(case: Case, study: Study, unreadable: set[str], problems: Probl
             for column in (column for column in series.names if column not in known and table not in unreadable):
                 problems.add(series.file, f"is not in {table}{suggestion(column, known)}", column=column)
                 sound = False
-            if series.intervals.start > study.begins or series.intervals.end < study.ends:
-                has, needs = (
-                    " to ".join(f"{time.tz_convert(study.timezone):%Y-%m-%d %H:%M}" for time in span)
-                    for span in ((series.intervals.start, series.intervals.end), (study.begins, study.ends))
-                )
-                problems.add(series.file, f"covers {has}, but the study runs from {needs} ({study.timezone})")
-                sound = False
-        case.series[market, name] = [series.cut_to(study.begins, study.lookahead_ends) for series in parts]
+            sound &= _covers(series, case, study, problems)
+        case.series[market, name] = [_used_part(series, study) for series in parts]
     if sound and not case["generators"]["refused"].any():
         _check_ranges(case, study, "day_ahead", 60, problems)
         if study.real_time.enabled:
             _check_ranges(case, study, "real_time", study.real_time.step_minutes, problems)
 
 
+def _covers(series: Series, case: Case, study: Study, problems: Problems) -> bool:
+    """A gap after the first day is no fault of the study: the run stops before it."""
+    second_day = midnight(study.start + timedelta(days=1), study.timezone)
+    is_short = series.intervals.start > study.begins or series.intervals.end < study.ends
+    faults = [
+        gap for gap in series.gaps if is_short or (gap.end_ns > study.begins.value and gap.start_ns < second_day.value)
+    ]
+    for gap in faults:
+        gap.report(problems)
+    if inside := [gap for gap in series.gaps if second_day.value <= gap.start_ns < study.ends.value]:
+        case.stopping_gap = min(filter(None, [inside[0], case.stopping_gap]))
+    elif series.gaps:
+        case.notes.append(f"Outside the study's hours: {series.gaps[0]}.")
+    if is_short:
+        has, needs = (
+            " to ".join(f"{time.tz_convert(study.timezone):%Y-%m-%d %H:%M}" for time in span)
+            for span in ((series.intervals.start, series.intervals.end), (study.begins, study.ends))
+        )
+        problems.add(series.file, f"covers {has}, but the study runs from {needs} ({study.timezone})")
+    return not (is_short or faults)
+
+
+def _used_part(series: Series, study: Study) -> Series:
+    gaps = (pd.Timestamp(gap.start_ns, tz="UTC") for gap in series.gaps if gap.start_ns > study.begins.value)
+    return series.cut_to(study.begins, min([study.lookahead_ends, *gaps]))
+
+
 def _check_ranges(case: Case, study: Study, market: str, minutes: int, problems: Problems) -> None:
     parts = case.series_for(market, "pmax_mw") + case.series_for(market, "pmin_mw")
     file_of = {name: series.file for series in parts for name in series.names}
-    if not file_of:
-        return
-    intervals = Intervals.between(study.begins, case.data_ends(market, study.lookahead_ends), minutes)
-    pmin_mw, pmax_mw = (case.values(market, name, intervals) for name in ("pmin_mw", "pmax_mw"))
-    offered = set(case["offers"]["generator"])
-    for unit, name in enumerate(case.names("generators")):
-        if name not in file_of:
-            continue
-        for at in np.flatnonzero(pmin_mw[:, unit] > pmax_mw[:, unit] + 1e-9)[:1]:
+    whole = Intervals.between(study.begins, case.data_ends(market, study.lookahead_ends), minutes)
+    names = case.names("generators")
+    is_open, is_offered = names.isin(list(file_of)), names.isin(case["offers"]["generator"])
+    for intervals in whole.in_parts(_MINUTES_AT_ONCE // minutes) if file_of else ():
+        pmin_mw, pmax_mw = (case.values(market, name, intervals) for name in ("pmin_mw", "pmax_mw"))
+        for unit in np.flatnonzero(is_open & ~is_offered & pmax_mw.any(axis=0)):
+            problems.add(file_of[names[unit]], "has capacity here but no offer in offers", column=names[unit])
+        is_inverted = (pmin_mw > pmax_mw + 1e-9) & is_open
+        for unit in np.flatnonzero(is_inverted.any(axis=0)):
+            at, is_open[unit] = is_inverted[:, unit].argmax(), False
             time = intervals.times[at].tz_convert(study.timezone)
             cause = f"at {time:%Y-%m-%d %H:%M}, pmin_mw {pmin_mw[at, unit]:g} is above pmax_mw {pmax_mw[at, unit]:g}"
-            problems.add(file_of[name], cause, column=name)
-        if name not in offered and pmax_mw[:, unit].any():
-            problems.add(file_of[name], "has capacity here but no offer in offers", column=name)
+            problems.add(file_of[names[unit]], cause, column=names[unit])

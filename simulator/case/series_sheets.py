@@ -42,7 +42,7 @@ def read_series(sheet: Sheet, quantity: str, locale: Locale, problems: Problems)
     values = pd.DataFrame({name: cells.numbers(name) for name in numeric})
     for name in values.columns[np.isinf(values).any()]:
         cells.refuse(values[name][np.isinf(values[name])], "is not finite")
-    filled = pd.concat([values, times.rename("time"), names], axis=1).notna()
+    filled = pd.concat([values.iloc[:, : int(bool(is_long))], times.rename("time"), names], axis=1).notna()
     filled = filled[~filled.index.isin(cells.bad_rows)]
     for row, column in np.argwhere(~filled.to_numpy(dtype=bool))[:1000]:
         problems.add(sheet.file, "is empty, which leaves a gap", filled.index[row], filled.columns[column])
@@ -58,13 +58,8 @@ def _from_long(file: str, rows: pd.DataFrame, timezone: str, problems: Problems)
     repeats = rows[rows.duplicated(["time", "name"])]
     for row in repeats[:1000].itertuples():
         problems.add(file, f"{row.name!r} appears twice at {row.time.tz_convert(timezone)}", row.Index, "time")
-    firsts = rows.drop_duplicates("time").sort_values("time")
-    counts = rows.drop(repeats.index).groupby("name").size()
-    for name in counts.index[counts < len(firsts)][:50]:
-        lacking = firsts[~firsts["time"].isin(rows["time"][rows["name"] == name])]
-        cause = f"a gap: {name!r} has no row for {lacking['time'].iat[0].tz_convert(timezone)}"
-        problems.add(file, cause, lacking.index[0], "time")
-    if len(repeats) or counts.min() < len(firsts):
+    if len(repeats):
         return None
+    firsts = rows.drop_duplicates("time").sort_values("time")
     values = rows.pivot(index="time", columns="name", values="value").set_axis(firsts.index)
-    return evenly_spaced(file, nanoseconds(firsts["time"]), values, timezone, problems)
+    return evenly_spaced(file, nanoseconds(firsts["time"]), values, timezone, problems, is_long=True)

@@ -13,7 +13,7 @@ class Demand(Part):
         self._steps, loads = self.system.shed_steps, self.system.loads
         has_step = np.diff(np.minimum(self._steps.to_mw, 1e30), prepend=0.0) > 0
         axes = (frame.slots, loads, range(has_step.shape[1]))
-        self.shed = self.model.add_columns("shed", axes, has_step, cost=self._steps.price)
+        self.shed = self.model.add_columns("shed", axes, has_step, cost=self._steps.price, seldom_used=True)
         self._placement = self.system.grid.at_points(self.system.load_bus)
         load_of_step = np.repeat(np.arange(len(loads)), has_step.shape[1])
         frame.nodal.add_injections(self.shed.reshape(len(frame.slots), -1), self._placement[load_of_step])

@@ -148,7 +148,12 @@ class Reach:
                 np.where(self._has_curve, np.inf, rate * limits.minutes)
                 for rate in (units.ramp_mw_per_min, units.ramp_down_mw_per_min)
             )
-            model.columns.bound(limits.moves[:, :count], -down_mw, np.maximum(up_mw, start_mw))
+            may_run = is_on | energy.is_decided
+            model.columns.bound(
+                limits.moves[:, :count],
+                np.where(may_run, -down_mw, 0.0),
+                np.maximum(np.where(may_run, up_mw, 0.0), start_mw),
+            )
             model.columns.bound(limits.moves[:, count:], 0.0, self._response_mw)
             for unit, (curve, corners_mw, _) in self._curves.items():
                 rows = limits.curve_rows[unit]

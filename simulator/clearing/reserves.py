@@ -30,7 +30,9 @@ class Reserves(Part):
         for name, where in (("reserve", np.True_), ("offline_reserve", self._starts_in_time & ~offers.is_spinning)):
             self._awards.append(model.add_columns(name, axes, where, cost=offers.price + TIE_BREAK))
             cost = np.maximum(penalty - offers.price, TIE_BREAK)
-            self._releases.append(model.add_columns(f"released_{name}", axes, where & is_held, cost=cost))
+            self._releases.append(
+                model.add_columns(f"released_{name}", axes, where & is_held, cost=cost, seldom_used=True)
+            )
         self._rate = np.where(offers.is_up, units.ramp_mw_per_min[offers.unit], units.ramp_down_mw_per_min[offers.unit])
         self._add_unit_limits()
         self._add_requirements()

@@ -1,57 +1,112 @@
-"""Carry out a prepared run's steps in order."""
+"""Carry out the jobs of a prepared run or comparison, one by one or several at once."""
 
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+import heapq
+import time
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from graphlib import TopologicalSorter
 
-from simulator.pipeline.history import simulated_folder, simulates_history
-from simulator.pipeline.steps import StepReport, run_step, steps_of
-from simulator.store.run_folder import RunFolder, Step
-
-CarryOut = Callable[[RunFolder, Step, Sequence[RunFolder]], StepReport]
-
-
-class Job(NamedTuple):
-    folder: RunFolder
-    step: Step
-    donors: list[RunFolder]
-    label: str
+from simulator.errors import InputError, SimulatorError
+from simulator.pipeline.compare import finish_comparison, runs_in
+from simulator.pipeline.jobs import Job, jobs_of
+from simulator.pipeline.progress import Progress, log, step_line, tally
+from simulator.pipeline.steps import StepReport, run_step
+from simulator.store.run_folder import RunFolder
 
 
-class Progress:
-    """Told of each job. This one keeps quiet."""
+class Crew:
+    """Carries out jobs, `size` at a time. This one does so in the caller's thread."""
 
-    def plan(self, name: str, jobs: list[Job]) -> None: ...
+    size = 1
 
-    def begin(self, job: Job) -> None: ...
+    def carry_out(self, job: Job) -> StepReport:
+        return run_step(job.folder, job.step, job.donors)
 
-    def end(self, job: Job, report: StepReport) -> None: ...
-
-
-def _jobs_of(folder: RunFolder, donors: Sequence[RunFolder]) -> list[Job]:
-    study, jobs = folder.study(), []
-    for step in steps_of(study):
-        if step.stage == "history" and simulates_history(study):
-            past, *others = (simulated_folder(run, step.period) for run in (folder, *donors))
-            days = map(str, past.study().trading_days)
-            jobs += [Job(past, Step("day_ahead", day), others, f"history {day}") for day in days]
-        jobs.append(Job(folder, step, [folder.set_aside, *donors], str(step)))
-    return jobs
+    def start(self, job: Job) -> Future[StepReport]:
+        future: Future[StepReport] = Future()
+        try:
+            future.set_result(self.carry_out(job))
+        except SimulatorError as error:
+            future.set_exception(error)
+        return future
 
 
-def run_backcast(
-    folder: RunFolder,
-    progress: Progress | None = None,
-    carry_out: CarryOut = run_step,
-    donors: Sequence[RunFolder] = (),
-) -> None:
-    jobs, progress = _jobs_of(folder, donors), progress or Progress()
-    own = [job.step for job in jobs if job.folder is folder]
-    # Days that the study no longer has leave its tables, but are kept in case it takes them back.
-    for step in set(folder.steps()) - set(own):
-        folder.set_aside.copy_step(step, folder)
-        folder.remove_step(step)
-    progress.plan(folder.manifest()["name"], jobs)
-    for job in jobs:
-        progress.begin(job)
-        progress.end(job, carry_out(job.folder, job.step, job.donors))
-    folder.finish(own)
+def run_backcast(folder: RunFolder, progress: Progress | None = None, crew: Crew | None = None) -> None:
+    """A run raises its failure. A comparison stores those of its variants, and compares the rest."""
+    log(folder, "started")
+    try:
+        failures = _Work(folder, progress or Progress(), crew or Crew()).run()
+        if folder.manifest()["kind"] == "comparison":
+            finish_comparison(folder, {name: str(error) for name, error in failures.items()})
+        elif failures:
+            raise next(iter(failures.values()))
+    except BaseException as error:
+        log(folder, f"stopped: {str(error) or type(error).__name__}")
+        raise
+    log(folder, "finished")
+
+
+def raise_if_incomplete(folder: RunFolder) -> None:
+    """For once the results that there are have been shown."""
+    if failures := folder.manifest().get("failures"):
+        raise SimulatorError("\n".join(f"The variant {name} failed: {cause}" for name, cause in failures.items()))
+    stops = [
+        f"{gap}. The run stopped after {run.study().trading_days[-1]}, the last good day."
+        for run in runs_in(folder).values()
+        if (gap := run.manifest().get("gap"))
+    ]
+    if stops:
+        log(folder, stops[0])
+        raise InputError(dict.fromkeys(stops))
+
+
+class _Work:
+    def __init__(self, folder: RunFolder, progress: Progress, crew: Crew) -> None:
+        self._folder, self._progress, self._crew, self._runs = folder, progress, crew, runs_in(folder)
+        self._jobs = jobs_of(self._runs, crew.size > 1)
+        self._jobs_of = {name: [job for job in self._jobs if job.run == name] for name in self._runs}
+        self._reports: dict[str, dict[Job, StepReport]] = {name: {} for name in self._runs}
+        self._failures: dict[str, SimulatorError] = {}
+
+    def run(self) -> dict[str, SimulatorError]:
+        for name, folder in self._runs.items():
+            for step in set(folder.steps()) - {job.step for job in self._jobs_of[name] if job.folder is folder}:
+                folder.put_aside(step)
+        self._progress.plan(self._jobs)
+        position = {job: number for number, job in enumerate(self._jobs)}
+        order = TopologicalSorter({position[job]: [position[other] for other in job.after] for job in self._jobs})
+        order.prepare()
+        ready: list[int] = []
+        running: dict[Future[StepReport], tuple[Job, float]] = {}
+        while order.is_active():
+            for number in order.get_ready():
+                heapq.heappush(ready, number)
+            if ready and len(running) < self._crew.size:
+                job, began = self._jobs[heapq.heappop(ready)], time.monotonic()
+                if job.run in self._failures:
+                    order.done(position[job])
+                else:
+                    self._progress.begin(job)
+                    running[self._crew.start(job)] = (job, began)
+                continue
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                job, began = running.pop(future)
+                self._end(job, future, time.monotonic() - began)
+                order.done(position[job])
+        return self._failures
+
+    def _end(self, job: Job, future: Future[StepReport], seconds: float) -> None:
+        reports, folder, jobs = self._reports[job.run], self._runs[job.run], self._jobs_of[job.run]
+        try:
+            reports[job] = future.result()
+        except SimulatorError as error:
+            self._failures.setdefault(job.run, error)
+            log(self._folder, f"{job.run}: {job}: failed: {error}")
+            return
+        if reports[job].action != "reused":
+            log(self._folder, step_line(job, reports[job], seconds))
+        self._progress.end(job, reports[job])
+        if len(reports) == len(jobs):
+            folder.finish([other.step for other in jobs if other.folder is folder])
+            for line in tally(job.run, {other: reports[other] for other in jobs}):
+                log(self._folder, line)
+                self._progress.say(line)

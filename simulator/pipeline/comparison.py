@@ -27,7 +27,7 @@ def comparison_tables(runs: dict[str, RunFolder]) -> dict[str, pa.Table]:
         )
         columns = {column: holders[column].to_numpy() for column in holders}
         rows.add("comparison_holders", variant=name, holder=holders.index.to_numpy(), **columns)
-    return rows.tables()
+    return {name: table for name, table in rows.tables().items() if name.startswith("comparison")}
 
 
 def _mean_mw(run: RunFolder, table: pd.DataFrame, column: str) -> pd.Series:

@@ -20,7 +20,7 @@ from simulator.store.run_folder import Step, versions
 from simulator.system.system import System
 
 # These say where the inputs are and which hours to run, and the inputs and hours are hashed themselves.
-_NEVER = {"case", "overlays", "start", "days", "hours", "date_order", "scale", "variants", "sweep"}
+_NEVER = {"case", "overlays", "start", "days", "hours", "date_order", "scale", "blocks", "variants", "sweep"}
 _UNREAD_SETTINGS = {
     "crr": {"day_ahead", "real_time", "penalties", "crr.funding", "crr.history"},
     "day_ahead": {"crr", "real_time", "seed"},
@@ -66,7 +66,8 @@ class Dependencies:
         found["outages"] = self._outages(stage, intervals)
         found["units with output"] = hash_of(self._system.has_output)
         if stage in ("day_ahead", "real_time"):
-            found["hours"] += f" {self._system.study.intervals_of(date.fromisoformat(step.period)).count}"
+            found["the reach of the look-ahead"] = found["hours"]
+            found["hours"] = hash_of(self._system.study.intervals_of(date.fromisoformat(step.period)).edges_ns)
             for name in (name for name in SERIES if self._system.case.series_for(stage, name)):
                 found[f"series {name}"] = hash_of(self._system.case.values(stage, name, intervals))
         return found

@@ -85,8 +85,7 @@ def _check_capacity(system: System, found: Description) -> Intervals:
     """Compares load with capacity in every hour, before outages. Returns the hour of peak load."""
     hours = Intervals.between(system.study.begins, system.study.ends)
     totals = []
-    for first in range(0, hours.count, _HOURS_AT_ONCE):
-        week = Intervals(hours.times[first], min(_HOURS_AT_ONCE, hours.count - first), 60)
+    for week in hours.in_parts(_HOURS_AT_ONCE):
         forecast, units = system.forecast("day_ahead", week), len(system.units.names)
         supply = _supply(system, forecast)
         parts = (forecast.load_mw, supply.low_mw[:, :units], supply.high_mw[:, :units])

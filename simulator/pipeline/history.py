@@ -20,7 +20,7 @@ def simulates_history(study: Study) -> bool:
 
 
 def simulated_folder(folder: RunFolder, month: str) -> RunFolder:
-    return RunFolder(folder.files.path(f"_history/{month}"))
+    return folder.inside(f"_history/{month}")
 
 
 def simulated_study(study: Study, month: str) -> Study:

@@ -48,6 +48,7 @@ def open_case(source: str, assignments: list[str]) -> OpenCase:
     case = replace(whole, series=dict(whole.series), notes=list(whole.notes))
     check_tables(case, unreadable, problems)
     check_series(case, study, unreadable, problems)
+    whole.report_gaps(problems)
     return OpenCase(study_file, study, is_study, whole, case, problems, lacks_offers)
 
 

@@ -1,14 +1,20 @@
 """Check a study and its case, all at once, and lay out the run's folder."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+
+import pandas as pd
 
 from simulator.case.case import Case
 from simulator.case.loading import load_case
 from simulator.case.scaling import drop_reserves, scale_case
 from simulator.errors import InputError, Problems
+from simulator.pipeline.blocks import warmup_folder, warmup_study
 from simulator.pipeline.history import simulated_folder, simulated_study, simulates_history, stored_history_fault
 from simulator.solver.choice import is_installed
+from simulator.store.lock import sole_writer
 from simulator.store.run_folder import RunFolder
 from simulator.study.reading import StudyFile
 from simulator.study.settings import Study
@@ -56,6 +62,9 @@ def checked_inputs(study_file: StudyFile, cases: CaseCache | None = None) -> tup
     case = (cases or CaseCache()).load(study, problems)
     check_settings_against_case(study, case, lambda key, cause: study_file.report(problems, key, cause))
     problems.raise_if_any()
+    if case.stopping_gap:
+        first_bad_day = pd.Timestamp(case.stopping_gap.start_ns, tz=study.timezone).date()
+        study = study.model_copy(update={"days": (first_bad_day - study.start).days, "hours": None})
     check_system(System(study, case), problems)
     is_stored = isinstance(study.crr.history, str) and study.crr.history != "hindsight"
     if is_stored and (fault := stored_history_fault(study, case)):
@@ -76,6 +85,8 @@ def checked_run(study_file: StudyFile, folder: RunFolder, cases: CaseCache) -> C
     for month in study.months if simulates_history(study) else ():
         past, problems = simulated_study(study, month), Problems()
         histories[month] = (past, cases.load(past, problems))
+        if gap := histories[month][1].stopping_gap:
+            gap.report(problems)
         if len(problems):
             study_file.report(problems, ("crr", "history"), f"the case cannot serve for the days from {past.start}")
             problems.raise_if_any()
@@ -86,9 +97,16 @@ def lay_out(folder: RunFolder, name: str, run: CheckedRun) -> None:
     folder.begin(name, run.study, run.case, [_GENERATED_BIDS_NOTE] if run.study.crr.generated_bids else [])
     for month, (study, case) in run.histories.items():
         simulated_folder(folder, month).begin(f"history of {name}", study, case)
+    for seam in run.study.seams:
+        warmup_folder(folder, seam).begin(f"warm-up of {name}", warmup_study(run.study, seam), run.case)
 
 
-def prepare(study_file: StudyFile, out: str | Path) -> RunFolder:
+@contextmanager
+def prepared(study_file: StudyFile, out: str | Path) -> Iterator[RunFolder]:
+    """The run's folder, which no other run can write meanwhile."""
     folder = RunFolder(out)
-    lay_out(folder, study_file.name, checked_run(study_file, folder, CaseCache()))
-    return folder
+    run = checked_run(study_file, folder, CaseCache())
+    with sole_writer(folder.files):
+        lay_out(folder, study_file.name, run)
+        del run  # steps read the stored inputs, a week at a time
+        yield folder

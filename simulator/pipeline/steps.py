@@ -6,12 +6,15 @@ from datetime import date, timedelta
 from functools import lru_cache, partial
 from itertools import groupby
 
+from threadpoolctl import threadpool_limits
+
 from simulator.clock import month_of
 from simulator.errors import StoreError
 from simulator.markets.crr.auction import clear_auction
 from simulator.markets.crr.history import History, digest_history
 from simulator.markets.day_ahead import clear_day_ahead
 from simulator.markets.real_time import clear_real_time
+from simulator.pipeline.blocks import measure_seam, warmup_folder
 from simulator.pipeline.dependencies import Dependencies, hash_of
 from simulator.pipeline.history import history_source
 from simulator.results.rows import StageResult
@@ -33,7 +36,8 @@ class StepReport:
 def steps_of(study: Study) -> list[Step]:
     steps = []
     for month, group in groupby(study.trading_days, month_of):
-        by_day = [Step(stage, str(day)) for day in group for stage in (*study.minutes_by_market, "settlement")]
+        stages = (*study.minutes_by_market, "settlement", "seams")
+        by_day = [Step(stage, str(day)) for day in group for stage in stages if stage != "seams" or study.is_seam(day)]
         if study.crr.history_users:
             if study.crr.history == "hindsight":
                 steps += [step for step in by_day if step.stage == "day_ahead"]
@@ -51,7 +55,7 @@ def _opened(folder: RunFolder) -> tuple[System, Dependencies]:
     return _open(folder.files.root, digest(folder.files.read(MANIFEST)))
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=3)
 def _open(root: str, manifest_hash: str) -> tuple[System, Dependencies]:
     """Kept between steps for its factorisations. The hash tells when the folder was prepared anew."""
     system = System(*RunFolder(root).inputs())
@@ -61,17 +65,19 @@ def _open(root: str, manifest_hash: str) -> tuple[System, Dependencies]:
 def run_step(folder: RunFolder, step: Step, donors: Sequence[RunFolder] = ()) -> StepReport:
     """`donors` are other runs, from which a step with the same inputs is copied."""
     depends_on, stored = _depends_on(folder, step), folder.record(step)
-    if stored and stored["depends_on"] == depends_on and folder.is_intact(stored):
+    if stored and stored["depends_on"] == depends_on and folder.is_intact(stored["files"]):
         return StepReport("reused")
     before = stored["depends_on"] if stored else depends_on
     changed = tuple(sorted(label for label in before | depends_on if before.get(label) != depends_on.get(label)))
     changed = changed or (("a damaged file",) if stored else ())
     for donor in donors:
         offered = donor.record(step)
-        if offered and offered["depends_on"] == depends_on and donor.is_intact(offered):
+        if offered and offered["depends_on"] == depends_on and donor.is_intact(offered["files"]):
             folder.copy_step(step, donor)
             return StepReport("shared", changed)
-    folder.write_step(step, _solve(folder, step), depends_on)
+    with threadpool_limits(1):  # more threads only spin on arrays this small, and could change the last digit
+        result = _solve(folder, step)
+    folder.write_step(step, result, depends_on)
     return StepReport("solved", changed)
 
 
@@ -82,29 +88,59 @@ def _finished(folder: RunFolder, step: Step) -> Record:
     return record
 
 
-def _carried_state(folder: RunFolder, study: Study, step: Step) -> Record:
+def _hands_on(folder: RunFolder, study: Study, step: Step) -> tuple[RunFolder, Step] | None:
+    """The step whose state a market or a settlement starts from."""
     day = date.fromisoformat(step.period)
     if day == study.start or (step.stage == "settlement" and day.day == 1):
-        return {}
-    return _finished(folder, Step(step.stage, str(day - timedelta(days=1))))["state"]
+        return None
+    warms_up = step.stage != "settlement" and study.is_seam(day)
+    return warmup_folder(folder, day) if warms_up else folder, _day_before(step)
+
+
+def _day_before(step: Step) -> Step:
+    return Step(step.stage, str(date.fromisoformat(step.period) - timedelta(days=1)))
+
+
+def _carried_state(folder: RunFolder, study: Study, step: Step) -> Record:
+    source = _hands_on(folder, study, step)
+    return _finished(*source)["state"] if source else {}
+
+
+def _read_by(study: Study, step: Step) -> list[Step]:
+    """The steps of the same day or month whose tables a step reads."""
+    if step.stage == "crr":
+        return [Step("history", step.period)] if study.crr.history_users else []
+    markets = {"day_ahead": [], "real_time": ["day_ahead"]}.get(step.stage, list(study.minutes_by_market))
+    return [Step(market, step.period) for market in markets] + [Step("crr", step.period[:7])] * (
+        step.stage == "settlement"
+    )
+
+
+def needed_by(folder: RunFolder, study: Study, step: Step) -> list[tuple[RunFolder, Step]]:
+    """The steps that must be finished first."""
+    if step.stage == "history":
+        source, days = history_source(folder, study, step.period)
+        return [(source, Step("day_ahead", str(day))) for day in days]
+    earlier = [(folder, other) for other in _read_by(study, step)]
+    if step.stage == "seams":
+        return earlier + [(folder, _day_before(other)) for _, other in earlier]
+    before = None if step.stage == "crr" else _hands_on(folder, study, step)
+    return earlier + ([before] if before else [])
+
+
+def inputs_read_by(folder: RunFolder, step: Step) -> dict[str, str]:
+    return {} if step.stage in ("history", "seams") else _opened(folder)[1].of(step)
 
 
 def _depends_on(folder: RunFolder, step: Step) -> dict[str, str]:
-    system, dependencies = _opened(folder)
-    study, month = system.study, step.period[:7]
-    if step.stage == "history":
-        source, days = history_source(folder, study, month)
-        records = [_finished(source, Step("day_ahead", str(day))) for day in days]
-        return {"the days of the history": hash_of([(record["depends_on"], record["files"]) for record in records])}
-    found = dependencies.of(step)
-    if step.stage == "crr":
-        earlier = [Step("history", month)] if study.crr.history_users else []
-    else:
+    study = system_of(folder).study
+    if step.stage in ("history", "seams"):
+        records = [_finished(*needed) for needed in needed_by(folder, study, step)]
+        return {"the days that it reads": hash_of([(record["depends_on"], record["files"]) for record in records])}
+    found, earlier = inputs_read_by(folder, step), _read_by(study, step)
+    if step.stage != "crr":
         found["the day before"] = hash_of(_carried_state(folder, study, step))
-        markets = {"day_ahead": [], "real_time": ["day_ahead"], "settlement": list(study.minutes_by_market)}[step.stage]
-        earlier = [Step(market, step.period) for market in markets]
     if step.stage == "settlement":
-        earlier.append(Step("crr", month))
         found["the auction's inputs"] = hash_of(_finished(folder, earlier[-1])["depends_on"])
     return found | {f"the results of {other.stage}": hash_of(_finished(folder, other)["files"]) for other in earlier}
 
@@ -134,6 +170,13 @@ def _solve(folder: RunFolder, step: Step) -> StageResult:
     day = date.fromisoformat(step.period)
     if step.stage == "settlement":
         return settle_day(system, day, reader_of(folder, day), _carried_state(folder, system.study, step))
+    if step.stage == "seams":
+        markets = _read_by(system.study, step)
+        used = {market.stage: units_before(folder, market) for market in markets}
+        handed_on = {
+            market.stage: UnitState.from_lists(_finished(folder, _day_before(market))["state"]) for market in markets
+        }
+        return measure_seam(system, day, used, handed_on, reader_of(folder, day))
     if step.stage == "day_ahead":
         return clear_day_ahead(system, day, units_before(folder, step))
     return clear_real_time(system, day, units_before(folder, step), reader_of(folder, day))

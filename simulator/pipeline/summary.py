@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 
 from simulator.store.run_folder import RunFolder, Step
 from simulator.study.settings import Study
@@ -44,7 +45,8 @@ def summary_of(folder: RunFolder) -> Summary:
         awarded_mw=(awards["mw"] * awards["hours"])[awards["side"] == "buy"].sum() / study.hours_sold,
         warnings=[line for market in figures for line in _market_warnings(folder, study, market, figures[market])]
         + _solve_warnings(folder, study)
-        + _auction_warnings(folder),
+        + _auction_warnings(folder)
+        + _seam_warnings(folder),
         notes=manifest["notes"],
     )
 
@@ -76,7 +78,8 @@ def _market_warnings(folder: RunFolder, study: Study, market: str, figures: dict
         lines.append(f"{label}: {figures['shed_mwh']:,.3f} MWh of load was shed.")
     if figures["surplus_mwh"] > 1e-6:
         lines.append(f"{label}: {figures['surplus_mwh']:,.3f} MWh of minimum output had no load to serve.")
-    requirements, responses = (folder.table(f"{market}/{table}") for table in ("requirements", "responses"))
+    requirements = folder.table(f"{market}/requirements", where=pc.field("shortage_mw") > 1e-6)
+    responses = folder.table(f"{market}/responses")
     hours_each = study.minutes_by_market[market] / 60
     for rows, key, column, text in (
         (requirements, "product", "shortage_mw", "reserves were short"),
@@ -88,7 +91,7 @@ def _market_warnings(folder: RunFolder, study: Study, market: str, figures: dict
             f"{name} ({mw * hours_each:,.1f} MWh, up to {most:,.1f} MW)" for name, mw, most in by_name.itertuples()
         ]
         lines += [f"{label}: {text}: {_listed(names)}."] * bool(names)
-    relaxed = folder.table(f"{market}/constraints").query("violation_mw > 1e-6")
+    relaxed = folder.table(f"{market}/constraints", where=pc.field("violation_mw") > 1e-6)
     worst_mw = relaxed.groupby(["element", "contingency"])["violation_mw"].max().sort_values(ascending=False)
     if len(worst_mw):
         names = [f"{constraint_name(*name)} (up to {mw:,.1f} MW)" for name, mw in worst_mw.items()]
@@ -105,7 +108,9 @@ def _solve_warnings(folder: RunFolder, study: Study) -> list[str]:
     for step in folder.steps():
         for solve in (folder.record(step) or {}).get("solves", []):
             if solve["status"] != "optimal" or solve["gap"] > study.day_ahead.gap + 1e-6:
-                again = " A time limit makes results depend on the machine." * ("time limit" in solve["status"])
+                again = " Since a time limit was hit, the same inputs may not give the same tables again." * (
+                    "time limit" in solve["status"]
+                )
                 lines.append(f"{step}: {solve['status']}, at a gap of {solve['gap']:.2%}.{again}")
     return lines
 
@@ -114,3 +119,15 @@ def _auction_warnings(folder: RunFolder) -> list[str]:
     raised = folder.table("crr/constraints").query("raised_mw > 1e-6").sort_values("raised_mw", ascending=False)
     names = list(dict.fromkeys(map(constraint_name, raised["element"], raised["contingency"])))
     return [f"Auction: holdings alone exceed these limits, which were raised: {_listed(names)}."] if names else []
+
+
+def _seam_warnings(folder: RunFolder) -> list[str]:
+    lines = []
+    for market, seams in folder.table("seams/days").groupby("market") if folder.periods("seams/days") else ():
+        error = (seams["cost"] - seams["unbroken_cost"]).abs()
+        lines.append(
+            f"{market.replace('_', ' ').capitalize()}: at {len(seams)} seam{'s' * (len(seams) > 1)} between "
+            f"blocks, a day's cost differs from that of carrying on unbroken by up to ${error.max():,.0f}, "
+            f"and prices by ${seams['mean_price_error'].mean():,.2f}/MWh on average."
+        )
+    return lines

@@ -210,6 +210,16 @@ _TABLES = (
         _number("available", "Fraction left."),
         Column("drawn", "flag", "Drawn at random, not listed."),
     )),
+    Table("seams/days", "With `blocks`: each block's first day, against that day carried on unbroken.", (
+        Column("day", "day", "The trading day."),
+        _text("market", "`day_ahead` or `real_time`."),
+        Column("units_switched", "count", "Units online after only one of the warm-up and the block before."),
+        _number("output_error_mw", "The sum over units of the difference in the output that they start from."),
+        _number("cost", "$ of energy, no-load and starts in the stored day."),
+        _number("unbroken_cost", "The same, carried on unbroken."),
+        _number("mean_price_error", "$/MWh: the mean size of the difference, over intervals and nodes."),
+        _number("largest_price_error", "$/MWh."),
+    )),
     Table("settlement/ledger", "Every payment. Each account sums to zero in each day.", (
         _TIME,
         _text("party", "The owner or holder."),
@@ -286,4 +296,25 @@ _COMPARISON_TABLES = (
         _number("hedged_share", "Payout less cut, over the congestion charge. Empty if it had no such charge."),
     )),
 )  # fmt: skip
-TABLES = {table.name: table for table in (*_TABLES, *_COMPARISON_TABLES)}
+_PUBLISHED_TABLES = (
+    Table("valuation", "Written by `value`, beside `settlement/ledger`: what each right earns at published prices.", (
+        *(_text(name, "As given.") for name in ("crr", "holder", "source", "sink", "kind", "time_of_use")),
+        _number("mw", "As given."),
+        _number("hours", "Hours settled."),
+        _number("on_peak_payout", "$ in on-peak hours."),
+        _number("off_peak_payout", "$ in the others."),
+        _number("payout", "Their sum."),
+    )),
+    Table("scores", "Written by `score`: a run's hourly prices against published ones, in $/MWh.", (
+        _text("market", "`day_ahead` or `real_time`."),
+        _text("part", "`lmp` or `congestion`."),
+        _text("node", "Empty for all nodes together."),
+        Column("hour_ending", "count", "Local hour, 1 to 24, or 0 for all together."),
+        Column("hours", "count", "Pairs of prices compared."),
+        _number("bias", "The mean of simulated less published."),
+        _number("mean_error", "The mean size of that difference."),
+        _number("rms_error", "Its root mean square."),
+        _number("correlation", "Pearson's. Empty if either price never moves."),
+    )),
+)  # fmt: skip
+TABLES = {table.name: table for table in (*_TABLES, *_COMPARISON_TABLES, *_PUBLISHED_TABLES)}

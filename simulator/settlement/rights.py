@@ -8,7 +8,7 @@ import pandas as pd
 from simulator.arrays import Floats, Names
 from simulator.clock import Intervals
 from simulator.settlement.ledger import Ledger
-from simulator.system.rights import TERMS, Rights
+from simulator.system.rights import TERMS, Rights, path_values
 from simulator.system.system import System
 
 
@@ -60,8 +60,7 @@ def positions_of(
     sold = Rights(system, awards[awards["side"] == "sell"])
     if len(sold):
         mw[:, : len(held)] *= _share_kept(Rights(system, held), sold, hours)
-    value = congestion[:, rights.sinks] - congestion[:, rights.sources]
-    return Positions(rights, mw, np.where(rights.is_option, np.maximum(value, 0), value))
+    return Positions(rights, mw, path_values(congestion, rights.sources, rights.sinks, rights.is_option))
 
 
 def _share_kept(held: Rights, sold: Rights, hours: Intervals) -> Floats:

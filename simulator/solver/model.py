@@ -60,6 +60,7 @@ class Model:
         self.columns, self.rows = _Side(), _Side()
         self.cost: Floats = np.zeros(1)
         self.is_integer: Bools = np.zeros(1, dtype=bool)
+        self.is_seldom_used: Bools = np.zeros(1, dtype=bool)  # a hint: it is mostly at its lower bound
         self.fixed_at: Floats = np.full(1, np.nan)
         self.constant_cost = 0.0
         self.squares: tuple[Ints, Floats] | None = None  # columns, in order, and the cost of each one's square
@@ -74,11 +75,14 @@ class Model:
         upper: ArrayLike = np.inf,
         cost: ArrayLike = 0.0,
         integer: bool = False,
+        seldom_used: ArrayLike = False,
     ) -> Ints:
         indices = self.columns.add(name, axes, where, lower, upper, integer)
         added = self.columns.count + 1 - len(self.cost)
         self.cost = np.concatenate([self.cost, np.zeros(added)])
         self.is_integer = np.concatenate([self.is_integer, np.zeros(added, dtype=bool)])
+        self.is_seldom_used = np.pad(self.is_seldom_used, (0, added))
+        self.is_seldom_used[indices] = seldom_used
         self.fixed_at = np.concatenate([self.fixed_at[:-1], np.full(added + 1, np.nan)])
         self.cost[indices], self.is_integer[indices], self.is_integer[ABSENT] = cost, integer, False
         return indices

@@ -1,18 +1,21 @@
-"""Files under one root, each written whole or not at all."""
+"""Files under one root, a folder or an fsspec URL, each written whole or not at all."""
 
 import hashlib
 import io
 import json
 import os
+import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from simulator.errors import StoreError
+from simulator.errors import InputError, StoreError
+
+_PUT_IS_ATOMIC = {"s3", "s3a", "gs", "gcs", "abfs", "az"}
 
 
 def digest(content: bytes) -> str:
@@ -26,11 +29,16 @@ def parquet_bytes(table: pa.Table) -> bytes:
     return buffer.getvalue()
 
 
+def files_at(root: str | Path) -> "Files":
+    place = str(root).removeprefix("file://")
+    return RemoteFiles(place) if "://" in place else Files(Path(place).expanduser())
+
+
 class Files:
     """Names are relative, with `/` between their parts."""
 
     def __init__(self, root: str | Path) -> None:
-        self.root = str(root)
+        self.root = str(root).rstrip("/") or "/"
 
     def path(self, name: str) -> str:
         return f"{self.root}/{name}"
@@ -40,33 +48,59 @@ class Files:
 
     def names_in(self, folder: str = "") -> list[str]:
         path = Path(self.path(folder))
-        return sorted(entry.name for entry in path.iterdir() if not entry.name.startswith(".")) if path.is_dir() else []
+        with self._failing(folder, "listed"):
+            entries = list(path.iterdir()) if path.is_dir() else []
+        return sorted(entry.name for entry in entries if not entry.name.startswith("."))
+
+    @contextmanager
+    def _failing(self, name: str, verb: str) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, ValueError, pa.ArrowException) as error:
+            raise StoreError(
+                f"{self.path(name)} cannot be {verb}: {getattr(error, 'strerror', None) or error}"
+            ) from None
 
     @contextmanager
     def reading(self, name: str) -> Iterator[IO[bytes]]:
-        try:
-            with Path(self.path(name)).open("rb") as file:
-                yield file
-        except (OSError, ValueError, pa.ArrowException) as error:
-            raise StoreError(f"{self.path(name)} cannot be read: {getattr(error, 'strerror', None) or error}") from None
+        with self._failing(name, "read"), Path(self.path(name)).open("rb") as file:
+            yield file
 
     @contextmanager
     def writing(self, name: str) -> Iterator[IO[bytes]]:
-        """Readers of Parquet folders skip names that start with a dot, so they never see the unfinished file."""
-        path = Path(self.path(name))
-        unfinished = path.with_name(f".{path.name}.unfinished")
+        path, unfinished = Path(self.path(name)), Path(self.path(_unfinished(name)))
         try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            with unfinished.open("wb") as file:
-                yield file
-                file.flush()
-                os.fsync(file.fileno())
-            unfinished.replace(path)
-        except OSError as error:
-            raise StoreError(f"{path} cannot be written: {error.strerror or error}") from None
+            with self._failing(name, "written"):
+                path.parent.mkdir(parents=True, exist_ok=True)
+                with unfinished.open("wb") as file:
+                    yield file
+                    file.flush()
+                    os.fsync(file.fileno())
+                unfinished.replace(path)
         finally:
-            if unfinished.exists():
+            with suppress(OSError):
                 unfinished.unlink()
+
+    def append(self, name: str, content: bytes) -> None:
+        with self._failing(name, "written"), Path(self.path(name)).open("ab") as file:
+            file.write(content)
+
+    def remove(self, name: str) -> None:
+        with self._failing(name, "removed"):
+            Path(self.path(name)).unlink(missing_ok=True)
+
+    def remove_if_empty(self, folder: str) -> None:
+        with suppress(OSError):
+            Path(self.path(folder)).rmdir()
+
+    def digest(self, name: str) -> str:
+        with self.reading(name) as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()  # type: ignore[call-overload]
+
+    @contextmanager
+    def on_disk(self) -> Iterator[Path]:
+        """The folder, or a passing copy of it."""
+        yield Path(self.root)
 
     def read(self, name: str) -> bytes:
         with self.reading(name) as file:
@@ -78,12 +112,6 @@ class Files:
             file.write(content)
         return digest(content)
 
-    def remove(self, name: str) -> None:
-        path = Path(self.path(name))
-        path.unlink(missing_ok=True)
-        if path.parent.is_dir() and not any(path.parent.iterdir()):
-            path.parent.rmdir()
-
     def read_json(self, name: str) -> Any:
         with self.reading(name) as file:
             return json.load(file)
@@ -94,3 +122,82 @@ class Files:
     def read_table(self, name: str, columns: list[str] | None = None) -> pa.Table:
         with self.reading(name) as file:
             return pq.ParquetFile(pa.BufferReader(file.read())).read(columns, use_threads=False)
+
+
+def _unfinished(name: str) -> str:
+    """Readers of Parquet folders skip names that start with a dot, so they never see this file."""
+    folder, slash, file = name.rpartition("/")
+    return f"{folder}{slash}.{file}.unfinished"
+
+
+class RemoteFiles(Files):
+    def __init__(self, url: str) -> None:
+        import fsspec
+
+        super().__init__(url)
+        try:
+            self._store, self._base = fsspec.url_to_fs(self.root, use_listings_cache=False)
+        except (ImportError, ValueError) as error:
+            raise InputError(f"{url}: {error}") from None
+
+    @contextmanager
+    def _failing(self, name: str, verb: str) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:  # each store has errors of its own
+            raise StoreError(f"{self.path(name)} cannot be {verb}: {error or type(error).__name__}") from None
+
+    def exists(self, name: str) -> bool:
+        with self._failing(name, "read"), suppress(FileNotFoundError):
+            return bool(self._store.info(f"{self._base}/{name}"))
+        return False
+
+    def names_in(self, folder: str = "") -> list[str]:
+        with self._failing(folder, "listed"), suppress(FileNotFoundError):
+            paths = self._store.ls(f"{self._base}/{folder}".rstrip("/"), detail=False)
+            return sorted(name for path in paths if (name := path.rpartition("/")[2]) and not name.startswith("."))
+        return []
+
+    @contextmanager
+    def reading(self, name: str) -> Iterator[IO[bytes]]:
+        with self._failing(name, "read"), self._store.open(f"{self._base}/{name}", "rb") as file:
+            yield file
+
+    @contextmanager
+    def writing(self, name: str) -> Iterator[IO[bytes]]:
+        is_atomic, path = self.root.partition("://")[0] in _PUT_IS_ATOMIC, f"{self._base}/{name}"
+        first = path if is_atomic else _unfinished(path)
+        with self._failing(name, "written"), tempfile.TemporaryDirectory() as scratch:
+            with Path(scratch, "file").open("wb") as file:
+                yield file
+            if not is_atomic:
+                self._store.makedirs(path.rpartition("/")[0], exist_ok=True)
+            self._store.put_file(file.name, first)
+            if not is_atomic:
+                self._store.mv(first, path)
+
+    def read(self, name: str) -> bytes:
+        """In one request, so that the file may be replaced meanwhile."""
+        with self._failing(name, "read"):
+            return self._store.cat_file(f"{self._base}/{name}")
+
+    def append(self, name: str, content: bytes) -> None:
+        self.write(name, (self.read(name) if self.exists(name) else b"") + content)
+
+    def remove(self, name: str) -> None:
+        with self._failing(name, "removed"), suppress(FileNotFoundError):
+            self._store.rm_file(f"{self._base}/{name}")
+
+    def remove_if_empty(self, folder: str) -> None:
+        """Most stores have no folders to remove."""
+
+    @contextmanager
+    def on_disk(self) -> Iterator[Path]:
+        with tempfile.TemporaryDirectory() as scratch:
+            with self._failing("", "read"):
+                for path in self._store.find(self._base):
+                    copy = Path(scratch, path.removeprefix(self._base).lstrip("/"))
+                    if ".." not in copy.parts and not path.endswith("/"):
+                        copy.parent.mkdir(parents=True, exist_ok=True)
+                        self._store.get_file(path, str(copy))
+            yield Path(scratch)

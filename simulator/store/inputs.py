@@ -1,6 +1,5 @@
 """The copy of its inputs that a run keeps, as a native case. Every stage reads this copy, and nothing else."""
 
-import hashlib
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -51,12 +50,10 @@ def _write_series(files: Files, name: str, parts: list[Series], intervals: Inter
     size = _GROUP_MINUTES // intervals.minutes
     options = {"compression": "zstd", "use_dictionary": False, "write_statistics": False}
     with files.writing(name) as file, pq.ParquetWriter(file, schema, **options) as writer:
-        for first in range(0, intervals.count, size):
-            group = Intervals(intervals.times[first], min(size, intervals.count - first), intervals.minutes)
+        for group in intervals.in_parts(size):
             values = np.hstack([part.mean_over(group) for part in parts])
             writer.write_table(pa.table([group.edges_ns[:-1], *np.ascontiguousarray(values.T)], schema=schema))
-    with files.reading(name) as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()  # type: ignore[call-overload]
+    return files.digest(name)
 
 
 @dataclass(frozen=True)

@@ -9,18 +9,19 @@ from typing import Any
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from simulator.case.case import Case
 from simulator.errors import InputError, StoreError
 from simulator.results.rows import StageResult
 from simulator.results.schema import TABLES
-from simulator.store.files import Files, digest, parquet_bytes
+from simulator.store.files import files_at, parquet_bytes
 from simulator.store.inputs import read_inputs, write_inputs
 from simulator.study.settings import Study
 
 FORMAT_VERSION = 1
-MANIFEST = "manifest.json"
-STAGES = ("history", "crr", "day_ahead", "real_time", "settlement")
+MANIFEST, VERDICT, REPORT = "manifest.json", "audit.json", "report.html"
+STAGES = ("history", "crr", "day_ahead", "real_time", "seams", "settlement")
 _PACKAGES = ("nodalsim", "highspy", "numpy", "pandas", "pyarrow", "scipy")
 
 Record = dict[str, Any]
@@ -45,10 +46,14 @@ def versions() -> dict[str, str]:
 
 class RunFolder:
     def __init__(self, root: str | Path) -> None:
-        self.files = Files(root)
+        self.files = files_at(root)
 
     def __str__(self) -> str:
         return self.files.root
+
+    def absolute(self) -> str:
+        """Its name for a process with another working directory."""
+        return self.files.root if "://" in self.files.root else str(Path(self.files.root).absolute())
 
     def manifest(self) -> dict[str, Any]:
         if not self.files.exists(MANIFEST):
@@ -81,15 +86,26 @@ class RunFolder:
     def begin(self, name: str, study: Study, case: Case, notes: Sequence[str] = ()) -> None:
         """The manifest comes first, so that a folder left half-made is still known to be ours."""
         self.check_is_ours()
-        described = {
+        described: dict[str, Any] = {
             "name": name,
             "study": study.model_dump(mode="json", exclude_none=True),
             "notes": [*case.notes, *notes],
         }
-        self.write_manifest({"status": "preparing", **described})
-        sources = {str(path): digest(path.read_bytes()) for path in dict.fromkeys(case.files)}
-        inputs = write_inputs(self.files, study, case)
-        self.write_manifest({"status": "unfinished", **described, "sources": sources, "inputs": inputs})
+        sources = case.file_hashes
+        described |= {"sources": sources} | ({"gap": str(case.stopping_gap)} if case.stopping_gap else {})
+        stored = self.manifest() if self.files.exists(MANIFEST) else {}
+        inputs = stored.get("inputs")
+        is_same = (described | {"versions": versions()}).items() <= stored.items()
+        if not (is_same and inputs and self.is_intact(inputs)):
+            self.write_manifest({"status": "preparing", **described})
+            inputs = write_inputs(self.files, study, case)
+        self.write_manifest({"status": "unfinished", **described, "inputs": inputs})
+        self.remove_derived()
+
+    def remove_derived(self) -> None:
+        """What was said of the results as they stood."""
+        for name in (VERDICT, REPORT, "scores/all.parquet"):
+            self.files.remove(name)
 
     def finish(self, steps: list[Step]) -> None:
         records = [(step, self.record(step) or {}) for step in steps]
@@ -102,7 +118,7 @@ class RunFolder:
     @property
     def set_aside(self) -> "RunFolder":
         """Steps that the study once had."""
-        return RunFolder(self.files.path("_set_aside"))
+        return self.inside("_set_aside")
 
     def inputs(self) -> tuple[Study, Case]:
         manifest = self.manifest()
@@ -115,6 +131,9 @@ class RunFolder:
         """The finished ones."""
         names = [(stage, name) for stage in STAGES for name in self.files.names_in(f"steps/{stage}")]
         return [Step(stage, name.removesuffix(".json")) for stage, name in names]
+
+    def inside(self, name: str) -> "RunFolder":
+        return RunFolder(self.files.path(name))
 
     def record(self, step: Step) -> Record | None:
         return self.files.read_json(step.record_name) if self.files.exists(step.record_name) else None
@@ -130,11 +149,8 @@ class RunFolder:
             step, {name: source.files.read(name) for name in record["files"] if source.files.exists(name)}, record
         )
 
-    def is_intact(self, record: Record) -> bool:
-        files = self.files
-        return all(
-            files.exists(name) and digest(files.read(name)) == stored for name, stored in record["files"].items()
-        )
+    def is_intact(self, hashes: dict[str, str]) -> bool:
+        return all(self.files.exists(name) and self.files.digest(name) == stored for name, stored in hashes.items())
 
     def _write(self, step: Step, contents: dict[str, bytes], record: Record) -> None:
         self.remove_step(step)
@@ -146,6 +162,13 @@ class RunFolder:
         for table in (table for table in TABLES if table.startswith(f"{step.stage}/")):
             self.files.remove(f"{table}/{step.period}.parquet")
 
+    def put_aside(self, step: Step) -> None:
+        """A step that the study no longer has leaves its tables, but is kept in case the study takes it back."""
+        self.set_aside.copy_step(step, self)
+        self.remove_step(step)
+        for table in TABLES:
+            self.files.remove_if_empty(table)
+
     def part(self, table: str, period: str, columns: list[str] | None = None) -> pd.DataFrame:
         return self.files.read_table(f"{table}/{period}.parquet", columns).to_pandas()
 
@@ -153,11 +176,12 @@ class RunFolder:
         """Those of a table's days or months that are finished."""
         if "/" not in table:
             return [name.removesuffix(".parquet") for name in self.files.names_in(table)]
-        return [name.removesuffix(".json") for name in self.files.names_in(f"steps/{table.partition('/')[0]}")]
+        finished = {name.removesuffix(".json") for name in self.files.names_in(f"steps/{table.partition('/')[0]}")}
+        return sorted(finished) if finished and self.files.names_in(table) else []
 
-    def table(self, table: str, columns: list[str] | None = None) -> pd.DataFrame:
-        parts = [self.files.read_table(f"{table}/{period}.parquet", columns) for period in self.periods(table)]
-        return pa.concat_tables(parts).to_pandas()
+    def table(self, table: str, columns: list[str] | None = None, where: pc.Expression | None = None) -> pd.DataFrame:
+        parts = (self.files.read_table(f"{table}/{period}.parquet", columns) for period in self.periods(table))
+        return pa.concat_tables(part if where is None else part.filter(where) for part in parts).to_pandas()
 
 
 def opened_run(root: str | Path) -> RunFolder:

@@ -19,7 +19,7 @@ from simulator.text_files import read_text
 PACKAGED_CASE = "rts-gmlc"
 _MOST_VALUES = 100_000  # YAML aliases can expand a small file without bound
 _PATH_SETTINGS = (("case",), ("overlays",), ("crr", "history"))
-_NOT_A_PATH = re.compile(rf"{PACKAGED_CASE}|pglib(-uc)?:.*|hindsight|[-+]?\d[\d.]*")
+_NOT_A_PATH = re.compile(rf"{PACKAGED_CASE}|pglib(-uc)?:.*|hindsight|\w+://.*|[-+]?\d[\d.]*")
 
 Key = tuple[str | int, ...]
 

@@ -1,15 +1,13 @@
 """Every setting of a study, as one typed model. The descriptions make the reference page."""
 
 import re
-import zoneinfo
 from datetime import date, datetime, timedelta
 from typing import Annotated, Any, Literal, Self
 
 import pandas as pd
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
-from simulator.clock import HOUR, Intervals, midnight, month_of
-from simulator.errors import suggestion
+from simulator.clock import HOUR, Intervals, known_zone, midnight, month_of
 
 
 def _as_list(value: Any) -> Any:
@@ -181,6 +179,13 @@ class Penalties(Section):
     surplus: float = Field(default=1000, gt=0, description="$/MWh for output forced below a unit's minimum.")
 
 
+class Blocks(Section):
+    days: int = Field(ge=1, description="Trading days in each block.")
+    warmup_days: int = Field(
+        default=1, ge=1, description="Days run before a block to find the state that it starts in."
+    )
+
+
 class Study(Section):
     case: str = Field(description="A folder or file in a format of [Your own data](data.md), or a packaged case.")
     overlays: Texts = Field(default=[], description="Folders of tables laid over the case, in order.")
@@ -204,6 +209,9 @@ class Study(Section):
     real_time: RealTime = RealTime()
     crr: Crr = Crr()
     penalties: Penalties = Penalties()
+    blocks: Blocks | None = Field(
+        default=None, description="Cut the days into blocks that can run at once. Results differ at the seams."
+    )
     variants: dict[str, dict[str, Any]] = Field(
         default={}, description="For `compare`: a name, and the settings that differ. The first is the baseline."
     )
@@ -214,13 +222,7 @@ class Study(Section):
     @field_validator("timezone")
     @classmethod
     def _known_zone(cls, name: str) -> str:
-        try:
-            zoneinfo.ZoneInfo(name)
-        except (KeyError, ValueError, OSError):
-            raise ValueError(
-                f"no time zone is called {name!r}{suggestion(name, zoneinfo.available_timezones())}"
-            ) from None
-        return name
+        return known_zone(name)
 
     @model_validator(mode="after")
     def _one_length(self) -> Self:
@@ -254,6 +256,14 @@ class Study(Section):
     def trading_days(self) -> list[date]:
         last = (self.ends - HOUR).tz_convert(self.timezone).date()
         return [self.start + timedelta(days=offset) for offset in range((last - self.start).days + 1)]
+
+    @property
+    def seams(self) -> list[date]:
+        """The days on which a block after the first begins."""
+        return self.trading_days[self.blocks.days :: self.blocks.days] if self.blocks else []
+
+    def is_seam(self, day: date) -> bool:
+        return self.blocks is not None and day > self.start and (day - self.start).days % self.blocks.days == 0
 
     @property
     def months(self) -> list[str]:

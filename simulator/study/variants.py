@@ -7,7 +7,9 @@ from simulator.errors import Problems
 from simulator.study.reading import StudyFile
 
 _FOLDER_NAME = re.compile(r"[^\W_][\w .+=-]{0,99}(?<![ .])")
-_RESERVED = re.compile(r"comparison.*|manifest\.json|report\.html|con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
+_RESERVED = re.compile(
+    r"comparison.*|manifest\.json|report\.html|run\.log|audit\.json|con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE
+)
 _MOST_VARIANTS = 1000
 
 

@@ -61,6 +61,16 @@ class Rights:
 
     def cover(self, hours: Intervals) -> Bools:
         """[hour, right]"""
-        on_peak, time_of_use = hours.on_peak(self.system.study.timezone)[:, None], self.table["time_of_use"]
-        in_time_of_use = np.where(on_peak, time_of_use != "off_peak", time_of_use != "on_peak")
-        return hours.begin_inside(Spans.of(self.table)) & in_time_of_use
+        return hours_covered(self.table, hours, self.system.study.timezone)
+
+
+def hours_covered(rights: pd.DataFrame, hours: Intervals, timezone: str) -> Bools:
+    """[hour, right]"""
+    on_peak, time_of_use = hours.on_peak(timezone)[:, None], rights["time_of_use"]
+    return hours.begin_inside(Spans.of(rights)) & np.where(on_peak, time_of_use != "off_peak", time_of_use != "on_peak")
+
+
+def path_values(congestion: Floats, sources: Ints, sinks: Ints, is_option: Bools) -> Floats:
+    """[hour, right] in $/MWh, from the congestion prices [hour, node]."""
+    value = congestion[:, sinks] - congestion[:, sources]
+    return np.where(is_option, np.maximum(value, 0), value)

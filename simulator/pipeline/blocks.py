@@ -1,0 +1,50 @@
+"""Blocks of days that start from a warm-up instead of the day before, and the error that this leaves at a seam."""
+
+from datetime import date, timedelta
+
+import numpy as np
+
+from simulator.markets.day_ahead import clear_day_ahead
+from simulator.markets.real_time import clear_real_time
+from simulator.results.rows import Rows, StageResult
+from simulator.store.run_folder import RunFolder
+from simulator.study.settings import Crr, Study
+from simulator.system.market_day import ReadTable
+from simulator.system.system import System
+from simulator.system.units import UnitState
+
+
+def warmup_folder(folder: RunFolder, seam: date) -> RunFolder:
+    return folder.inside(f"_warmup/{seam}")
+
+
+def warmup_study(study: Study, seam: date) -> Study:
+    assert study.blocks is not None
+    start = max(seam - timedelta(days=study.blocks.warmup_days), study.start)
+    changes = {"start": start, "days": (seam - start).days, "hours": None, "blocks": None, "crr": Crr()}
+    return study.model_copy(update=changes)
+
+
+def measure_seam(
+    system: System, day: date, used: dict[str, UnitState], handed_on: dict[str, UnitState], read: ReadTable
+) -> StageResult:
+    """Clear the day again from what the block before handed on. States are by market."""
+    unbroken, rows = clear_day_ahead(system, day, handed_on["day_ahead"]).tables, Rows("seams")
+    if "real_time" in used:
+        unbroken |= clear_real_time(system, day, handed_on["real_time"], lambda name: unbroken[name].to_pandas()).tables
+    for market, state in used.items():
+        price_error = np.abs(
+            read(f"{market}/prices")["lmp"].to_numpy() - unbroken[f"{market}/prices"]["lmp"].to_numpy()
+        )
+        rows.add(
+            "days",
+            day=day,
+            market=market,
+            units_switched=(state.online != handed_on[market].online).sum(),
+            output_error_mw=np.abs(state.mw - handed_on[market].mw).sum(),
+            cost=read(f"{market}/dispatch")["cost"].sum(),
+            unbroken_cost=unbroken[f"{market}/dispatch"]["cost"].to_numpy().sum(),
+            mean_price_error=price_error.mean(),
+            largest_price_error=price_error.max(),
+        )
+    return StageResult(rows.tables())

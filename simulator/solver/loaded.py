@@ -1,0 +1,131 @@
+"""One HiGHS instance, and the part of a model that it has been given.
+
+A solve takes time in proportion to the model, even when little changes. So a column that is fixed or seldom used rests
+at its lower bound outside the instance, and so does a row that the other columns cannot violate. Each comes in as soon
+as its reduced cost or its activity says so, and the optimum is that of the whole model.
+"""
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from simulator.arrays import Bools, Floats, Ints
+from simulator.errors import SolveError
+from simulator.solver.model import Model, Solution
+
+# One thread keeps results the same on every machine.
+_OPTIONS = {"output_flag": False, "threads": 1, "small_matrix_value": 1e-12, "qp_regularization_value": 1e-12}
+_TOLERANCE = 1e-7  # HiGHS' own, on bounds and on reduced costs
+
+
+class Loaded:
+    def __init__(self, model: Model, whole: bool) -> None:
+        self._model, self._whole, self.highs = model, whole, highspy.Highs()
+        for option, value in _OPTIONS.items():
+            self.highs.setOptionValue(option, value)
+        self._terms, self._matrix = 0, sparse.csr_array((0, 0))
+        self._columns: Ints = np.zeros(0, dtype=int)  # those loaded, in HiGHS' order
+        self._rows: Ints = np.zeros(0, dtype=int)
+        self._has_column: Bools = np.zeros(0, dtype=bool)
+        self._has_row: Bools = np.zeros(0, dtype=bool)
+        self._told_columns: Floats = np.zeros((3, 0))  # cost, lower and upper
+        self._told_rows: Floats = np.zeros((2, 0))
+
+    def updated(self) -> highspy.Highs:
+        model, has_grown = self._model, self._take_new_terms()
+        self._bounds = lower, upper = model.column_bounds()
+        self._row_bounds = np.array([model.rows.lower, model.rows.upper])[:, :-1]
+        is_needed = ((lower < upper) & ~model.is_seldom_used[:-1]) | np.isinf(lower) | self._is_whole
+        is_needed[:1] = True  # HiGHS does not look at the rows of a model with no columns
+        self._load(is_needed & ~self._has_column, np.zeros(len(self._has_row), dtype=bool), has_grown)
+        if model.squares is not None:
+            squared, costs = model.squares
+            starts = np.searchsorted(squared, np.arange(model.columns.count + 1)).astype(np.int32)
+            shape = (model.columns.count, len(squared), int(highspy.HessianFormat.kTriangular))
+            self._check(self.highs.passHessian(*shape, starts, squared.astype(np.int32), 2 * costs))
+        return self.highs
+
+    @property
+    def _is_whole(self) -> bool:
+        return self._whole or self._model.squares is not None
+
+    def _take_new_terms(self) -> bool:
+        model, shape = self._model, (self._model.rows.count, self._model.columns.count)
+        if len(model.terms) == self._terms and shape == self._matrix.shape:
+            return False
+        added, (rows, columns) = model.matrix(self._terms), self._matrix.shape
+        assert not added[:rows][:, :columns].nnz, "a term needs a new row or a new column"
+        self._matrix.resize(shape)
+        self._matrix, self._terms = self._matrix + added, len(model.terms)
+        self._transposed = self._matrix.T
+        self._has_row = np.pad(self._has_row, (0, shape[0] - rows))
+        self._has_column = np.pad(self._has_column, (0, shape[1] - columns))
+        return True
+
+    def _load(self, columns: Bools, rows: Bools, has_grown: bool = False) -> None:
+        """Add those, and tell HiGHS of every change."""
+        highs, cost = self.highs, self._model.cost[:-1]
+        self._has_column = self._has_column | columns
+        self._resting = np.where(self._has_column, 0.0, self._bounds[0])
+        row_bounds = self._row_bounds - self._matrix @ self._resting
+        if has_grown or columns.any():
+            rows = rows | (self._could_bind(row_bounds) & ~self._has_row)
+        now = np.vstack([cost[self._columns], self._bounds[:, self._columns]])
+        differs = now != self._told_columns
+        if len(changed := np.flatnonzero(differs[0]).astype(np.int32)):
+            self._check(highs.changeColsCost(len(changed), changed, now[0, changed]))
+        if len(changed := np.flatnonzero(differs[1] | differs[2]).astype(np.int32)):
+            self._check(highs.changeColsBounds(len(changed), changed, now[1, changed], now[2, changed]))
+        self._told_columns, now = now, row_bounds[:, self._rows]
+        if len(changed := np.flatnonzero((now != self._told_rows).any(axis=0)).astype(np.int32)):
+            self._check(highs.changeRowsBounds(len(changed), changed, now[0, changed], now[1, changed]))
+        self._told_rows = now
+        if len(new := np.flatnonzero(columns)):
+            told = np.vstack([cost[new], self._bounds[:, new]])
+            self._add(highs.addCols, told, self._matrix[:, new][self._rows].tocsc())
+            self._columns, self._told_columns = np.append(self._columns, new), np.hstack([self._told_columns, told])
+        if len(new := np.flatnonzero(rows)):
+            self._add(highs.addRows, row_bounds[:, new], self._matrix[new][:, self._columns])
+            self._rows, self._told_rows = np.append(self._rows, new), np.hstack([self._told_rows, row_bounds[:, new]])
+            self._has_row[new] = True
+        highs.changeObjectiveOffset(self._model.constant_cost + cost @ self._resting)
+
+    def _could_bind(self, row_bounds: Floats) -> Bools:
+        if self._is_whole:
+            return np.ones(len(self._has_row), dtype=bool)
+        others = np.flatnonzero(~self._has_row)
+        matrix, could_bind = self._matrix[others], np.zeros(len(self._has_row), dtype=bool)
+        ends = np.where(self._has_column, self._bounds, 0.0)[:, matrix.indices] * matrix.data
+        owner = np.repeat(np.arange(len(others)), np.diff(matrix.indptr))
+        least, most = (np.bincount(owner, end, len(others)) for end in (ends.min(axis=0), ends.max(axis=0)))
+        could_bind[others] = (least < row_bounds[0, others] - _TOLERANCE) | (most > row_bounds[1, others] + _TOLERANCE)
+        return could_bind
+
+    def _add(self, add: object, bounds: Floats, part: sparse.sparray) -> None:
+        starts, indices = part.indptr[:-1].astype(np.int32), part.indices.astype(np.int32)
+        assert callable(add)
+        self._check(add(bounds.shape[1], *map(np.ascontiguousarray, bounds), part.nnz, starts, indices, part.data))
+
+    def solution(self) -> Solution:
+        found, values, duals = self.highs.getSolution(), np.append(self._resting, 0.0), np.zeros(len(self._has_row) + 1)
+        values[self._columns] = found.col_value
+        if found.dual_valid:
+            duals[self._rows] = found.row_dual
+        cost = self.highs.getObjectiveValue()
+        return Solution(cost, values, duals, cost)
+
+    def load_what_is_missed(self, solution: Solution | None) -> bool:
+        """With no solution, every column that can move. False if the instance lacked nothing."""
+        columns = ~self._has_column & (self._bounds[0] < self._bounds[1])
+        rows = np.zeros(len(self._has_row), dtype=bool)
+        if solution is not None:
+            columns &= self._model.cost[:-1] - self._transposed @ solution.duals[:-1] < -_TOLERANCE
+            activity, (lower, upper) = self._matrix @ solution.values[:-1], self._row_bounds
+            rows = ~self._has_row & ((activity < lower - _TOLERANCE) | (activity > upper + _TOLERANCE))
+        if columns.any() or rows.any():
+            self._load(columns, rows, has_grown=True)
+        return bool(columns.any() or rows.any())
+
+    def _check(self, status: highspy.HighsStatus) -> None:
+        if status == highspy.HighsStatus.kError:
+            raise SolveError(f"{self._model.name}: the solver refused the model; an input may be too large for it")
