@@ -1,5 +1,6 @@
 """Back-casts and comparisons as Prefect flows, with a task for each stage and day. Tasks pass paths, never tables."""
 
+import logging
 import threading
 from collections.abc import Iterator
 from concurrent.futures import Future
@@ -11,9 +12,10 @@ import httpx
 from prefect import flow, task
 from prefect.artifacts import create_table_artifact
 from prefect.cache_policies import NO_CACHE
-from prefect.futures import PrefectFuture
 from prefect.client.schemas.objects import State
+from prefect.futures import PrefectFuture
 
+from flows.prefect_backend import ServerLost
 from simulator.errors import SimulatorError, StoreError
 from simulator.pipeline.backcast import Crew, run_backcast
 from simulator.pipeline.compare import runs_in
@@ -107,7 +109,8 @@ def noticing_a_lost_server() -> Iterator[None]:
     try:
         yield
     except httpx.HTTPError as error:
-        raise SimulatorError(
+        logging.disable()  # Prefect goes on trying to send its events
+        raise ServerLost(
             f"The Prefect server was lost ({type(error).__name__}). "
-"Finished days are kept; run the same command to go on."
+            "Finished days are kept; run the same command to go on."
         ) from None

@@ -1,12 +1,14 @@
 """The `nodalsim` command. Each command imports what it needs, so that the others start quickly."""
 
 import importlib.metadata
+import os
 import sys
 from typing import Annotated
 
 import typer
 
 from flows.commands import audit, cases, models, published, studies
+from flows.prefect_backend import ServerLost
 from simulator.errors import InputError, SimulatorError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -43,4 +45,7 @@ def main() -> None:
         app()
     except SimulatorError as error:
         print(error, file=sys.stderr)
+        if isinstance(error, ServerLost):  # an ordinary exit would wait minutes for events that cannot be sent
+            sys.stdout.flush()
+            os._exit(1)
         sys.exit(2 if isinstance(error, InputError) else 1)

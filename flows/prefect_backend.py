@@ -27,7 +27,11 @@ _CLIENT_SETTINGS = {
     "PREFECT_SERVER_EPHEMERAL_ENABLED": "false",
     "PREFECT_RESULTS_PERSIST_BY_DEFAULT": "false",
 }
-_PREFECT_LOGGERS = ("prefect", "EventsWorker", "APILogWorker")
+_PREFECT_LOGGERS = ("prefect", "prefect._internal", "EventsWorker", "APILogWorker")
+
+
+class ServerLost(SimulatorError):
+    """The Prefect server stopped answering during a flow."""
 
 
 class PrefectBackend:
@@ -50,7 +54,7 @@ class PrefectBackend:
         import prefect.main  # noqa: F401
 
         for name in _PREFECT_LOGGERS:
-            self._cleanup.enter_context(kept_off_console(logging.getLogger(name)))
+            self._cleanup.enter_context(kept_off_console(logging.getLogger(name), name.endswith("_internal")))
         if self._server:
             self._cleanup.enter_context(_connected_to(self._server.wait_for_api_url(), self.keeps_history))
         # Otherwise each log line that a lost server cannot take is reported on the terminal.

@@ -91,7 +91,9 @@ def test_a_passing_fault_is_retried_and_a_lost_server_loses_no_day(tmp_path):
             server._process.kill()
             go_on.touch()
             stderr = process.communicate(timeout=240)[1]
-    assert process.returncode == 1 and stderr.startswith("The Prefect server was lost") and "Traceback" not in stderr, stderr
+    assert process.returncode == 1 and stderr.startswith("The Prefect server was lost") and "Traceback" not in stderr, (
+        stderr
+    )
     made.run(out=out)
     assert not set(solved(out)) & set(steps(6, 7))
     assert_same_tables(out, made.run(out=tmp_path / "unbroken").folder)

@@ -48,7 +48,7 @@ class Reserves(Part):
         model, offers, energy, units = self.model, self.offers, self._energy, self.system.units
         conditions, at, axes = self.frame.window.conditions, self.frame.window.at, (self.frame.slots, units.names)
         widest_mw = (conditions.offers.to_mw[..., -1] - np.minimum(conditions.pmin_mw, 0)).max(axis=0)
-        self._room_rows = []
+        range_mw, self._room_rows = (conditions.pmax_mw - conditions.pmin_mw).max(axis=0), []
         for name, sign, chosen, edge_mw, rate in (
             ("up", 1.0, offers.is_up, conditions.pmax_mw[at], units.ramp_mw_per_min),
             ("down", -1.0, ~offers.is_up, conditions.pmin_mw[at], units.ramp_down_mw_per_min),
@@ -60,7 +60,11 @@ class Reserves(Part):
             for minutes in np.unique(offers.minutes[chosen]):
                 no_slower, reach_mw = chosen & (offers.minutes <= minutes), rate * minutes
                 most_mw = np.minimum((self._most_online_mw * no_slower) @ self._of_unit, widest_mw)
-                rows = model.add_rows(f"ramp_{name}_{minutes:g}", axes, reach_mw < most_mw, upper=reach_mw)
+                # Scaling the reach by the commitment makes the relaxation much tighter when reserves are dear.
+                scales = energy.is_decided & (reach_mw < range_mw) & (no_slower @ self._of_unit > 0)
+                where, upper = scales | (reach_mw < most_mw), np.where(scales, 0.0, reach_mw)
+                rows = model.add_rows(f"ramp_{name}_{minutes:g}", axes, where, upper=upper)
+                model.add_terms(rows, (np.where(scales, -reach_mw, 0.0), energy.online))
                 self.add_awards(rows, no_slower, kinds=slice(1))
         self._offline_rows = {}
         offline = self._starts_in_time & ~offers.is_spinning

@@ -14,6 +14,7 @@ from simulator.clearing.dive import dive
 from simulator.solver.model import Infeasible, Solution
 
 _REPAIR_INTERVALS = 4  # on each side of a needless penalty
+_NEARLY_THERE = 2.0  # times the gap: from such a start, a better bound is all that is missing
 _NO_PENALTY = 1e-2  # $ an hour
 
 
@@ -53,10 +54,12 @@ class Search:
         relaxed = self._clearing.solve(for_prices=not self._model.is_integer.any())
         if not self._model.is_integer.any():
             return Committed(relaxed, relaxed.cost)
-        rounded = dive(self._clearing, relaxed)
+        rounded = dive(self._clearing, relaxed, self._gap)
         best = Committed(self.priced(rounded), relaxed.cost) if rounded is not None else None
         if not self._model.integers_are_fixed:
             best = None
+        if best and best.gap > self._gap:
+            best = self._without_needless_penalties(best, relaxed)
         if best and best.gap <= self._gap + 1e-9:
             return best
         return self._without_needless_penalties(self._branch(best, relaxed.cost), relaxed)
@@ -66,7 +69,10 @@ class Search:
         while True:
             self._model.unfix()
             found = self._clearing.solver.solve_integer(
-                self._gap, self._seconds, best.solution.values if best else None
+                self._gap,
+                self._seconds,
+                best.solution.values if best else None,
+                bool(best and best.gap < _NEARLY_THERE * self._gap),
             )
             rows, bound = self._model.rows.count, max(bound, found.bound)
             priced = self.priced(found.values)
@@ -91,7 +97,7 @@ class Search:
         self._model.unfix()
         far = self._clearing.integer_columns()[~is_near]
         self._model.fix(far, best.solution.value_of(far).round())
-        rounded = dive(self._clearing, relaxed)
+        rounded = dive(self._clearing, relaxed, self._gap)
         if rounded is not None:
             repaired = replace(best, solution=self.priced(rounded))
             if self._model.integers_are_fixed and repaired.gap <= max(self._gap, best.gap):

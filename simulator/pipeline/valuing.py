@@ -39,7 +39,9 @@ def value_rights(
     is_published = hours.times.isin(congestion.index)
     covered = hours_covered(rights, hours, timezone) & is_published[:, None]
     sources, sinks = (congestion.columns.get_indexer(rights[end]) for end in ("source", "sink"))
-    value = path_values(congestion.reindex(hours.times).to_numpy(), sources, sinks, (rights["kind"] == "option").to_numpy())
+    value = path_values(
+        congestion.reindex(hours.times).to_numpy(), sources, sinks, (rights["kind"] == "option").to_numpy()
+    )
     _check_priced(rights, np.isnan(value) & covered, hours)
     local = hours.times.tz_convert(timezone)
     notes = [

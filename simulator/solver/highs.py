@@ -23,6 +23,7 @@ _QUICK_OPTIONS: dict[str, object] = {
     "presolve": "choose",
 }
 _CAREFUL_OPTIONS = dict(zip(_QUICK_OPTIONS, (2, 1.0, 2**31 - 1, "off"), strict=True))
+_SLOW_HEURISTICS = ("mip_heuristic_run_rins", "mip_heuristic_run_rens", "mip_heuristic_run_root_reduced_cost")
 _INTEGER_OPTIONS: dict[str, object] = {"mip_allow_restart": False, "mip_heuristic_run_feasibility_jump": False}
 
 
@@ -57,13 +58,16 @@ class Highs:
             highs.run()
         return highs.getModelStatus() in _SOLVED
 
-    def solve_integer(self, gap: float, seconds: float | None = None, start: Floats | None = None) -> Solution:
+    def solve_integer(
+        self, gap: float, seconds: float | None = None, start: Floats | None = None, start_is_good: bool = False
+    ) -> Solution:
         loaded = Loaded(self.model, whole=True)
         highs = loaded.updated()
         integers = _mark_integers(highs, self.model)
         _set(highs, _INTEGER_OPTIONS | {"mip_rel_gap": gap, "time_limit": seconds or np.inf})
         highs.cbMipInterrupt += lambda event: None  # a call into Python, where Ctrl-C can take effect
         if start is not None:
+            _set(highs, dict.fromkeys(_SLOW_HEURISTICS, not start_is_good))
             known = integers[integers < len(start) - 1]
             highs.setSolution(len(known), known, start[known].round())
         highs.run()

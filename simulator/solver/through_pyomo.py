@@ -51,7 +51,9 @@ class ThroughPyomo:
         still_optimal = abs(predicted - solution.cost) <= _SAME_COST * max(abs(solution.cost), 1.0)
         return Solution(solution.cost, solution.values, duals, solution.bound) if still_optimal else solution
 
-    def solve_integer(self, gap: float, seconds: float | None = None, start: Floats | None = None) -> Solution:
+    def solve_integer(
+        self, gap: float, seconds: float | None = None, start: Floats | None = None, start_is_good: bool = False
+    ) -> Solution:
         options = dict(zip(_GAP_AND_SECONDS[self._name], (gap, seconds), strict=True))
         return self._solve(
             integer=True, gap=gap, options={key: value for key, value in options.items() if value is not None}
