@@ -21,6 +21,12 @@ console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 _DEAREST_SHOWN = 5
 _HOLDERS_SHOWN = 8
 _SECONDS_BETWEEN_LINES = 5
+_IF_ANY = {
+    "exceptional_uplift": "Exceptional dispatch uplift",
+    "out_of_market_uplift": "Out-of-market uplift",
+    "loss_surplus": "Loss surplus",
+    "virtual_profit": "Profit on virtual bids",
+}
 
 
 def plain_table(*headers: str, left: int = 1) -> Table:
@@ -114,6 +120,7 @@ def print_summary(summary: Summary) -> None:
         **({"Reserves": totals["reserve_payments"]} if totals["reserve_payments"] else {}),
         **({"Corrective capacity": totals["corrective_payments"]} if totals["corrective_payments"] else {}),
         "Bid cost recovery": totals["uplift"],
+        **{label: totals[column] for column, label in _IF_ANY.items() if totals[column]},
         f"Paid by load ({totals['load_mwh']:,.0f} MWh)": totals["load_payments"],
     }.items():
         money.add_row(label, dollars(amount))
@@ -145,6 +152,9 @@ def print_comparison(folder: RunFolder) -> None:
         "reserve_payments": "Paid for reserves",
         "corrective_payments": "Paid for corrective capacity",
         "uplift": "Bid cost recovery",
+        **_IF_ANY,
+        "day_ahead_price": "Mean day-ahead price",
+        "real_time_price": "Mean real-time price",
         "congestion_rent": "Congestion rent",
         "crr_payout": "Owed to rights",
         "net_shortfall": "Shortfall (surplus if negative)",
@@ -166,13 +176,16 @@ def print_comparison(folder: RunFolder) -> None:
     }
     spread = by_holder["profit"].max(axis=1) - by_holder["profit"].min(axis=1)
     shown = spread.sort_values(ascending=False, kind="stable").index[:_HOLDERS_SHOWN]
+    benefits = folder.table("comparison_areas").pivot(index="area", columns="variant", values="benefit")
     per_table = max((max(console.width, 100) - 32) // max(14, totals.index.str.len().max() + 2), 1)
     for first in range(0, len(totals), per_table):
         names = totals.index[first : first + per_table]
         table = plain_table("", *names)
         for column, label in lines.items():
             if totals[column].abs().max() >= 0.05:
-                write = "{:,.1f}".format if column.endswith(("_mw", "_mwh")) else dollars
+                write = (
+                    "{:,.1f}".format if column.endswith(("_mw", "_mwh")) else cents if "price" in column else dollars
+                )
                 table.add_row(label, *map(write, totals[column][names]))
         for column, title, write in (("won_mw", "MW won", "{:,.1f}".format), ("profit", "Profit on rights", dollars)):
             if len(shown):
@@ -180,6 +193,11 @@ def print_comparison(folder: RunFolder) -> None:
                 table.add_row(f"{title}{', largest differences' * (len(spread) > len(shown))}", style="bold")
             for holder in shown:
                 table.add_row(f"  {holder}", *map(write, by_holder[column].loc[holder, names]))
+        if len(benefits):
+            table.add_row()
+            table.add_row(f"Benefit against {totals.index[0]}", style="bold")
+        for area, by_variant in benefits.reindex(columns=names).fillna(0).iterrows():
+            table.add_row(f"  Area {area}", *map(dollars, by_variant))
         console.print()
         Console(markup=False, highlight=False, emoji=False, width=max(console.width, 100)).print(table)
     console.print()

@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection
 
 import pandas as pd
 
+from simulator.case import product_checks
 from simulator.case.case import NODE_TABLES, Case
 from simulator.case.schema import TABLES, Column
 from simulator.case.tables import report
@@ -86,6 +87,7 @@ def _check_links(rows: pd.DataFrame, case: Case, problems: Problems) -> None:
 def _check_interfaces(rows: pd.DataFrame, case: Case, problems: Problems) -> None:
     report(problems, rows[rows["interface"].isin(case.names("branches"))], "{interface!r} is also a branch")
     empty = ~rows["interface"].isin(case["interface_branches"]["interface"])
+    empty &= ~rows["interface"].isin(case["interface_generators"]["interface"])
     report(problems, rows[empty], "{interface!r} has no rows in interface_branches")
 
 
@@ -138,6 +140,10 @@ def _check_startup_costs(rows: pd.DataFrame, case: Case, problems: Problems) -> 
 
 def _check_shed_steps(rows: pd.DataFrame, case: Case, problems: Problems) -> None:
     _check_steps(rows, ["load"], "to_mw", "price", problems)
+
+
+def _check_cost_offers(rows: pd.DataFrame, case: Case, problems: Problems) -> None:
+    _check_steps(rows, ["generator"], "to_mw", "price", problems)
 
 
 def _check_hubs(rows: pd.DataFrame, case: Case, problems: Problems) -> None:
@@ -210,7 +216,16 @@ Check = Callable[[pd.DataFrame, Case, Problems], None]
 _CHECKS: dict[str, tuple[Check, tuple[str, ...]]] = {
     "branches": (_check_branches, ()),
     "links": (_check_links, ()),
-    "interfaces": (_check_interfaces, ("interface_branches",)),
+    "interfaces": (_check_interfaces, ("interface_branches", "interface_generators")),
+    "interface_generators": (product_checks.check_nomograms, ()),
+    "energy_bids": (product_checks.check_energy_bids, ()),
+    "self_schedules": (product_checks.check_self_schedules, ()),
+    "exceptional_dispatch": (product_checks.check_exceptional_dispatch, ()),
+    "storage": (product_checks.check_storage, ()),
+    "energy_limits": (product_checks.check_energy_limits, ()),
+    "areas": (product_checks.check_areas, ("buses",)),
+    "online_minimums": (product_checks.check_online_minimums, ("online_minimum_units",)),
+    "cost_offers": (_check_cost_offers, ()),
     "generators": (_check_generators, ("offers",)),
     "offers": (_check_offers, ()),
     "startup_costs": (_check_startup_costs, ()),

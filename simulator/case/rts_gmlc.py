@@ -95,10 +95,6 @@ def _add_network(case: Case, source: Path, buses: pd.DataFrame) -> None:
 
 def _add_units(case: Case, file: Path, units: pd.DataFrame) -> None:
     thermal = units["Unit Type"].isin(_BURNS_FUEL)
-    storage = units["Unit Type"] == "STORAGE"
-    if storage.any():
-        case.notes.append(f"Storage is not modelled, so {', '.join(units['GEN UID'][storage])} stays idle.")
-    units = units.assign(**{"PMax MW": units["PMax MW"].mask(storage, 0.0)})
     steps = _offer_steps(units[thermal])
     starts = _start_costs(units[thermal])
     # The first step reaches down to 0 MW, so no-load cost is whatever else it costs to run at minimum.
@@ -117,11 +113,27 @@ def _add_units(case: Case, file: Path, units: pd.DataFrame) -> None:
         "fuel": units.get("Category", units["Fuel"]), "outage_rate": units.get("FOR"), "repair_h": units.get("MTTR Hr"),
         "pickup_mw": units["PMax MW"].mask(units["Unit Type"].isin(_NO_PICKUP), 0.0),
     })  # fmt: skip
-    _add(case, "generators", file, generators.join(commitment))
-    free = units[~thermal & (units["PMax MW"] > 0)]
+    generators = generators.join(commitment)
+    _add_storage(case, file.with_name("storage.csv"), units[units["Unit Type"] == "STORAGE"], generators)
+    _add(case, "generators", file, generators)
+    free = units[~thermal & (generators["pmax_mw"] > 0)]
     free_steps = pd.DataFrame({"generator": free["GEN UID"], "to_mw": free["PMax MW"], "price": free.get("VOM", 0.0)})
     _add(case, "offers", file, pd.concat([steps, free_steps]))
     _add(case, "startup_costs", file, starts[starts.groupby(level=0).cumcount().to_numpy() > 0])
+
+
+def _add_storage(case: Case, path: Path, units: pd.DataFrame, generators: pd.DataFrame) -> None:
+    """Also gives those of `generators` their charging range."""
+    if len(units) and not path.is_file():
+        case.notes.append(f"There is no {path.name}, so {', '.join(units['GEN UID'])} stays idle.")
+        generators.loc[units.index, "pmax_mw"] = 0.0
+    elif len(units):
+        heads = _read(case, path).query("position == 'head'").merge(units, on="GEN UID")
+        generators.loc[units.index, "pmin_mw"] = -units["Pump Load MW"]
+        _add(case, "storage", path, {
+            "generator": heads["GEN UID"], "capacity_mwh": 1000 * heads["Max Volume GWh"],
+            "initial_mwh": 1000 * heads["Initial Volume GWh"], "efficiency": heads["Storage Roundtrip Efficiency"] / 100,
+        })  # fmt: skip
 
 
 def _add_initial_state(case: Case, path: Path) -> None:

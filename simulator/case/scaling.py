@@ -27,7 +27,7 @@ def _scaled(series: Series, factor: float) -> Series:
 
 def scale_case(case: Case, scale: Scale) -> None:
     case["loads"]["mw"] *= scale.load
-    for key in (key for key in case.series if key[1] == "load_mw" and scale.load != 1):
+    for key in (key for key in case.series if key[1] in ("load_mw", "forecast_mw") and scale.load != 1):
         case.series[key] = [_scaled(series, scale.load) for series in case.series[key]]
     for table in ("branches", "interfaces"):
         case[table]["normal_mw"] *= scale.normal_limits

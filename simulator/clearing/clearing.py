@@ -3,15 +3,20 @@
 import numpy as np
 
 from simulator.arrays import Floats, Ints
+from simulator.clearing.areas import AreaLimits
 from simulator.clearing.balance import Balance
+from simulator.clearing.bids import Bids
 from simulator.clearing.commitment import Commitment
 from simulator.clearing.demand import Demand
 from simulator.clearing.energy import Energy
+from simulator.clearing.losses import Losses
+from simulator.clearing.online_minimums import OnlineMinimums
 from simulator.clearing.part import Frame, Part, Window
 from simulator.clearing.ramping import Ramping
 from simulator.clearing.reserves import Reserves
 from simulator.clearing.responses import Responses
 from simulator.clearing.security import Security
+from simulator.clearing.storage import Storage
 from simulator.clearing.surplus import Surplus
 from simulator.solver.choice import solver_for
 from simulator.solver.model import Infeasible, Solution
@@ -26,13 +31,24 @@ class Clearing:
         self.model, self.nodal = frame.model, frame.nodal
         self.energy, self.demand, self.security = Energy(frame), Demand(frame), Security(frame)
         self.surplus = Surplus(frame, self.energy)
-        self.parts: list[Part] = [self.energy, Ramping(frame, self.energy), self.demand, self.surplus, Balance(frame)]
+        balance = Balance(frame)
+        self.parts: list[Part] = [self.energy, Ramping(frame, self.energy), self.demand, self.surplus, balance]
         if self.energy.is_decided.any():
             self.parts.append(Commitment(frame, self.energy))
+        if window.schedule is None:
+            self.parts.append(OnlineMinimums(frame, self.energy))
+        if len(system.bidders.names):
+            self.parts.append(Bids(frame))
+        if len(system.areas.names):
+            self.parts.append(AreaLimits(frame, balance))
         self.reserves = Reserves(frame, self.energy) if len(system.case["reserve_products"]) else None
-        self.parts += filter(None, [self.reserves, self.security])
+        self.storage = Storage(frame, self.energy, self.reserves) if len(system.reservoirs.unit) else None
+        self.losses = Losses(frame) if system.study.losses == "marginal" else None
+        self.parts += filter(None, [self.reserves, self.storage, self.losses, self.security])
+        self.responses = None
         if not system.contingencies.is_preventive.all():
-            self.parts.append(Responses(frame, self.energy, self.demand, self.reserves, self.security))
+            self.responses = Responses(frame, self.energy, self.demand, self.reserves, self.security)
+            self.parts.append(self.responses)
         self.solver = solver_for(self.model, system.study.solver)
         self.update(window)
 
@@ -52,6 +68,8 @@ class Clearing:
 
     def solve(self, for_prices: bool = True) -> Solution:
         """The linear optimum that respects every limit."""
+        for part in self.parts:
+            part.begin_solve()
         while True:
             solution = self._priced() if for_prices else self.solver.solve_linear()
             if not self.extend(solution):

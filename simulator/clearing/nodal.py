@@ -60,6 +60,11 @@ class NodalRows:
         self._add_terms(key, rows, self._injections)
         return rows
 
+    def change_factors(self, key: int, factors: Floats) -> None:
+        self.factors[key] = factors - self.factors[key]
+        self._add_terms(key, self.rows[key], self._injections)
+        self.factors[key] = factors
+
     def _add_terms(self, key: int, rows: Ints, injections: list[_Injections]) -> None:
         slots = rows != ABSENT
         for block in injections:

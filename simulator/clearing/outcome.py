@@ -1,6 +1,7 @@
 """Collect the binding intervals of a day's solves, and make the market's tables of them."""
 
 from collections import defaultdict
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,14 @@ class Outcome:
         at = window.at[slots]
         output_mw, online = solution.values[clearing.energy.output[slots]], clearing.energy.is_online(solution)[slots]
         unit_surplus_mw, load_surplus_mw = clearing.surplus.surplus_mw(solution)
+        no_price = np.zeros((count, system.grid.point_count))
+        no_losses = (no_price, np.zeros((count, len(system.grid.from_bus))))
+        loss_price, linearised_mw = clearing.losses.prices(solution, slots) if clearing.losses else no_losses
         for name, values in {
+            "loss": loss_price,
+            "linearised_mw": linearised_mw,
+            "no_load_cost": conditions.no_load_cost[at],
+            "bid_mw": conditions.bids.mw[at],
             "output_mw": output_mw,
             "online": online,
             "unit_surplus_mw": unit_surplus_mw[slots],
@@ -49,10 +57,11 @@ class Outcome:
         for mw, is_online in zip(output_mw, online, strict=True):
             self._parts["startup_cost"].append([system.units.start_costs_between(self.state, is_online)])
             self.state = self.state.after(mw, is_online, self._intervals.hours_each)
+        if clearing.storage:
+            self.state = replace(self.state, stored_mwh=clearing.storage.stored_mwh(solution)[slots[-1]])
         self._networks += [conditions.networks[interval] for interval in at]
         replacements = [part.record(solution, slots, self.rows) for part in clearing.parts]
-        no_replacement = np.zeros((count, system.grid.point_count))
-        self._parts["replacement"].append(no_replacement + sum(part for part in replacements if part is not None))
+        self._parts["replacement"].append(no_price + sum(part for part in replacements if part is not None))
         for interval, limit, flow_mw, limit_mw in clearing.security.beyond_help(slots):
             element, contingency = system.grid.elements[limit.element], system.contingencies.names[limit.contingency]
             row = {"element": element, "contingency": contingency, "flow_mw": flow_mw, "limit_mw": limit_mw}
@@ -68,7 +77,7 @@ class Outcome:
         time = self._intervals.edges_ns[:-1, None]
         self._add_dispatch(day, time)
         energy = self._add_prices(day, time)
-        self._add_flows(day["point_mw"], time)
+        self._add_flows(day["point_mw"], day["linearised_mw"], time)
         for _, row in self._unsecurable.values():
             self.rows.add("unsecurable", **row)
         hours_each, bus_prices = self._intervals.hours_each, day["lmp"][:, : self._system.grid.bus_count]
@@ -85,7 +94,9 @@ class Outcome:
 
     def _add_dispatch(self, day: dict[str, Any], time: Any) -> None:
         units, output_mw = self._system.units, day["output_mw"]
-        cost_per_hour = Offers(day["to_mw"], day["price"]).cost_per_hour(output_mw) + units.no_load_cost * day["online"]
+        cost_per_hour = (
+            Offers(day["to_mw"], day["price"]).cost_per_hour(output_mw) + day["no_load_cost"] * day["online"]
+        )
         self.rows.add(
             "dispatch",
             time=time,
@@ -114,10 +125,11 @@ class Outcome:
         weights = np.maximum(day["load_mw"], 0)
         weights[weights.sum(axis=1) == 0] = 1.0
         energy = np.average(lmp[:, system.load_bus], axis=1, weights=weights)
+        day["loss"] -= np.average(day["loss"][:, system.load_bus], axis=1, weights=weights)[:, None]
         for interval, state in enumerate(self._networks):
             if len(state.topology.islands) > 1:
                 self._price_dead_islands(interval, day, energy[interval])
-        lmp, replacement = ((system.grid.node_points @ part.T).T for part in (lmp, day["replacement"]))
+        lmp, loss, replacement = ((system.grid.node_points @ day[part].T).T for part in ("lmp", "loss", "replacement"))
         energy = energy[:, None]
         self.rows.add(
             "prices",
@@ -126,7 +138,8 @@ class Outcome:
             kind=system.node_kinds,
             lmp=lmp,
             energy=energy,
-            congestion=lmp - energy - replacement,
+            congestion=lmp - energy - loss - replacement,
+            loss=loss,
             replacement=replacement,
         )
         return energy[:, 0]
@@ -136,6 +149,7 @@ class Outcome:
         system, grid, island = self._system, self._system.grid, self._networks[interval].topology.point_island
         is_used = np.abs(day["point_mw"][interval]) > TOLERANCE_MW
         is_used[grid.link_points.indices] = is_used[system.load_bus[day["load_mw"][interval] != 0]] = True
+        is_used[grid.node_points[system.bidders.nodes[day["bid_mw"][interval] > 0]].indices] = True
         for dead in np.setdiff1d(island, island[is_used]):
             could_run = (island[grid.generator_points] == dead) & day["online"][interval] & system.has_output
             day["lmp"][interval, island == dead] = day["price"][interval, could_run, 0].min(initial=energy)
@@ -147,7 +161,7 @@ class Outcome:
                 row | {"reason": "cut off from all load, so priced at the energy price or the cheapest offer there"},
             )
 
-    def _add_flows(self, point_mw: Floats, time: Any) -> None:
+    def _add_flows(self, point_mw: Floats, linearised_mw: Floats, time: Any) -> None:
         grid = self._system.grid
         flow_mw = np.zeros((len(point_mw), len(grid.elements)))
         for state in dict.fromkeys(self._networks):
@@ -160,4 +174,7 @@ class Outcome:
                 }
                 self._report((None, name), 0.0, intervals[0], row)
         kind = np.where(np.arange(len(grid.elements)) < len(grid.from_bus), "branch", "interface").astype(object)
-        self.rows.add("flows", time=time, element=grid.elements, kind=kind, flow_mw=flow_mw)
+        linearised_mw = np.pad(linearised_mw, ((0, 0), (0, len(grid.elements) - len(grid.from_bus))))
+        self.rows.add(
+            "flows", time=time, element=grid.elements, kind=kind, flow_mw=flow_mw, linearised_mw=linearised_mw
+        )

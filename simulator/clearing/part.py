@@ -77,6 +77,9 @@ class Part:
     def update(self, window: Window) -> None:
         """Set bounds and costs for a window."""
 
+    def begin_solve(self) -> None:
+        """Called before each series of solves and extensions."""
+
     def extend(self, solution: Solution, point_mw: Floats) -> bool:
         """Add whatever was left out that the solution violates. True if anything was."""
         return False

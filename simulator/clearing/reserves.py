@@ -180,7 +180,10 @@ class Reserves(Part):
             cost=mw * offers.price * window.conditions.intervals.hours_each,
             released_mw=released_mw,
         )
-        largest_mw = (solution.values[self._energy.output[slots]][:, None] * offers.in_area).max(axis=2)
+        largest_mw = np.zeros(self._minimums[slots].shape)
+        if self._loss_share.any():
+            unit_mw = nodal.injections(solution)[slots][:, self.system.grid.generator_points]
+            largest_mw = (unit_mw[:, None] * offers.in_area).max(axis=2)
         rows.add(
             "requirements",
             time=time,

@@ -35,10 +35,11 @@ class Search:
     def __init__(self, clearing: Clearing, gap: float, seconds: float | None = None) -> None:
         self._clearing, self._model, self._gap, self._seconds = clearing, clearing.model, gap, seconds
 
-    def run(self) -> Committed:
+    def run(self, start: Floats | None = None) -> Committed:
+        """The integers of `start`, an earlier solution's values, are kept if they are still within the gap."""
         while True:
             try:
-                return self._search()
+                return self._search(start)
             except Infeasible as failure:
                 self._clearing.allow_surplus(failure)
 
@@ -49,11 +50,16 @@ class Search:
         self._model.fix(integers, values[integers].round())
         return self._clearing.solve()
 
-    def _search(self) -> Committed:
+    def _search(self, start: Floats | None) -> Committed:
         self._model.unfix()
         relaxed = self._clearing.solve(for_prices=not self._model.is_integer.any())
         if not self._model.is_integer.any():
             return Committed(relaxed, relaxed.cost)
+        if start is not None:
+            kept = Committed(self.priced(start), relaxed.cost)
+            if kept.gap <= self._gap and self._model.integers_are_fixed:
+                return kept
+            self._model.unfix()
         rounded = dive(self._clearing, relaxed, self._gap)
         best = Committed(self.priced(rounded), relaxed.cost) if rounded is not None else None
         if not self._model.integers_are_fixed:

@@ -53,6 +53,9 @@ class Security(Part):
         self._room_by_network: dict[NetworkState, list[float]] = {}
         self._beyond_help: list[tuple[int, Limit, float, float]] = []  # slot, limit, flow and rating
         self._can_move = self.system.grid.generator_points[self.system.has_output]
+        self._bid_points = self.system.grid.node_points[
+            self.system.bidders.nodes[frame.window.conditions.bids.takes_part]
+        ]
 
     def update(self, window: Window) -> None:
         keys = np.array([watched.key for watched in self._watched.values()], dtype=int)
@@ -143,10 +146,10 @@ class Security(Part):
         return self._watched.get(limit)
 
     def can_affect(self, factors: Floats, topology: Topology, movers: Ints | None = None) -> bool:
-        """Whether some balanced change of the units and links changes a flow with these factors."""
+        """Whether some balanced change of the units, links and bids changes a flow with these factors."""
         loads = np.zeros(0, dtype=int) if movers is None else movers[movers < topology.grid.bus_count]
         points = np.concatenate([self._can_move, loads])
-        controls = sparse.vstack([topology.grid.at_points(points), topology.grid.link_points])
+        controls = sparse.vstack([topology.grid.at_points(points), topology.grid.link_points, self._bid_points])
         count = topology.grid.point_count
         balances = controls @ matrix_of(np.arange(count), topology.point_island, 1.0, (count, count))
         balances, effects = balances[:, np.unique(balances.indices)].toarray(), controls @ factors

@@ -2,15 +2,18 @@
 
 from dataclasses import replace
 from datetime import date
+from typing import Any
 
 import numpy as np
 
+from simulator.arrays import Floats
 from simulator.clearing.clearing import Clearing
 from simulator.clearing.outcome import Outcome
 from simulator.clearing.part import Window
 from simulator.clearing.search import Committed, Search
 from simulator.clock import HOUR, Intervals
-from simulator.results.rows import StageResult
+from simulator.markets.mitigation import Mitigation
+from simulator.results.rows import Rows, StageResult
 from simulator.system.system import System
 from simulator.system.units import UnitState
 
@@ -23,21 +26,35 @@ def horizon_of(system: System, day: date) -> Intervals:
     return Intervals.between(hours.start, system.case.data_ends("day_ahead", latest))
 
 
-def committed_day(system: System, day: date, before: UnitState) -> tuple[Clearing, Committed]:
-    horizon, settings = horizon_of(system, day), system.study.day_ahead
+def committed_day(system: System, day: date, before: UnitState, rows: Rows) -> tuple[Clearing, Committed]:
+    horizon = horizon_of(system, day)
     window = Window(system.day_ahead_conditions(horizon), 0, horizon.count, before)
     clearing = Clearing(f"day-ahead market of {day}", system, window)
-    search = Search(clearing, settings.gap, settings.time_limit_seconds)
-    committed = search.run()
-    if system.study.security.pickup == "committed":
-        committed = _with_committed_pickup(clearing, search, committed)
+    committed, stored = commit(clearing), system.study.intervals_of(day).count
+    if system.study.mitigation and Mitigation(system, rows).lower_offers(
+        clearing, committed.solution, window.slots, stored
+    ):
+        clearing.update(clearing.frame.window, keep_surplus=True)
+        committed = commit(clearing, committed.solution.values)
     return clearing, committed
 
 
+def commit(clearing: Clearing, start: Floats | None = None) -> Committed:
+    study = clearing.frame.system.study
+    search = Search(clearing, study.day_ahead.gap, study.day_ahead.time_limit_seconds)
+    committed = search.run(start)
+    return _with_committed_pickup(clearing, search, committed) if study.security.pickup == "committed" else committed
+
+
+def solve_record(clearing: Clearing, committed: Committed) -> dict[str, Any]:
+    sizes = {"gap": committed.gap, "cost": committed.solution.cost, "bound": committed.bound}
+    return {"status": committed.status, **sizes, "retries": clearing.solver.retries}
+
+
 def clear_day_ahead(system: System, day: date, before: UnitState) -> StageResult:
-    clearing, committed = committed_day(system, day, before)
-    hours, horizon = system.study.intervals_of(day), clearing.frame.window.conditions.intervals
+    hours, horizon = system.study.intervals_of(day), horizon_of(system, day)
     outcome = Outcome("day_ahead", system, hours, before)
+    clearing, committed = committed_day(system, day, before, outcome.rows)
     outcome.take(clearing, committed.solution, hours.count)
     outcome.rows.add(
         "lookahead",
@@ -47,13 +64,7 @@ def clear_day_ahead(system: System, day: date, before: UnitState) -> StageResult
         resource=system.units.names,
         online=clearing.energy.is_online(committed.solution)[hours.count :],
     )
-    solve = {
-        "status": committed.status,
-        "gap": committed.gap,
-        "cost": committed.solution.cost,
-        "bound": committed.bound,
-    }
-    return outcome.result(solve | {"retries": clearing.solver.retries})
+    return outcome.result(solve_record(clearing, committed))
 
 
 def _with_committed_pickup(clearing: Clearing, search: Search, committed: Committed) -> Committed:

@@ -1,21 +1,24 @@
 """The real-time market: a rolling dispatch of which only the first interval binds."""
 
-from dataclasses import replace
 from datetime import date
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
-from simulator.arrays import Bools, Floats
+from simulator.arrays import Bools
 from simulator.clearing.clearing import Clearing
 from simulator.clearing.outcome import Outcome
 from simulator.clearing.part import Window
 from simulator.clearing.search import Search
 from simulator.clock import Intervals
+from simulator.markets.following import following_day_ahead, planned_online
+from simulator.markets.mitigation import Mitigation
 from simulator.markets.unit_plan import fast_starts, schedule_from
-from simulator.results.rows import StageResult
+from simulator.results.rows import Rows, StageResult
 from simulator.solver.model import Solution
 from simulator.system.market_day import ReadTable
+from simulator.system.outages import Outages
 from simulator.system.system import System
 from simulator.system.units import UnitState
 
@@ -33,12 +36,12 @@ def horizon_of(system: System, day: date) -> Intervals:
 
 
 def _dispatch_day(
-    system: System, day: date, before: UnitState, read: ReadTable, count: int
+    system: System, stage: str, day: date, before: UnitState, read: ReadTable, count: int
 ) -> tuple["_Dispatcher", Outcome]:
-    dispatch = read("day_ahead/dispatch")
-    commitment = pd.concat([dispatch[dispatch["kind"] == "generator"], read("day_ahead/lookahead")])
-    outcome = Outcome("real_time", system, system.study.intervals_of(day, system.study.real_time.step_minutes), before)
-    dispatcher = _Dispatcher(system, day, commitment, read("day_ahead/reserves"))
+    follows_pricing = stage == "real_time" and bool(system.study.security.out_of_market)
+    system = system.secured if follows_pricing else system
+    outcome = Outcome(stage, system, system.study.intervals_of(day, system.study.real_time.step_minutes), before)
+    dispatcher = _Dispatcher(system, day, read, None if follows_pricing else outcome.rows)
     for now in range(count):
         solution = dispatcher.dispatch(now, outcome.state)
         assert dispatcher.clearing is not None
@@ -46,19 +49,29 @@ def _dispatch_day(
     return dispatcher, outcome
 
 
-def dispatch_at(system: System, day: date, before: UnitState, read: ReadTable, interval: int) -> Clearing:
+def dispatch_at(system: System, stage: str, day: date, before: UnitState, read: ReadTable, interval: int) -> Clearing:
     """The solved model in which that interval binds."""
-    clearing = _dispatch_day(system, day, before, read, interval + 1)[0].clearing
+    clearing = _dispatch_day(system, stage, day, before, read, interval + 1)[0].clearing
     assert clearing is not None
     return clearing
 
 
-def clear_real_time(system: System, day: date, before: UnitState, read: ReadTable) -> StageResult:
-    """`read` gives the day's day-ahead tables."""
+def clear_real_time(system: System, stage: str, day: date, before: UnitState, read: ReadTable) -> StageResult:
+    """`read` gives the tables of the day's earlier stages. The stage `pricing` leaves out what is out of market."""
     steps = system.study.intervals_of(day, system.study.real_time.step_minutes)
-    dispatcher, outcome = _dispatch_day(system, day, before, read, steps.count)
-    outages = dispatcher.outages
-    outcome.rows.add(
+    dispatcher, outcome = _dispatch_day(system, stage, day, before, read, steps.count)
+    if stage == "real_time":
+        _add_outages(outcome.rows, system, day, steps, dispatcher.outages)
+    result = outcome.result({"status": "optimal", "gap": 0.0, "dispatches": steps.count, "retries": dispatcher.retries})
+    if stage == "real_time" and system.study.security.out_of_market:
+        own = result.tables["real_time/dispatch_prices"] = result.tables["real_time/prices"]
+        priced = pa.Table.from_pandas(read("pricing/prices"), own.schema, preserve_index=False)
+        result.tables["real_time/prices"] = priced.replace_schema_metadata()
+    return result
+
+
+def _add_outages(rows: Rows, system: System, day: date, steps: Intervals, outages: Outages) -> None:
+    rows.add(
         "outages",
         where=outages.is_forced & steps.overlap(outages.spans).any(axis=0),
         day=day,
@@ -69,18 +82,20 @@ def clear_real_time(system: System, day: date, before: UnitState, read: ReadTabl
         available=outages.available,
         drawn=outages.is_drawn,
     )
-    solve = {"status": "optimal", "gap": 0.0, "dispatches": steps.count, "retries": dispatcher.retries}
-    return outcome.result(solve)
 
 
 class _Dispatcher:
-    def __init__(self, system: System, day: date, commitment: pd.DataFrame, reserves: pd.DataFrame) -> None:
+    """Mitigation writes to `rows`. With none, the offers are those that the pricing run mitigated."""
+
+    def __init__(self, system: System, day: date, read: ReadTable, rows: Rows | None) -> None:
         self._system, self._name, self._horizon = system, f"real-time market of {day}", horizon_of(system, day)
-        self._forecast = system.forecast("real_time", self._horizon)
-        if system.study.real_time.reserves == "held":
-            self._forecast = replace(self._forecast, held_mw=_held_awards(reserves, system, self._horizon))
+        forecast = system.forecast("real_time", self._horizon)
+        self._forecast = following_day_ahead(system, forecast, system.study.intervals_of(day), read)
+        self._mitigation = Mitigation(system, rows) if rows and system.study.mitigation else None
+        if rows is None:
+            forecast.offers.mitigate(read("pricing/mitigated_offers"), self._horizon, system.case.names("generators"))
         self.outages = system.outages(self._horizon)
-        self._wanted = _hold_hourly(commitment, system, self._horizon)
+        self._wanted = planned_online(system, self._horizon, read) | forecast.instructions.must_run
         self._known: Bools | None = None
         self._of_no_help_until = np.zeros(len(system.units.names), dtype=int)
         self.clearing: Clearing | None = None
@@ -97,6 +112,10 @@ class _Dispatcher:
             if relieved is None:
                 break
             solution = relieved
+        assert self.clearing is not None
+        binding = self.clearing.frame.window.slots[:1]
+        if self._mitigation and self._mitigation.lower_offers(self.clearing, solution, binding, 1):
+            return self._solve(now, before)
         return solution
 
     def _plan(self, now: int, before: UnitState) -> None:
@@ -145,24 +164,3 @@ class _Dispatcher:
         self._of_no_help_until[[unit for unit, _ in starts]] = now + 1
         self._plan(now, before)
         return self._solve(now, before)
-
-
-def _hold_hourly(commitment: pd.DataFrame, system: System, horizon: Intervals) -> Bools:
-    """[interval, unit]. Past the day-ahead look-ahead, its last hour stands."""
-    hour = Intervals(horizon.start, 1, 60).position(commitment["time"])
-    online = np.ones((hour.max() + 1, len(system.units.names)), dtype=bool)
-    online[hour, system.case.names("generators").get_indexer(commitment["resource"])] = commitment["online"]
-    return online[np.minimum(np.arange(horizon.count) * horizon.minutes // 60, hour.max())]
-
-
-def _held_awards(awards: pd.DataFrame, system: System, horizon: Intervals) -> Floats:
-    """[interval, reserve offer]. Nothing is held past the day."""
-    offers, hour_of = system.reserve_offers, np.arange(horizon.count) * horizon.minutes // 60
-    names = pd.MultiIndex.from_arrays([system.units.names[offers.unit], offers.product])
-    hour, offer = (
-        Intervals(horizon.start, 1, 60).position(awards["time"]),
-        pd.MultiIndex.from_frame(awards[["resource", "product"]]),
-    )
-    held_mw = np.zeros((hour_of.max() + 1, len(names)))
-    held_mw[hour, names.get_indexer(offer)] = awards["mw"]
-    return held_mw[hour_of]

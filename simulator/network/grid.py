@@ -23,9 +23,11 @@ class Grid:
     from_bus: Ints
     to_bus: Ints
     reactance: Floats
+    resistance: Floats  # never negative
     shift_radians: Floats
     elements: Names  # branches, then interfaces
     element_branches: sparse.csr_array  # [element, branch]
+    element_points: sparse.csr_array  # [element, point]: a nomogram's weights on injections
     normal_mw: Floats
     emergency_mw: Floats
     node_points: sparse.csr_array  # [node, point]
@@ -77,6 +79,9 @@ def grid_of(case: Case) -> Grid:
         members["weight"],
         (len(case["interfaces"]), len(branches)),
     )
+    weighed = case["interface_generators"]
+    nomograms = len(branches) + case.names("interfaces").get_indexer(weighed["interface"])
+    weighed_points = len(buses) + case.names("generators").get_indexer(weighed["generator"])
     return Grid(
         buses=buses.to_numpy(),
         bus_load_mw=sums_by(buses.get_indexer(case["loads"]["bus"]), case["loads"]["mw"], len(buses)),
@@ -84,11 +89,15 @@ def grid_of(case: Case) -> Grid:
         from_bus=buses.get_indexer(branches["from_bus"]),
         to_bus=buses.get_indexer(branches["to_bus"]),
         reactance=branches["x"].to_numpy(),
+        resistance=branches["r"].fillna(0.0).clip(lower=0).to_numpy(),
         shift_radians=np.radians(branches["shift_deg"].to_numpy()),
         elements=np.concatenate([case.names("branches"), case.names("interfaces")]),
         element_branches=sparse.vstack([sparse.eye_array(len(branches)), interface_branches], format="csr"),
         normal_mw=limits["normal_mw"].fillna(np.inf).to_numpy(),
-        emergency_mw=limits["emergency_mw"].fillna(np.inf).to_numpy(),
+        emergency_mw=np.where(
+            np.isin(np.arange(len(limits)), nomograms), np.inf, limits["emergency_mw"].fillna(np.inf)
+        ),
+        element_points=matrix_of(nomograms, weighed_points, weighed["weight"], (len(limits), point_count)),
         node_points=sparse.vstack([sparse.eye_array(point_count), _hub_points(case, point_count)], format="csr"),
         link_points=_ends_matrix(buses.get_indexer(links["to_bus"]), buses.get_indexer(links["from_bus"]), point_count),
     )

@@ -83,11 +83,16 @@ class NetworkState:
         if not trip:
             loss = Loss(self.topology, replace(loss.contingency, trips={}))
         bus_factors, shift_mw = loss.shift_factors(np.array([element]))
-        return loss.flow_factors(bus_factors, loss.pickup_shares(self.pickup_mw))[0], float(shift_mw[0])
+        factors, weights = (
+            loss.flow_factors(bus_factors, loss.pickup_shares(self.pickup_mw))[0],
+            loss.topology.grid.element_points,
+        )
+        return factors + weights[[element]].toarray()[0] if weights.nnz else factors, float(shift_mw[0])
 
     def base_flows(self, point_mw: Floats) -> Floats:
         """[element, column] of injections [point, column]."""
-        return self.topology.grid.element_branches @ self._branch_flows(point_mw, 1.0)
+        grid = self.topology.grid
+        return grid.element_branches @ self._branch_flows(point_mw, 1.0) + grid.element_points @ point_mw
 
     def _branch_flows(self, point_mw: Floats, shifted: Floats | float) -> Floats:
         flows_mw = self.topology.branch_flows(self.topology.grid.bus_points @ point_mw)
@@ -107,7 +112,7 @@ class NetworkState:
         """
         grid, screen = self.topology.grid, self.screen
         branch_mw = self._branch_flows(point_mw, shifted)
-        base_mw = grid.element_branches @ branch_mw
+        base_mw = grid.element_branches @ branch_mw + grid.element_points @ point_mw
         size_mw = combine(np.abs(base_mw))
 
         def over(contingency: int, flows_mw: Floats) -> Flows:

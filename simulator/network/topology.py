@@ -10,7 +10,7 @@ from simulator.arrays import Bools, Floats, Ints, matrix_of
 from simulator.errors import SolveError
 from simulator.network.grid import Grid
 
-_BASE_MVA = 100.0
+BASE_MVA = 100.0
 _SINGULAR_PIVOT = 1e-12  # relative to the largest
 
 
@@ -35,7 +35,7 @@ class Topology:
         self.islands: Ints = np.unique(self.bus_island)
         self._solved = np.flatnonzero(self.bus_island != np.arange(grid.bus_count))
         reactive = closed & (grid.reactance != 0)
-        mw_per_radian = np.divide(_BASE_MVA, grid.reactance, out=np.zeros(len(closed)), where=reactive)
+        mw_per_radian = np.divide(BASE_MVA, grid.reactance, out=np.zeros(len(closed)), where=reactive)
         self._flow_matrix = self._flows_by_unknown(mw_per_radian)[:, self._solved]
         self._factors = self._factorised((grid.incidence.T @ self._flow_matrix).tocsr()[self._solved])
         pushed_mw = mw_per_radian * grid.shift_radians
@@ -53,7 +53,7 @@ class Topology:
         angles = matrix_of(buses, leader, 1.0, (len(buses), len(buses)))
         potentials = sparse.diags_array((leader != buses).astype(float))
         by_angle = sparse.diags_array(mw_per_radian) @ grid.incidence @ angles
-        return (by_angle + sparse.diags_array(solid * _BASE_MVA) @ grid.incidence @ potentials).tocsr()
+        return (by_angle + sparse.diags_array(solid * BASE_MVA) @ grid.incidence @ potentials).tocsr()
 
     def _factorised(self, balance: sparse.csr_array) -> linalg.SuperLU | None:
         if not len(self._solved):

@@ -3,9 +3,9 @@
 from datetime import date, timedelta
 
 import numpy as np
+import pyarrow as pa
 
-from simulator.markets.day_ahead import clear_day_ahead
-from simulator.markets.real_time import clear_real_time
+from simulator.markets.stages import clear_stage
 from simulator.results.rows import Rows, StageResult
 from simulator.store.run_folder import RunFolder
 from simulator.study.settings import Crr, Study
@@ -28,11 +28,13 @@ def warmup_study(study: Study, seam: date) -> Study:
 def measure_seam(
     system: System, day: date, used: dict[str, UnitState], handed_on: dict[str, UnitState], read: ReadTable
 ) -> StageResult:
-    """Clear the day again from what the block before handed on. States are by market."""
-    unbroken, rows = clear_day_ahead(system, day, handed_on["day_ahead"]).tables, Rows("seams")
-    if "real_time" in used:
-        unbroken |= clear_real_time(system, day, handed_on["real_time"], lambda name: unbroken[name].to_pandas()).tables
-    for market, state in used.items():
+    """Clear the day again from what the block before handed on. States are by stage."""
+    unbroken: dict[str, pa.Table] = {}
+    rows = Rows("seams")
+    for stage, state in handed_on.items():
+        unbroken |= clear_stage(system, stage, day, state, lambda name: unbroken[name].to_pandas()).tables
+    for market in system.study.minutes_by_market:
+        state = used[market]
         price_error = np.abs(
             read(f"{market}/prices")["lmp"].to_numpy() - unbroken[f"{market}/prices"]["lmp"].to_numpy()
         )

@@ -31,7 +31,7 @@ def prepared_comparison(study_file: StudyFile, out: str | Path) -> Iterator[RunF
         described = {"name": study_file.name, "status": "unfinished", "variants": list(checked)}
         folder.write_manifest(described, "comparison")
         folder.remove_derived()
-        for table in ("comparison", "comparison_holders"):
+        for table in ("comparison", "comparison_holders", "comparison_areas"):
             folder.files.remove(f"{table}/all.parquet")
         for name in list(checked):
             lay_out(folder.inside(name), name, checked.pop(name))

@@ -5,12 +5,13 @@ import pandas as pd
 import pyarrow as pa
 
 from simulator.clock import on_peak
+from simulator.pipeline.summary import market_figures
 from simulator.results.rows import Rows
 from simulator.store.run_folder import RunFolder
 
 
 def comparison_tables(runs: dict[str, RunFolder]) -> dict[str, pa.Table]:
-    rows = Rows("")
+    rows, first_cost = Rows(""), pd.Series(dtype=float)
     for name, run in runs.items():
         study, days, adequacy = run.study(), run.table("settlement/days"), run.table("settlement/adequacy")
         totals, holders = days.drop(columns="day").sum(), _holders(run)
@@ -20,6 +21,8 @@ def comparison_tables(runs: dict[str, RunFolder]) -> dict[str, pa.Table]:
             variant=name,
             **totals.to_dict(),
             production_cost=totals["real_time_cost" if study.real_time.enabled else "day_ahead_cost"],
+            day_ahead_price=np.nan_to_num(market_figures(run, "day_ahead")["mean"]),
+            real_time_price=np.nan_to_num(market_figures(run, "real_time")["mean"]) if study.real_time.enabled else 0.0,
             constraint_shortfall=adequacy["shortfall"].clip(lower=0).sum(),
             sold_mw=_mean_mw(run, awards[awards["side"] == "buy"], "mw").sum(),
             withheld_mw=_mean_mw(run, withheld, "withheld_mw").sum(),
@@ -27,6 +30,11 @@ def comparison_tables(runs: dict[str, RunFolder]) -> dict[str, pa.Table]:
         )
         columns = {column: holders[column].to_numpy() for column in holders}
         rows.add("comparison_holders", variant=name, holder=holders.index.to_numpy(), **columns)
+        areas = run.table("settlement/areas").drop(columns="day").groupby("area").sum()
+        first_cost = pd.concat([first_cost, areas["net_cost"].drop(first_cost.index, errors="ignore")])
+        areas["benefit"] = first_cost.reindex(areas.index) - areas["net_cost"]
+        columns = {column: areas[column].to_numpy() for column in areas}
+        rows.add("comparison_areas", variant=name, area=areas.index.to_numpy(), **columns)
     return {name: table for name, table in rows.tables().items() if name.startswith("comparison")}
 
 
@@ -39,7 +47,7 @@ def _holders(run: RunFolder) -> pd.DataFrame:
     awards, allocations = run.table("crr/awards"), run.table("crr/allocations")
     bought, sold = (awards[awards["side"] == side] for side in ("buy", "sell"))
     wanted = pd.concat([bought, allocations.rename(columns={"nominated_mw": "bid_mw"})], ignore_index=True)
-    parties = run.table("settlement/parties").drop(columns=["day", "amount"]).groupby("party").sum()
+    parties = run.table("settlement/parties").drop(columns=["day", "amount", "virtual_profit"]).groupby("party").sum()
     holders = pd.DataFrame({
         "asked_mw": _mean_mw(run, wanted, "bid_mw").groupby(wanted["holder"]).sum(),
         "won_mw": _mean_mw(run, wanted, "mw").groupby(wanted["holder"]).sum(),

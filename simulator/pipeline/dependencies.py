@@ -17,20 +17,23 @@ from simulator.clock import Intervals, Spans
 from simulator.markets import day_ahead, real_time
 from simulator.store.files import digest
 from simulator.store.run_folder import Step, versions
+from simulator.study.settings import MARKET_OF
 from simulator.system.system import System
 
 # These say where the inputs are and which hours to run, and the inputs and hours are hashed themselves.
 _NEVER = {"case", "overlays", "start", "days", "hours", "date_order", "scale", "blocks", "variants", "sweep"}
 _UNREAD_SETTINGS = {
-    "crr": {"day_ahead", "real_time", "penalties", "crr.funding", "crr.history"},
-    "day_ahead": {"crr", "real_time", "seed"},
+    "crr": {"day_ahead", "residual", "real_time", "penalties", "crr.funding", "crr.history"},
+    "day_ahead": {"crr", "residual", "real_time", "seed"},
+    "residual": {"crr", "real_time", "seed"},
+    "pricing": {"crr"},
     "real_time": {"crr"},
     "settlement": set(),
 }
 _RIGHTS = {name for name in TABLES if name.startswith("crr_")}
 _UNREAD_TABLES = {
     "crr": {"offers", "startup_costs", "shed_steps"},
-    "day_ahead": _RIGHTS,
+    "day_ahead": _RIGHTS | {"exceptional_dispatch"},
     "real_time": _RIGHTS,
     "settlement": set(),
 }
@@ -46,17 +49,17 @@ def hash_of(value: Any) -> str:
 class Dependencies:
     def __init__(self, system: System) -> None:
         self._system = system
-        self._settings = system.study.model_dump(mode="json", exclude=_NEVER)
+        self._settings = system.stated_study.model_dump(mode="json", exclude=_NEVER)
         self._release = versions()["nodalsim"]
         self._row_hashes = cache(self._hash_rows)
         self._spans = cache(lambda table: Spans.of(system.case[table]))
 
     def of(self, step: Step) -> dict[str, str]:
         """What the step reads of the inputs, by a label that users see. Earlier steps are the caller's to add."""
-        stage, intervals = step.stage, self._intervals(step)
+        stage, intervals = MARKET_OF.get(step.stage, step.stage), self._intervals(step)
         found = {"release": self._release, "hours": hash_of(intervals.edges_ns)}
         for name, value in _flat(self._settings).items():
-            if not {name, name.partition(".")[0]} & _UNREAD_SETTINGS[stage]:
+            if not {name, name.partition(".")[0]} & _UNREAD_SETTINGS[step.stage]:
                 found[f"setting {name}"] = hash_of(value)
         if stage == "crr" and not self._system.study.crr.generated_bids:
             del found["setting seed"]
@@ -76,7 +79,7 @@ class Dependencies:
         if step.stage == "crr":
             return Intervals.of_month(step.period, self._system.study.timezone)
         day = date.fromisoformat(step.period)
-        if step.stage == "settlement":
+        if step.stage in ("residual", "settlement"):
             return self._system.study.intervals_of(day)
         return (day_ahead if step.stage == "day_ahead" else real_time).horizon_of(self._system, day)
 

@@ -9,6 +9,7 @@ import pandas as pd
 from simulator.arrays import Floats
 from simulator.clearing.security import BINDING_PRICE
 from simulator.errors import InputError, suggestion
+from simulator.network.state import BASE
 from simulator.pipeline.reopening import moment_in, reopened_auction, reopened_market
 from simulator.pipeline.steps import reader_of, system_of
 from simulator.pipeline.summary import constraint_name
@@ -51,6 +52,11 @@ def _binding(market: MarketDay, intervals: list[int]) -> list[tuple[int, str, in
             contingency = system.contingencies.positions[row.contingency]
             factors = row.direction * market.flow_factors(at, system.grid.element_positions[row.element], contingency)
             found.append((at, constraint_name(row.element, row.contingency), contingency, row.shadow_price, factors))
+    area_prices = market.areas("shadow_price")
+    for at, area in np.argwhere(np.abs(area_prices) > BINDING_PRICE).tolist():
+        if at in intervals:
+            price, label = area_prices[at, area], f"Net export of area {system.areas.names[area]}"
+            found.append((at, label, BASE, abs(price), np.sign(price) * system.areas.members[area]))
     return found
 
 
@@ -60,8 +66,9 @@ def explain_node(folder: RunFolder, name: str, time: str, market_name: str) -> l
         raise InputError(f"{name!r} is not one node of {folder}{suggestion(name, system.case.node_positions)}")
     node, (day, at) = system.case.node_positions[name], moment_in(folder, market_name, time)
     intervals = system.study.intervals_of(day, system.study.minutes_by_market[market_name])
+    stage = "pricing" if market_name == "real_time" and system.study.security.out_of_market else market_name
     market, points = (
-        MarketDay(system, market_name, intervals, reader_of(folder, day)),
+        MarketDay(system, stage, intervals, reader_of(folder, day)),
         system.grid.node_points[[node]].toarray()[0],
     )
     lmp, energy, replacement = (market.prices(part)[at] for part in ("lmp", "energy", "replacement"))
@@ -71,6 +78,8 @@ def explain_node(folder: RunFolder, name: str, time: str, market_name: str) -> l
     for _, label, _, shadow_price, factors in binding:
         factor = factors @ points - np.average(factors[system.load_bus], weights=load_mw)
         parts.append((label, shadow_price, factor, -shadow_price * factor))
+    loss = market.prices("loss")[at, node]
+    parts += [("Marginal losses on the way to the loads", np.nan, np.nan, loss)] * bool(loss)
     parts += [("Replacement of its output if it trips", np.nan, np.nan, replacement[node])] * bool(replacement[node])
     local_time = intervals.times[at].tz_convert(system.study.timezone)
     title = f"{market_name.replace('_', '-').capitalize()} price at {name}, {local_time:%Y-%m-%d %H:%M %Z}"
@@ -92,7 +101,7 @@ def explain_node(folder: RunFolder, name: str, time: str, market_name: str) -> l
         reason = "; ".join(causes) or "nothing that binds trips this unit"
         found.remarks.append(f"Its bus {system.nodes[bus]} is at {lmp[bus]:.2f} $/MWh: {reason}.")
     found.remarks.append(
-        _uniqueness(*_price_range(folder, market_name, day, at, points), "1 MW more injected saves", "1 MW less costs")
+        _uniqueness(*_price_range(folder, stage, day, at, points), "1 MW more injected saves", "1 MW less costs")
     )
     return [found]
 

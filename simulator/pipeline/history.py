@@ -30,7 +30,7 @@ def simulated_study(study: Study, month: str) -> Study:
     start = first - timedelta(days=study.crr.history)
     hours = Intervals.between(midnight(start, study.timezone), midnight(first, study.timezone)).count
     changes = {"start": start, "days": None, "hours": hours, "crr": Crr(), "real_time": RealTime(enabled=False)}
-    return study.model_copy(update=changes)
+    return study.model_copy(update=changes | {"residual": None})
 
 
 def history_source(folder: RunFolder, study: Study, month: str) -> tuple[RunFolder, list[date]]:

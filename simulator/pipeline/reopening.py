@@ -12,6 +12,7 @@ from simulator.markets.crr.clearing import Cleared
 from simulator.markets.day_ahead import committed_day
 from simulator.markets.real_time import dispatch_at
 from simulator.pipeline.steps import history_of, reader_of, system_of, units_before
+from simulator.results.rows import Rows
 from simulator.solver.highs import write_model
 from simulator.store.run_folder import RunFolder, Step
 from simulator.study.settings import Study
@@ -42,8 +43,8 @@ def reopened_market(folder: RunFolder, market: str, day: date, interval: int) ->
     """The model of the pricing run that bound that interval."""
     system, before = system_of(folder), units_before(folder, Step(market, str(day)))
     if market == "day_ahead":
-        return committed_day(system, day, before)[0]
-    return dispatch_at(system, day, before, reader_of(folder, day), interval)
+        return committed_day(system, day, before, Rows(market))[0]
+    return dispatch_at(system, market, day, before, reader_of(folder, day), interval)
 
 
 def reopened_auction(folder: RunFolder, month: str) -> tuple[Rights, Cleared]:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import lru_cache, partial
-from itertools import groupby
+from itertools import groupby, takewhile
 
 from threadpoolctl import threadpool_limits
 
@@ -12,8 +12,7 @@ from simulator.clock import month_of
 from simulator.errors import StoreError
 from simulator.markets.crr.auction import clear_auction
 from simulator.markets.crr.history import History, digest_history
-from simulator.markets.day_ahead import clear_day_ahead
-from simulator.markets.real_time import clear_real_time
+from simulator.markets.stages import clear_stage
 from simulator.pipeline.blocks import measure_seam, warmup_folder
 from simulator.pipeline.dependencies import Dependencies, hash_of
 from simulator.pipeline.history import history_source
@@ -36,7 +35,7 @@ class StepReport:
 def steps_of(study: Study) -> list[Step]:
     steps = []
     for month, group in groupby(study.trading_days, month_of):
-        stages = (*study.minutes_by_market, "settlement", "seams")
+        stages = (*study.minutes_by_stage, "settlement", "seams")
         by_day = [Step(stage, str(day)) for day in group for stage in stages if stage != "seams" or study.is_seam(day)]
         if study.crr.history_users:
             if study.crr.history == "hindsight":
@@ -98,7 +97,8 @@ def _hands_on(folder: RunFolder, study: Study, step: Step) -> tuple[RunFolder, S
 
 
 def _day_before(step: Step) -> Step:
-    return Step(step.stage, str(date.fromisoformat(step.period) - timedelta(days=1)))
+    stage = "day_ahead" if step.stage == "residual" else step.stage
+    return Step(stage, str(date.fromisoformat(step.period) - timedelta(days=1)))
 
 
 def _carried_state(folder: RunFolder, study: Study, step: Step) -> Record:
@@ -110,7 +110,7 @@ def _read_by(study: Study, step: Step) -> list[Step]:
     """The steps of the same day or month whose tables a step reads."""
     if step.stage == "crr":
         return [Step("history", step.period)] if study.crr.history_users else []
-    markets = {"day_ahead": [], "real_time": ["day_ahead"]}.get(step.stage, list(study.minutes_by_market))
+    markets = takewhile(lambda stage: stage != step.stage, study.minutes_by_stage)
     return [Step(market, step.period) for market in markets] + [Step("crr", step.period[:7])] * (
         step.stage == "settlement"
     )
@@ -177,6 +177,4 @@ def _solve(folder: RunFolder, step: Step) -> StageResult:
             market.stage: UnitState.from_lists(_finished(folder, _day_before(market))["state"]) for market in markets
         }
         return measure_seam(system, day, used, handed_on, reader_of(folder, day))
-    if step.stage == "day_ahead":
-        return clear_day_ahead(system, day, units_before(folder, step))
-    return clear_real_time(system, day, units_before(folder, step), reader_of(folder, day))
+    return clear_stage(system, step.stage, day, units_before(folder, step), reader_of(folder, day))

@@ -35,7 +35,7 @@ def summary_of(folder: RunFolder) -> Summary:
         .sort_values("rent", ascending=False, kind="stable")
     )
     awards = folder.table("crr/awards")
-    figures = {market: _market_figures(folder, market) for market in study.minutes_by_market}
+    figures = {market: market_figures(folder, market) for market in study.minutes_by_market}
     return Summary(
         name=manifest["name"],
         study=study,
@@ -44,6 +44,7 @@ def summary_of(folder: RunFolder) -> Summary:
         constraints=constraints,
         awarded_mw=(awards["mw"] * awards["hours"])[awards["side"] == "buy"].sum() / study.hours_sold,
         warnings=[line for market in figures for line in _market_warnings(folder, study, market, figures[market])]
+        + [line for stage in study.minutes_by_stage for line in _product_warnings(folder, study, stage)]
         + _solve_warnings(folder, study)
         + _auction_warnings(folder)
         + _seam_warnings(folder),
@@ -51,10 +52,14 @@ def summary_of(folder: RunFolder) -> Summary:
     )
 
 
-def _market_figures(folder: RunFolder, market: str) -> dict[str, float]:
-    records = [folder.record(Step(market, day)) or {} for day in folder.periods(f"{market}/prices")]
-    days = pd.DataFrame([record["figures"] for record in records])
-    return days.sum().to_dict() | {
+def market_figures(folder: RunFolder, market: str) -> dict[str, float]:
+    def figures_of(stage: str) -> pd.DataFrame:
+        periods = folder.periods(f"{market}/prices")
+        return pd.DataFrame([(folder.record(Step(stage, day)) or {})["figures"] for day in periods])
+
+    own = figures_of(market)
+    days = figures_of("pricing") if market == "real_time" and folder.periods("pricing/prices") else own
+    return own.sum().to_dict() | {
         "mean": days["load_cost"].sum() / days["served_mwh"].sum() if days["served_mwh"].sum() else np.nan,
         "least": days["least_price"].min(),
         "most": days["most_price"].max(),
@@ -100,6 +105,29 @@ def _market_warnings(folder: RunFolder, study: Study, market: str, figures: dict
     for reason, rows in folder.table(f"{market}/unsecurable").groupby("reason"):
         names = list(dict.fromkeys(map(constraint_name, rows["element"], rows["contingency"])))
         lines.append(f"{label}: {reason}: {_listed(names)}.")
+    return lines
+
+
+def _product_warnings(folder: RunFolder, study: Study, stage: str) -> list[str]:
+    label, lines = stage.replace("_", " ").capitalize(), []
+    for table, key, column, text in (
+        ("areas", "area", "violation_mw", "areas passed their export limits"),
+        ("online_minimums", "group", "shortage_mw", "online minimums were not met"),
+        ("storage", "resource", "overdrawn_mwh", "minimums or ramps forced units past their energy limits"),
+    ):
+        rows = folder.table(f"{stage}/{table}", where=pc.abs(pc.field(column)) > 1e-6)
+        unit = "MWh" if column.endswith("mwh") else "MW"
+        names = [
+            f"{name} (up to {size:,.1f} {unit})" for name, size in rows[column].abs().groupby(rows[key]).max().items()
+        ]
+        lines += [f"{label}: {text}: {_listed(names)}."] * bool(names)
+    if study.losses == "marginal" and len(rows := folder.table(f"{stage}/losses", where=~pc.field("settled"))):
+        count, most_mw = rows["time"].nunique(), rows["error_mw"].abs().max()
+        lines.append(
+            f"{label}: losses did not settle in {count} interval{'s' * (count > 1)}, by up to {most_mw:,.3f} MW."
+        )
+    if stage == "residual" and (shed_mwh := market_figures(folder, stage)["shed_mwh"]) > 1e-6:
+        lines.append(f"Residual commitment could not cover {shed_mwh:,.3f} MWh of the forecast.")
     return lines
 
 

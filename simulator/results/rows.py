@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from simulator.results.schema import TABLES, Column
+from simulator.results.columns import Column
+from simulator.results.schema import TABLES
 
 ARROW_TYPES = {
     "text": pa.string(),
@@ -31,6 +32,10 @@ class Rows:
     def add(self, table: str, where: Any = True, **columns: Any) -> None:
         """The columns are broadcast together, and the places in `where` become rows."""
         self._blocks[table].append(columns | {"where": where})
+
+    def blocks(self, table: str) -> list[dict[str, Any]]:
+        """The columns as they were given to `add`."""
+        return self._blocks[table]
 
     def tables(self) -> dict[str, pa.Table]:
         return {self._prefix + name: self._table(name) for name in self._blocks}

@@ -91,7 +91,11 @@ class Adequacy:
         )
         self._market_mw = day_ahead.network_mw
         self._rights_mw = positions.paying_mw @ positions.rights.paths + self._auction_transfers_mw @ grid.link_points
-        self._congestion = day_ahead.prices("congestion")[:, : grid.point_count]
+        self._area_prices = day_ahead.areas("shadow_price")
+        # An area's limit is on links and branches alike, so it is no part of the difference across either.
+        self._congestion = (
+            day_ahead.prices("congestion")[:, : grid.point_count] + self._area_prices @ system.areas.members
+        )
         self._flow_factors = cache(NetworkState.flow_factors)
 
     def _auction_networks_by_hour(self, month: str, pickup: pd.DataFrame) -> list[NetworkState]:
@@ -105,7 +109,9 @@ class Adequacy:
         return [networks[is_peak] for is_peak in self._day_ahead.intervals.on_peak(timezone).tolist()]
 
     def bindings(self) -> list[Binding]:
-        return sorted([*self._flows(), *self._links(), *self._islands()], key=lambda binding: binding.hour)
+        return sorted(
+            [*self._flows(), *self._links(), *self._areas(), *self._islands()], key=lambda binding: binding.hour
+        )
 
     def _flows(self) -> Iterator[Binding]:
         system, rows = self._system, self._day_ahead.table("constraints")
@@ -156,6 +162,18 @@ class Adequacy:
                 limit_mw,
             )
             yield Binding(hour, *names, abs(differences[hour, link]), np.zeros(grid.point_count), *flows_mw)
+
+    def _areas(self) -> Iterator[Binding]:
+        """The auction knows nothing of these limits."""
+        areas, market = self._system.areas, self._day_ahead
+        rights_mw = self._rights_mw @ areas.members.T - self._auction_transfers_mw @ areas.by_link
+        export_mw, least_mw, most_mw = map(market.areas, ("export_mw", "min_mw", "max_mw"))
+        for at in zip(*np.nonzero(np.abs(self._area_prices) > _LEAST_PRICE), strict=True):
+            sign = np.sign(self._area_prices[at])
+            sent_mw, limit_mw = sign * rights_mw[at], sign * (most_mw if sign > 0 else least_mw)[at]
+            flows_mw = (sign * export_mw[at], sent_mw, sent_mw, sent_mw, limit_mw, limit_mw)
+            names = ("area", areas.names[at[1]], "base")
+            yield Binding(at[0], *names, abs(self._area_prices[at]), sign * areas.members[at[1]], *flows_mw)
 
     def _islands(self) -> Iterator[Binding]:
         """Rights between islands that no link carries are owed the difference of the islands' prices."""

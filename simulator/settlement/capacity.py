@@ -5,6 +5,7 @@ import pandas as pd
 
 from simulator.arrays import Floats
 from simulator.settlement.ledger import Ledger
+from simulator.study.settings import MARKET_OF
 from simulator.system.market_day import MarketDay, spread
 
 
@@ -28,7 +29,7 @@ def settle_capacity(ledger: Ledger, day_ahead: MarketDay, real_time: MarketDay |
         mwh = (mw - np.repeat(settled_mw, len(mw) // len(settled_mw), axis=0)) * market.intervals.hours_each
         names = (resources.names[resource], resources.owners[resource])
         ledger.post(
-            f"{market.market}_{charge}",
+            f"{MARKET_OF[market.market]}_{charge}",
             "capacity",
             *names,
             mwh * price,

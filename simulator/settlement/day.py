@@ -11,12 +11,14 @@ from simulator.clock import month_of
 from simulator.results.rows import Rows, StageResult
 from simulator.results.schema import CAUSES
 from simulator.settlement.adequacy import Adequacy, unpaid_congestion
+from simulator.settlement.areas import add_areas
 from simulator.settlement.capacity import settle_capacity
-from simulator.settlement.energy import recover_bid_costs, settle_energy
+from simulator.settlement.energy import congestion_rent, return_loss_surplus, settle_energy
 from simulator.settlement.funding import fund_rights
 from simulator.settlement.identities import by_hour, check_accounts, check_equal, check_funded
 from simulator.settlement.ledger import Ledger
 from simulator.settlement.rights import charge_awards, positions_of
+from simulator.settlement.uplift import settle_uplift
 from simulator.system.market_day import MarketDay, ReadTable
 from simulator.system.system import System
 
@@ -24,20 +26,24 @@ from simulator.system.system import System
 def settle_day(system: System, day: date, read: ReadTable, month_so_far: dict[str, Any]) -> StageResult:
     """`read` gives a table's rows for this day, or for an auction's table this month."""
     study, rows, hours = system.study, Rows("settlement"), system.study.intervals_of(day)
-    day_ahead, real_time = MarketDay(system, "day_ahead", hours, read), None
-    if study.real_time.enabled:
-        real_time = MarketDay(system, "real_time", study.intervals_of(day, study.real_time.step_minutes), read)
-    last = real_time or day_ahead
-    metered_mwh = -last.loads("mw").reshape(hours.count, -1, len(system.loads)).mean(axis=1)
+    stages = {
+        stage: MarketDay(system, stage, study.intervals_of(day, minutes), read)
+        for stage, minutes in study.minutes_by_stage.items()
+    }
+    day_ahead, real_time = stages["day_ahead"], stages.get("real_time")
+    last, priced, is_metered = real_time or day_ahead, stages.get("pricing", real_time), system.resources.is_metered
+    metered_mwh = -last.resource_mw[:, is_metered].reshape(hours.count, -1, is_metered.sum()).mean(axis=1)
     ledger = Ledger(system, rows, hours, metered_mwh)
 
     revenue = settle_energy(ledger, day_ahead, real_time)
-    reserves, corrective = (
-        settle_capacity(ledger, day_ahead, real_time, table) for table in ("reserves", "corrective")
-    )
+    reserves, corrective = (settle_capacity(ledger, day_ahead, priced, table) for table in ("reserves", "corrective"))
     ledger.close("capacity")
     revenue = revenue + reserves + corrective
-    uplift = recover_bid_costs(ledger, last, revenue[:, : len(system.units.names)])
+    planned = stages.get("residual", day_ahead).units("online")
+    uplifts = settle_uplift(ledger, rows, last, priced or last, planned, revenue)
+    add_areas(rows, day, day_ahead, last, priced or last, np.sum(list(uplifts.values()), axis=0))
+    rent, turnover = congestion_rent(day_ahead)
+    loss_surplus = return_loss_surplus(ledger, day_ahead, rent)
 
     auction = {name: read(f"crr/{name}") for name in ("allocations", "awards", "constraints", "links", "pickup")}
     awards, congestion = auction["awards"][auction["awards"]["mw"] > 0], day_ahead.prices("congestion")
@@ -48,9 +54,7 @@ def settle_day(system: System, day: date, read: ReadTable, month_so_far: dict[st
     month_so_far = fund_rights(ledger, study.crr.funding, positions, bindings, month_so_far)
     ledger.close("crr_balancing")
 
-    paid = day_ahead.resource_mw * (day_ahead.prices("energy") + congestion)[:, system.resources.nodes]
-    rent, payout = -paid.sum(axis=1), positions.payout.sum(axis=1)
-    turnover = np.abs(paid).sum(axis=1) + np.abs(positions.payout).sum(axis=1)
+    payout, turnover = positions.payout.sum(axis=1), turnover + np.abs(positions.payout).sum(axis=1)
     check_equal(day, "rent by node and by constraint differ", rent, by_hour(bindings, "rent", hours.count), turnover)
     check_equal(
         day, "payouts by path and by constraint differ", payout, by_hour(bindings, "payout", hours.count), turnover
@@ -59,7 +63,11 @@ def settle_day(system: System, day: date, read: ReadTable, month_so_far: dict[st
         check_funded(day, [binding for binding in bindings if binding.was_enforced])
     lines = rows.frame("ledger")
     check_accounts(day, lines)
-    _add_parties(rows, day, lines, system, -(day_ahead.resource_mw * congestion[:, system.resources.nodes]).sum(axis=0))
+    by_resource = {
+        "congestion_charge": -(day_ahead.resource_mw * congestion[:, system.resources.nodes]).sum(axis=0),
+        "virtual_profit": revenue.sum(axis=0) * (system.resources.kinds == "virtual"),
+    }
+    _add_parties(rows, day, lines, system, by_resource)
 
     for binding in bindings:
         rows.add(
@@ -74,8 +82,8 @@ def settle_day(system: System, day: date, read: ReadTable, month_so_far: dict[st
     rows.add(
         "days",
         day=day,
-        day_ahead_cost=day_ahead.unit_costs.sum(),
-        real_time_cost=real_time.unit_costs.sum() if real_time else 0.0,
+        day_ahead_cost=day_ahead.costs.sum(),
+        real_time_cost=real_time.costs.sum() if real_time else 0.0,
         congestion_rent=rent.sum(),
         crr_payout=payout.sum(),
         crr_surplus=rent.sum() - payout.sum(),
@@ -86,8 +94,11 @@ def settle_day(system: System, day: date, read: ReadTable, month_so_far: dict[st
         corrective_payments=corrective.sum(),
         reserve_shortage_mwh=last.reserve_shortage_mwh,
         undeliverable_mwh=last.undeliverable_mwh,
-        uplift=uplift,
-        load_payments=-revenue[:, system.resources.kinds == "load"].sum() - ledger.allocated,
+        **{column: paid.sum() for column, paid in uplifts.items()},
+        loss_surplus=loss_surplus,
+        virtual_profit=by_resource["virtual_profit"].sum(),
+        loss_mwh=last.table("losses")["loss_mw"].sum() * last_mwh,
+        load_payments=-revenue[:, is_metered].sum() - ledger.allocated,
         load_mwh=metered_mwh.sum(),
         unserved_mwh=last.loads("shed_mw").sum() * last_mwh,
         surplus_mwh=(last.units("surplus_mw").sum() + last.loads("surplus_mw").sum()) * last_mwh,
@@ -96,10 +107,9 @@ def settle_day(system: System, day: date, read: ReadTable, month_so_far: dict[st
     return StageResult(rows.tables(), state=month_so_far)
 
 
-def _add_parties(rows: Rows, day: date, lines: pd.DataFrame, system: System, congestion_charges: Floats) -> None:
+def _add_parties(rows: Rows, day: date, lines: pd.DataFrame, system: System, by_resource: dict[str, Floats]) -> None:
     by_charge = lines.groupby(["party", "charge"])["amount"].sum().unstack(fill_value=0.0)
     parties = by_charge.reindex(columns=["crr_auction", "crr_payout", "crr_haircut"], fill_value=0.0) * [-1, 1, -1]
     parties["amount"] = by_charge.sum(axis=1)
-    by_owner = pd.Series(congestion_charges).groupby(system.resources.owners).sum()
-    parties["congestion_charge"] = by_owner.reindex(parties.index, fill_value=0.0)
+    parties = parties.join(pd.DataFrame(by_resource).groupby(system.resources.owners).sum()).fillna(0.0)
     rows.add("parties", day=day, party=parties.index.to_numpy(), **{name: parties[name].to_numpy() for name in parties})

@@ -1,12 +1,10 @@
-"""Energy in both markets, and making units whole for the day."""
+"""Energy in both markets, and the parts of its day-ahead surplus."""
 
 import numpy as np
 
 from simulator.arrays import Floats
 from simulator.settlement.ledger import Ledger
 from simulator.system.market_day import MarketDay
-
-_LEAST_UPLIFT = 1e-6  # $: less is what rounding leaves of a marginal unit's zero profit
 
 
 def settle_energy(ledger: Ledger, day_ahead: MarketDay, real_time: MarketDay | None) -> Floats:
@@ -37,11 +35,18 @@ def _settle(ledger: Ledger, market: MarketDay, account: str, mwh: Floats) -> Flo
     return mwh * lmp
 
 
-def recover_bid_costs(ledger: Ledger, last_market: MarketDay, revenue: Floats) -> float:
-    """`revenue` is [interval, unit], over all products and both markets. Returns the total paid."""
-    resources, count = last_market.system.resources, revenue.shape[1]
-    loss = ((last_market.unit_costs - revenue) * ~last_market.units("forced_out")).sum(axis=0, keepdims=True)
-    uplift = np.where(loss > _LEAST_UPLIFT, loss, 0.0)
-    ledger.post("bid_cost_recovery", "uplift", resources.names[:count], resources.owners[:count], uplift)
-    ledger.close("uplift", daily=True)
-    return float(uplift.sum())
+def congestion_rent(day_ahead: MarketDay) -> tuple[Floats, Floats]:
+    """[hour]: the energy surplus less its loss and replacement parts, and the dollars that were summed for it."""
+    points = day_ahead.system.grid.point_count
+    paid = day_ahead.point_mw * (day_ahead.prices("energy") + day_ahead.prices("congestion"))[:, :points]
+    return -paid.sum(axis=1), np.abs(paid).sum(axis=1)
+
+
+def return_loss_surplus(ledger: Ledger, day_ahead: MarketDay, rent: Floats) -> float:
+    """It goes to load by itself, so that it never funds rights."""
+    if day_ahead.system.study.losses == "none":
+        return 0.0
+    price = (day_ahead.prices("lmp") - day_ahead.prices("replacement"))[:, day_ahead.system.resources.nodes]
+    surplus = -(day_ahead.resource_mw * price).sum(axis=1) - rent
+    ledger.post_to_loads("loss_surplus_allocation", "crr_balancing", surplus[:, None] * ledger.load_shares())
+    return float(surplus.sum())

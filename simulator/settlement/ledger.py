@@ -11,6 +11,7 @@ from simulator.results.rows import Rows
 from simulator.system.system import System
 
 NEGLIGIBLE = 1e-9  # $ or MWh left by rounding
+_LEAST_UPLIFT = 1e-6  # $: less is what rounding leaves of a marginal unit's zero profit
 
 
 class Ledger:
@@ -18,7 +19,10 @@ class Ledger:
 
     def __init__(self, system: System, rows: Rows, hours: Intervals, metered_mwh: Floats) -> None:
         self._rows, self.hours, self._metered_mwh = rows, hours, np.maximum(metered_mwh, 0)
-        self._loads, self._load_owners = system.loads, system.case["loads"]["owner"].to_numpy(dtype=object)
+        self._resources, is_metered = system.resources, system.resources.is_metered
+        self._loads, self._load_owners = system.resources.names[is_metered], system.resources.owners[is_metered]
+        self._load_areas = system.areas.of_point[system.resources.nodes[is_metered]]
+        self._unit_areas = system.areas.of_point[system.grid.generator_points]
         self._paid_out: dict[str, Floats] = defaultdict(lambda: np.zeros(hours.count))
         self.allocated = 0.0
 
@@ -39,17 +43,31 @@ class Ledger:
         self.post(charge, account, items, parties, mwh * price, mwh=mwh, price=price)
         return mwh * price
 
-    def load_shares(self, daily: bool = False) -> Floats:
-        """[hour, load] by metered MWh. Where nothing was metered, the loads share alike."""
-        mwh = self._metered_mwh.sum(axis=0, keepdims=True) if daily else self._metered_mwh
-        weights = np.where(mwh.sum(axis=1, keepdims=True) > 0, mwh, 1.0)
-        return weights / weights.sum(axis=1, keepdims=True)
+    def load_shares(self) -> Floats:
+        """[hour, load] by metered MWh."""
+        return _shares(self._metered_mwh)
 
     def post_to_loads(self, charge: str, account: str, amount: Floats) -> None:
         self.post(charge, account, self._loads, self._load_owners, amount)
         self.allocated += float(amount.sum())
 
-    def close(self, account: str, daily: bool = False) -> None:
-        """Charge load what the account paid out, or pay load what it took in."""
-        paid_out = self._paid_out[account].sum(keepdims=True) if daily else self._paid_out[account]
-        self.post_to_loads(f"{account}_allocation", account, -paid_out[:, None] * self.load_shares(daily))
+    def close(self, account: str) -> None:
+        """Charge load what the account paid out in each hour, or pay load what it took in."""
+        self.post_to_loads(f"{account}_allocation", account, -self._paid_out[account][:, None] * self.load_shares())
+
+    def make_whole(self, charge: str, account: str, loss: Floats) -> Floats:
+        """Pay each unit its loss for the day, from the load of its area, or from all load if its area has none."""
+        paid, mwh = np.where(loss > _LEAST_UPLIFT, loss, 0.0), self._metered_mwh.sum(axis=0)
+        self.post(charge, account, self._resources.names[: len(paid)], self._resources.owners[: len(paid)], paid[None])
+        owed = np.zeros(len(mwh))
+        for area in np.unique(self._unit_areas):
+            own_mwh = mwh * (self._load_areas == area)
+            owed += paid[self._unit_areas == area].sum() * _shares(own_mwh if own_mwh.any() else mwh)
+        self.post_to_loads(f"{account}_allocation", account, -owed[None])
+        return paid
+
+
+def _shares(mwh: Floats) -> Floats:
+    """Where nothing was metered, the loads share alike."""
+    weights = np.where(mwh.sum(axis=-1, keepdims=True) > 0, mwh, 1.0)
+    return weights / weights.sum(axis=-1, keepdims=True)

@@ -54,13 +54,25 @@ class Loaded:
         if len(model.terms) == self._terms and shape == self._matrix.shape:
             return False
         added, (rows, columns) = model.matrix(self._terms), self._matrix.shape
-        assert not added[:rows][:, :columns].nnz, "a term needs a new row or a new column"
+        changed = added[:rows][:, :columns].tocoo()
         self._matrix.resize(shape)
         self._matrix, self._terms = self._matrix + added, len(model.terms)
         self._transposed = self._matrix.T
         self._has_row = np.pad(self._has_row, (0, shape[0] - rows))
         self._has_column = np.pad(self._has_column, (0, shape[1] - columns))
+        if changed.nnz:
+            self._change_coefficients(*changed.coords)
         return True
+
+    def _change_coefficients(self, rows: Ints, columns: Ints) -> None:
+        is_loaded = self._has_row[rows] & self._has_column[columns]
+        rows, columns = rows[is_loaded], columns[is_loaded]
+        if len(rows):
+            row_at, column_at = np.zeros(len(self._has_row), dtype=int), np.zeros(len(self._has_column), dtype=int)
+            row_at[self._rows], column_at[self._columns] = np.arange(len(self._rows)), np.arange(len(self._columns))
+            places = (row_at[rows].tolist(), column_at[columns].tolist(), self._matrix[rows, columns].tolist())
+            for place in zip(*places, strict=True):
+                self.highs.changeCoeff(*place)
 
     def _load(self, columns: Bools, rows: Bools, has_grown: bool = False) -> None:
         """Add those, and tell HiGHS of every change."""

@@ -93,7 +93,7 @@ class Model:
         return self.rows.add(name, axes, where, lower, upper, False)
 
     def add_terms(self, rows: Ints, *terms: tuple[ArrayLike, Ints]) -> None:
-        """Add coefficient × column to rows, broadcasting the three together."""
+        """Add coefficient × column to rows, broadcasting the three together. Terms in the same place add up."""
         for coefficients, columns in terms:
             row, column, value = np.broadcast_arrays(rows, columns, np.asarray(coefficients, dtype=float))
             kept = (row != ABSENT) & (column != ABSENT) & (np.abs(value) > _ROUNDING_NOISE)

@@ -21,7 +21,7 @@ from simulator.study.settings import Study
 
 FORMAT_VERSION = 1
 MANIFEST, VERDICT, REPORT = "manifest.json", "audit.json", "report.html"
-STAGES = ("history", "crr", "day_ahead", "real_time", "seams", "settlement")
+STAGES = ("history", "crr", "day_ahead", "residual", "pricing", "real_time", "seams", "settlement")
 _PACKAGES = ("nodalsim", "highspy", "numpy", "pandas", "pyarrow", "scipy")
 
 Record = dict[str, Any]

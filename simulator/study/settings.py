@@ -17,6 +17,13 @@ def _as_list(value: Any) -> Any:
 Texts = Annotated[list[str], BeforeValidator(_as_list)]
 HoursEnding = Annotated[list[Annotated[int, Field(ge=1, le=24)]], BeforeValidator(_as_list)]
 Scope = Literal["listed", "all", "none"]
+_SECURITY_OFF = {
+    "branch_losses": "none", "generator_losses": "none", "ras": False, "deliverable_reserves": False,
+    "corrective": "ignore",
+}  # fmt: skip
+SecurityKind = Literal["branch_losses", "generator_losses", "ras", "deliverable_reserves", "corrective"]
+# The market whose series and offers each stage clears on.
+MARKET_OF = {"day_ahead": "day_ahead", "residual": "day_ahead", "pricing": "real_time", "real_time": "real_time"}
 
 
 class Section(BaseModel):
@@ -40,6 +47,23 @@ class Security(Section):
     pickup: Literal["capacity", "committed"] = Field(
         default="capacity", description="Who picks up lost output: every unit not on outage, or only those online."
     )
+    out_of_market: Annotated[list[SecurityKind], BeforeValidator(_as_list)] = Field(
+        default=[],
+        description="Settings of this section that the auction, the day-ahead market and real-time prices treat as "
+        "off, but that real-time dispatch respects: any of `branch_losses`, `generator_losses`, `ras`, "
+        "`deliverable_reserves` and `corrective`.",
+    )
+
+    @model_validator(mode="after")
+    def _leaves_out_what_is_on(self) -> Self:
+        for kind in self.out_of_market:
+            if getattr(self, kind) == _SECURITY_OFF[kind]:
+                raise ValueError(f"`out_of_market` names {kind}, which is off, so operators have nothing to keep")
+        return self
+
+
+class Residual(Section):
+    load_factor: float = Field(default=1.0, gt=0, description="Factor on the load forecast.")
 
 
 class DayAhead(Section):
@@ -89,6 +113,7 @@ class RealTime(Section):
     reserves: Literal["held", "recleared"] = Field(
         default="held", description="Hold the day-ahead reserve awards, or clear them all again."
     )
+    transfers: bool = Field(default=True, description="`false` holds each of `areas` to its day-ahead net export.")
     random_outages: bool = Field(default=False, description="Draw forced outages from `outage_rate` and `repair_h`.")
     bid_changes: list[BidChange] = Field(
         default=[], description="Rules that change real-time offers, applied in order."
@@ -177,6 +202,7 @@ class Penalties(Section):
     reserve: float = Field(default=1000, gt=0, description="$/MWh for reserve that is short, undeployable or released.")
     unserved: float = Field(default=10000, gt=0, description="$/MWh for shed load that has no `shed_steps`.")
     surplus: float = Field(default=1000, gt=0, description="$/MWh for output forced below a unit's minimum.")
+    self_schedule: float = Field(default=1500, gt=0, description="$/MWh for cutting an energy bid that has no price.")
 
 
 class Blocks(Section):
@@ -203,9 +229,17 @@ class Study(Section):
         default="highs", description="The others must be installed, and are called through Pyomo."
     )
     reserves: bool = Field(default=True, description="Clear the case's reserve products. `false` leaves them out.")
+    losses: Literal["none", "marginal"] = Field(default="none", description="`marginal` needs `r` in `branches`.")
+    loss_tolerance: float = Field(
+        default=0.002, gt=0, lt=1, description="Losses are settled once their error is at most this share of them."
+    )
+    mitigation: bool = Field(default=False, description="Mitigate offers by the three-pivotal-supplier test.")
     scale: Scale = Scale()
     security: Security = Security()
     day_ahead: DayAhead = DayAhead()
+    residual: Residual | None = Field(
+        default=None, description="Run residual unit commitment after the day-ahead market. `{}` takes the defaults."
+    )
     real_time: RealTime = RealTime()
     crr: Crr = Crr()
     penalties: Penalties = Penalties()
@@ -251,6 +285,26 @@ class Study(Section):
     @property
     def minutes_by_market(self) -> dict[str, int]:
         return {"day_ahead": 60} | ({"real_time": self.real_time.step_minutes} if self.real_time.enabled else {})
+
+    @property
+    def minutes_by_stage(self) -> dict[str, int]:
+        """The markets, and the clearings that serve them, in the order in which they run."""
+        minutes, is_off = (
+            self.minutes_by_market,
+            {"residual": not self.residual, "pricing": not self.security.out_of_market},
+        )
+        return {
+            stage: minutes[market] for stage, market in MARKET_OF.items() if market in minutes and not is_off.get(stage)
+        }
+
+    def in_market(self) -> Self:
+        """The study with its `out_of_market` kinds of security off."""
+        off = {kind: _SECURITY_OFF[kind] for kind in self.security.out_of_market}
+        return self.model_copy(update={"security": self.security.model_copy(update=off)})
+
+    def secured(self) -> Self:
+        """The study as real-time dispatch sees it."""
+        return self.model_copy(update={"security": self.security.model_copy(update={"out_of_market": []})})
 
     @property
     def trading_days(self) -> list[date]:

@@ -25,16 +25,29 @@ class Contingencies:
         self._immediate: dict[tuple[object, ...], list[int]] = {}
         self._plain_forms: dict[int, list[int]] = {}  # of each immediate scheme
         listed, spans = _listed(case, grid)
-        if not security.ras:  # the branch loss alone, with the same time to answer it
-            listed = [
-                replace(form, trips={}) if form.branches and form.response == "redispatch" else form for form in listed
-            ]
-        kept = [position for position, form in enumerate(listed) if _is_kept(form, security)]
+        area_of_unit = case["generators"]["bus"].map(case["buses"].set_index("bus")["area"])
+        loses, arms = (
+            ~area_of_unit.isin(case["areas"]["area"][~case["areas"][choice]]).to_numpy()
+            for choice in ("generator_losses", "ras")
+        )
+        loses, arms = loses & (security.generator_losses != "none"), arms & security.ras
+        # With its scheme left out, the branch loss stands alone, with the same time to answer it.
+        listed = [
+            replace(form, trips={})
+            if form.branches and form.response == "redispatch" and not arms[list(form.trips)].all()
+            else form
+            for form in listed
+        ]
+        kept = [position for position, form in enumerate(listed) if _is_kept(form, security, loses, arms)]
         for position in kept:
             self._add(listed[position])
         self._listed_spans = Spans(spans.start_ns[kept], spans.end_ns[kept])
         for position, scheme in enumerate(listed):
-            if scheme.branches and scheme.trips and (scheme.response == "immediate" or not security.ras):
+            if (
+                scheme.branches
+                and scheme.trips
+                and (scheme.response == "immediate" or not arms[list(scheme.trips)].all())
+            ):
                 name = "+".join(grid.elements[list(scheme.branches)])
                 plain = self._standing(
                     replace(scheme, name=name, trips={}, response="immediate"), security.branch_losses != "none"
@@ -43,7 +56,7 @@ class Contingencies:
                     self._plain_forms[kept.index(position)] = plain
         for branch, name in enumerate(case.names("branches")) if security.branch_losses == "all" else ():
             self._standing(Contingency(name, branches=(branch,)))
-        for unit in np.flatnonzero(has_output).tolist() if security.generator_losses == "all" else ():
+        for unit in np.flatnonzero(has_output & loses).tolist() if security.generator_losses == "all" else ():
             self._standing(Contingency(case["generators"]["generator"].iat[unit], trips={unit: 1.0}))
         self.names: Names = np.array([*(form.name for form in self.forms), BASE_CASE], dtype=object)
         self.positions = {form.name: position for position, form in enumerate(self.forms)} | {BASE_CASE: BASE}
@@ -89,12 +102,13 @@ def _elements_of(form: Contingency) -> tuple[object, ...]:
     return (form.branches, *sorted(form.trips.items()))
 
 
-def _is_kept(form: Contingency, security: Security) -> bool:
+def _is_kept(form: Contingency, security: Security, loses: Bools, arms: Bools) -> bool:
+    """`loses` and `arms` say for each unit whether its loss, and a scheme that trips it, are enforced."""
     if form.response == "redispatch" and security.corrective == "ignore":
         return False
-    if form.branches and form.trips:
-        return security.ras
-    return (security.branch_losses if form.branches else security.generator_losses) != "none"
+    if form.trips:
+        return bool((arms if form.branches else loses)[list(form.trips)].all())
+    return security.branch_losses != "none"
 
 
 def _listed(case: Case, grid: Grid) -> tuple[list[Contingency], Spans]:

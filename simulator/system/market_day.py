@@ -10,8 +10,10 @@ import pandas as pd
 
 from simulator.arrays import Floats, Ints, Names
 from simulator.clock import Intervals
+from simulator.network.line_losses import IslandLosses
 from simulator.network.state import TOLERANCE_MW, NetworkState
-from simulator.system.system import System
+from simulator.study.settings import MARKET_OF
+from simulator.system.system import Conditions, System
 
 ReadTable = Callable[[str], pd.DataFrame]
 
@@ -44,6 +46,16 @@ class MarketDay:
     def loads(self, column: str) -> Any:
         return spread(self._dispatch["load"], column, self.intervals, "resource", self.system.loads)
 
+    def resources(self, column: str) -> Any:
+        """In the order of `System.resources`."""
+        rows = self.table("dispatch")
+        bids = rows[~rows["kind"].isin(["generator", "load"])] if len(self.system.bidders.names) else rows[:0]
+        by_bid = spread(bids, column, self.intervals, "resource", self.system.bidders.names)
+        return np.hstack([self.units(column), self.loads(column), by_bid])
+
+    def areas(self, column: str) -> Any:
+        return spread(self.table("areas"), column, self.intervals, "area", self.system.areas.names)
+
     def _spread_prices(self, part: str) -> Floats:
         """[interval, node]"""
         nodes, kinds = self.system.nodes, self.system.node_kinds
@@ -55,12 +67,17 @@ class MarketDay:
     @cached_property
     def resource_mw(self) -> Floats:
         """[interval, resource], in the order of `System.resources`."""
-        return np.hstack([self.units("mw"), self.loads("mw")])
+        return self.resources("mw")
 
     @cached_property
     def point_mw(self) -> Floats:
-        """[interval, point], without link transfers."""
-        return (self.system.grid.node_points[self.system.resources.nodes].T @ self.resource_mw.T).T
+        """[interval, point], with losses withdrawn, and without link transfers."""
+        point_mw = (self.system.grid.node_points[self.system.resources.nodes].T @ self.resource_mw.T).T
+        losses, shares = self.table("losses"), cache(lambda *island: IslandLosses(*island).shares)
+        islands = self.system.case.names("buses").get_indexer(losses["island"])
+        for at, island, mw in zip(self.intervals.position(losses["time"]), islands, losses["loss_mw"], strict=True):
+            point_mw[at] -= mw * shares(self.networks[at].topology, island)
+        return point_mw
 
     @cached_property
     def transfers_mw(self) -> Floats:
@@ -73,13 +90,20 @@ class MarketDay:
         """[interval, point], with link transfers."""
         return self.point_mw + self.transfers_mw @ self.system.grid.link_points
 
+    def with_outages(self, forecast: Conditions) -> Conditions:
+        market, intervals, outages = MARKET_OF[self.market], self.intervals, self.system.outages(self.intervals)
+        known = outages.known_to(market, (intervals.start if market == "day_ahead" else intervals.end).value)
+        return self.system.with_outages(forecast, outages, known)
+
+    @cached_property
+    def forecast(self) -> Conditions:
+        forecast = self.system.forecast(MARKET_OF[self.market], self.intervals)
+        forecast.offers.mitigate(self.table("mitigated_offers"), self.intervals, self.system.case.names("generators"))
+        return forecast
+
     @cached_property
     def networks(self) -> list[NetworkState]:
-        system, intervals = self.system, self.intervals
-        outages = system.outages(intervals)
-        known = outages.known_to(self.market, (intervals.start if self.market == "day_ahead" else intervals.end).value)
-        conditions = system.with_outages(system.forecast(self.market, intervals), outages, known)
-        return system.with_commitment(conditions, self.units("online")).networks
+        return self.system.with_commitment(self.with_outages(self.forecast), self.units("online")).networks
 
     def flow_factors(
         self, interval: int, element: int, contingency: int, network: NetworkState | None = None
@@ -101,10 +125,15 @@ class MarketDay:
         }
 
     @cached_property
-    def unit_costs(self) -> Floats:
-        """[interval, unit], as offered, with reserves."""
-        reserves = self.table("reserves").groupby(["time", "resource"], as_index=False)["cost"].sum()
-        return self.units("cost") + spread(reserves, "cost", self.intervals, "resource", self.system.units.names)
+    def costs(self) -> Floats:
+        """[interval, resource], as offered, with reserves."""
+        reserves, units = (
+            self.table("reserves").groupby(["time", "resource"], as_index=False)["cost"].sum(),
+            self.system.units,
+        )
+        costs = self.resources("cost")
+        costs[:, : len(units.names)] += spread(reserves, "cost", self.intervals, "resource", units.names)
+        return costs
 
     @property
     def reserve_shortage_mwh(self) -> float:

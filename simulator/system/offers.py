@@ -29,13 +29,43 @@ class Offers:
         widths[..., 0] -= low_mw
         return widths
 
+    def price_up_to(self, to_mw: Floats) -> Floats:
+        """The price just below each of some outputs [interval, unit, output]. The last step goes on."""
+        step = (self.to_mw[..., None, :-1] < to_mw[..., None]).sum(axis=-1)
+        return np.take_along_axis(self.price, step, axis=-1)
+
+    def mitigate(self, rows: pd.DataFrame, intervals: Intervals, units: pd.Index) -> None:
+        """Lower the steps in a stored table `mitigated_offers`."""
+        interval, unit = intervals.position(rows["time"]), units.get_indexer(rows["resource"])
+        row, step = np.nonzero(self.to_mw[interval, unit] == rows["to_mw"].to_numpy()[:, None])
+        self.price[interval[row], unit[row], step] = rows["price"].to_numpy()[row]
+
     def cost_per_hour(self, mw: Floats) -> Floats:
         """The area under the steps from 0 MW."""
         return np.sign(mw) * (self.widths_mw(np.minimum(mw, 0), np.maximum(mw, 0)) * self.price).sum(axis=-1)
 
 
 def offers_in(case: Case, study: Study, market: str, intervals: Intervals) -> Offers:
-    rows = case["offers"]
+    offers = _in_force(case, case["offers"], market, intervals)
+    for change in study.real_time.bid_changes if market == "real_time" else ():
+        changed = _changed_intervals(change, intervals, study.timezone)[:, None] & _changed_units(change, case)
+        offers.price[changed] = offers.price[changed] * change.multiply + change.add
+    return offers
+
+
+def split_at_costs(offers: Offers, case: Case, market: str, intervals: Intervals) -> tuple[Offers, Floats]:
+    """The same offers, with a step wherever the cost-based ones have one, and each step's cost-based price."""
+    standing = case["offers"].query("start.isna() and end.isna()")
+    has_general = standing["generator"].isin(standing["generator"][standing["market"].isna()])
+    standing = standing[
+        (standing["market"].isna() | ~has_general) & ~standing["generator"].isin(case.names("cost_offers"))
+    ]
+    costs = _in_force(case, pd.concat([standing, case["cost_offers"]], ignore_index=True), market, intervals)
+    to_mw = np.minimum(np.sort(np.concatenate([offers.to_mw, costs.to_mw], axis=-1)), offers.to_mw[..., -1:])
+    return Offers(to_mw, offers.price_up_to(to_mw)), costs.price_up_to(to_mw)
+
+
+def _in_force(case: Case, rows: pd.DataFrame, market: str, intervals: Intervals) -> Offers:
     rows = rows[rows["market"].isna() | (rows["market"] == market)]
     applies = intervals.begin_inside(Spans.of(rows))
     rows, applies = rows[applies.any(axis=0)], applies[:, applies.any(axis=0)]
@@ -51,11 +81,7 @@ def offers_in(case: Case, study: Study, market: str, intervals: Intervals) -> Of
     for level in np.unique(precedence):
         interval, row = np.nonzero(applies & (precedence == level) & (step == 0))
         chosen[interval, unit[row]] = curve[row]
-    offers = Offers(np.maximum.accumulate(to_mw, axis=1)[chosen], np.maximum.accumulate(price, axis=1)[chosen])
-    for change in study.real_time.bid_changes if market == "real_time" else ():
-        changed = _changed_intervals(change, intervals, study.timezone)[:, None] & _changed_units(change, case)
-        offers.price[changed] = offers.price[changed] * change.multiply + change.add
-    return offers
+    return Offers(np.maximum.accumulate(to_mw, axis=1)[chosen], np.maximum.accumulate(price, axis=1)[chosen])
 
 
 def shed_steps_of(case: Case, default_price: float) -> Offers:

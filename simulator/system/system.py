@@ -1,7 +1,7 @@
 """A case under a study's rules, and the conditions that it gives each market."""
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -13,10 +13,14 @@ from simulator.network.screen import Screen
 from simulator.network.state import NetworkState
 from simulator.network.topology import Topology
 from simulator.study.settings import Study
+from simulator.system.areas import areas_of, export_limits_mw
+from simulator.system.bids import BidTerms, bid_terms, bidders_of
 from simulator.system.contingencies import Contingencies
-from simulator.system.offers import Offers, offers_in, shed_steps_of
+from simulator.system.instructions import Instructions, instructions_in
+from simulator.system.offers import Offers, offers_in, shed_steps_of, split_at_costs
 from simulator.system.outages import Outages, outages_in
 from simulator.system.reserves import reserve_offers_of
+from simulator.system.reservoirs import Levels, levels_in, reservoirs_of
 from simulator.system.resources import resources_of
 from simulator.system.units import units_of
 
@@ -34,25 +38,39 @@ class Conditions:
     offers: Offers
     networks: list[NetworkState]
     requirement_mw: Floats
+    no_load_cost: Floats
+    instructions: Instructions  # already in pmin_mw and pmax_mw, once outages are
+    bids: BidTerms
+    levels: Levels
+    export_limits_mw: Floats  # [least and most, interval, area]
+    cost_price: Floats | None  # of each offer step, under mitigation
     held_mw: Floats | None = None  # [interval, reserve offer]: day-ahead awards that real time holds
 
 
 class System:
+    """`study` is the one that the markets see, without what `stated_study` leaves to operators."""
+
     def __init__(self, study: Study, case: Case) -> None:
-        self.study, self.case = study, case
+        self.stated_study, self.study, self.case = study, study.in_market(), case
         self.grid = grid_of(case)
-        self.units = units_of(case)
+        self.reservoirs, self.bidders, self.areas = reservoirs_of(case), bidders_of(case), areas_of(case, self.grid)
+        self.units = units_of(case, self.reservoirs.initial_mwh)
         ranges = case["generators"][["pmin_mw", "pmax_mw"]].to_numpy()
         self.has_output: Bools = ranges.any(axis=1) | case.has_series("pmax_mw")
-        self.contingencies = Contingencies(case, self.grid, study.security, self.has_output)
+        self.contingencies = Contingencies(case, self.grid, self.study.security, self.has_output)
         self.shed_steps = shed_steps_of(case, study.penalties.unserved)
         self.reserve_offers = reserve_offers_of(case)
-        self.resources = resources_of(case)
+        self.resources = resources_of(case, self.bidders)
         self.loads = case.names("loads").to_numpy()
         self.load_bus = case.names("buses").get_indexer(case["loads"]["bus"])
         self.nodes, self.node_kinds = (case.nodes[column].to_numpy(dtype=object) for column in ("node", "kind"))
         self._screen = lru_cache(maxsize=8)(self._new_screen)
         self._network = lru_cache(maxsize=512)(self._new_network)
+
+    @cached_property
+    def secured(self) -> "System":
+        """The system that real-time dispatch keeps secure."""
+        return System(self.stated_study.secured(), self.case) if self.study.security.out_of_market else self
 
     def outages(self, intervals: Intervals) -> Outages:
         return outages_in(self.case, self.study, intervals)
@@ -62,15 +80,33 @@ class System:
         load_mw, pmin_mw, pmax_mw, requirement_mw = (
             self.case.values(market, name, intervals) for name in ("load_mw", "pmin_mw", "pmax_mw", "requirement_mw")
         )
-        offers = offers_in(self.case, self.study, market, intervals)
-        whole = np.ones(pmax_mw.shape)
-        return Conditions(intervals, load_mw, pmin_mw, pmax_mw, whole, whole == 0, offers, [], requirement_mw)
+        offers, cost_price = offers_in(self.case, self.study, market, intervals), None
+        if self.study.mitigation:
+            offers, cost_price = split_at_costs(offers, self.case, market, intervals)
+        return Conditions(
+            intervals,
+            load_mw,
+            pmin_mw,
+            pmax_mw,
+            available=np.ones(pmax_mw.shape),
+            forced_out=np.zeros(pmax_mw.shape, dtype=bool),
+            offers=offers,
+            networks=[],
+            requirement_mw=requirement_mw,
+            no_load_cost=np.broadcast_to(self.units.no_load_cost, pmax_mw.shape),
+            instructions=instructions_in(self.case, market, intervals),
+            bids=bid_terms(self.case, market, intervals),
+            levels=levels_in(self.case, self.study, self.reservoirs, market, intervals),
+            export_limits_mw=export_limits_mw(self.case, market, intervals),
+            cost_price=cost_price,
+        )
 
     def with_outages(self, forecast: Conditions, outages: Outages, known: Bools) -> Conditions:
         intervals, count = forecast.intervals, len(self.units.names)
         available = outages.left(outages.generator, count, intervals, known)
         pmax_mw = np.minimum(forecast.pmax_mw * available, forecast.offers.to_mw[..., -1]) * (available > 0)
         pmin_mw = np.minimum(np.where(forecast.pmin_mw < 0, forecast.pmin_mw * available, forecast.pmin_mw), pmax_mw)
+        pmin_mw, pmax_mw = forecast.instructions.narrowed(pmin_mw, pmax_mw)
         forced_out = outages.left(outages.generator, count, intervals, known & outages.is_forced) < 1
         branches_left = outages.left(outages.branch, len(self.grid.from_bus), intervals, known)
         in_force = self.contingencies.in_force(intervals)

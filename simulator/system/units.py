@@ -24,6 +24,7 @@ class UnitState:
     mw: Floats
     online: Bools
     hours: Floats  # how long it has been online or offline
+    stored_mwh: Floats  # [reservoir]
 
     @property
     def is_free(self) -> Bools:
@@ -32,16 +33,26 @@ class UnitState:
     def after(self, mw: Floats, online: Bools, hours_each: float) -> "UnitState":
         unchanged = (online == self.online) | self.is_free
         seconds = ((np.where(unchanged, self.hours, 0.0) + hours_each) * 3600).round()  # so that no error builds up
-        return UnitState(mw, online, seconds / 3600)
+        return UnitState(mw, online, seconds / 3600, self.stored_mwh)
 
     def to_lists(self) -> dict[str, list[Any]]:
         hours = [None if np.isinf(value) else value for value in self.hours.tolist()]
-        return {"mw": self.mw.tolist(), "online": self.online.tolist(), "hours": hours}
+        return {
+            "mw": self.mw.tolist(),
+            "online": self.online.tolist(),
+            "hours": hours,
+            "stored_mwh": self.stored_mwh.tolist(),
+        }
 
     @classmethod
     def from_lists(cls, lists: dict[str, list[Any]]) -> "UnitState":
         hours = np.array([np.inf if value is None else value for value in lists["hours"]])
-        return cls(np.array(lists["mw"], dtype=float), np.array(lists["online"], dtype=bool), hours)
+        return cls(
+            np.array(lists["mw"], dtype=float),
+            np.array(lists["online"], dtype=bool),
+            hours,
+            np.array(lists["stored_mwh"]),
+        )
 
 
 @dataclass(frozen=True)
@@ -79,7 +90,7 @@ class Units:
         return np.maximum(pmin_mw, np.where(np.isnan(self.stop_mw), self.ramp_down_mw_per_min * minutes, self.stop_mw))
 
 
-def units_of(case: Case) -> Units:
+def units_of(case: Case, initial_mwh: Floats) -> Units:
     table = case["generators"]
     committable = table["committable"].to_numpy(dtype=bool)
     is_fast = table[["min_up_h", "min_down_h"]].max(axis=1).to_numpy() <= _FAST_CYCLE_H
@@ -100,7 +111,9 @@ def units_of(case: Case) -> Units:
         start_minutes=np.where(np.isnan(start_minutes), np.where(is_fast, 0.0, np.inf), start_minutes),
         start_after_h=start_after_h,
         start_cost=start_cost,
-        initial=UnitState(initial_mw, ~committable | (initial_mw != 0), table["initial_h"].fillna(np.inf).to_numpy()),
+        initial=UnitState(
+            initial_mw, ~committable | (initial_mw != 0), table["initial_h"].fillna(np.inf).to_numpy(), initial_mwh
+        ),
     )
 
 

@@ -1,0 +1,58 @@
+"""Capacity that must be committed whatever it costs: operators' minimums for groups, and self-scheduled units."""
+
+import numpy as np
+
+from simulator.arrays import Ints
+from simulator.clearing.energy import Energy
+from simulator.clearing.part import Frame, Part
+from simulator.clock import Spans
+from simulator.results.rows import Rows
+from simulator.solver.model import Solution
+
+
+class OnlineMinimums(Part):
+    """Its rows hold only integers, so they set no price. They are soft, as outages and minimum times may forbid them."""
+
+    def __init__(self, frame: Frame, energy: Energy) -> None:
+        super().__init__(frame)
+        case, model, conditions, penalties = (
+            self.system.case,
+            self.model,
+            frame.window.conditions,
+            self.system.study.penalties,
+        )
+        groups, members, self._energy = case["online_minimums"], case["online_minimum_units"], energy
+        self._names, self._requirement_mw = (
+            case.names("online_minimums").to_numpy(),
+            groups["requirement_mw"].to_numpy(),
+        )
+        self._applies = conditions.intervals.overlap(Spans.of(groups))
+        group, unit = (
+            case.names("online_minimums").get_indexer(members["group"]),
+            case.names("generators").get_indexer(members["generator"]),
+        )
+        self._weights = np.zeros((len(self.system.units.names), len(groups)))
+        self._weights[unit, group] = members["weight"]
+        axes, missing_mw = (
+            (frame.slots, self._names),
+            self._requirement_mw - (conditions.pmax_mw * ~energy.is_decided) @ self._weights,
+        )
+        self._shortage = model.add_columns("online_shortage", axes, self._applies, cost=penalties.reserve)
+        rows = model.add_rows("online_minimum", axes, self._applies, lower=missing_mw)
+        model.add_terms(rows, (1.0, self._shortage))
+        model.add_terms(
+            rows[:, group], (conditions.pmax_mw[:, unit] * self._weights[unit, group], energy.online[:, unit])
+        )
+        axes = (frame.slots, self.system.units.names)
+        must_run = conditions.instructions.must_run & energy.is_decided & (conditions.available > 0)
+        missed = model.add_columns("self_schedule_missed", axes, must_run, cost=penalties.unserved * conditions.pmax_mw)
+        model.add_terms(model.add_rows("must_run", axes, must_run, lower=1.0), (1.0, energy.online), (1.0, missed))
+
+    def penalty_columns(self) -> list[Ints]:
+        return [self._shortage]
+
+    def record(self, solution: Solution, slots: Ints, rows: Rows) -> None:
+        window = self.frame.window
+        online_mw = (window.conditions.pmax_mw * self._energy.is_online(solution))[slots] @ self._weights
+        sizes = {"online_mw": online_mw, "shortage_mw": np.maximum(self._requirement_mw - online_mw, 0)}
+        rows.add("online_minimums", self._applies[slots], time=window.times_ns(slots), group=self._names, **sizes)

@@ -1,0 +1,117 @@
+"""The energy that storage and energy-limited units hold, from one interval to the next."""
+
+import numpy as np
+
+from simulator.arrays import Bools, Floats, Ints
+from simulator.clearing.energy import Energy
+from simulator.clearing.part import Frame, Part, Window
+from simulator.clearing.reserves import TIE_BREAK, Reserves
+from simulator.network.state import TOLERANCE_MW
+from simulator.results.rows import Rows
+from simulator.solver.model import ABSENT, Solution
+
+_OVERDRAFT_FACTOR = 2.0  # on the price of shed load, so that it is never a way to serve load
+
+
+class Storage(Part):
+    """Output is discharge less charge. Doing both at once pays only at a negative price, and is then forbidden."""
+
+    def __init__(self, frame: Frame, energy: Energy, reserves: Reserves | None) -> None:
+        super().__init__(frame)
+        self._reservoirs = reservoirs = self.system.reservoirs
+        model, self._hours_each = self.model, frame.window.conditions.intervals.hours_each
+        self._axes = axes = (frame.slots, self.system.units.names[reservoirs.unit])
+        self._output, self._is_lossy = energy.output[:, reservoirs.unit], reservoirs.efficiency < 1
+        self._opening = model.add_columns("opening_level", axes)
+        self._level = model.add_columns("level", axes, upper=reservoirs.capacity_mwh)
+        self._charge = model.add_columns("charge", axes, self._is_lossy, cost=TIE_BREAK)
+        self._discharge = model.add_rows("discharge", axes, self._is_lossy, lower=0.0)
+        model.add_terms(self._discharge, (1.0, self._output), (1.0, self._charge))
+        cost = _OVERDRAFT_FACTOR * self.system.study.penalties.unserved / self._hours_each
+        self._overdraft = model.add_columns("overdraft", (*axes, ("drawn", "spilled")), cost=cost, seldom_used=True)
+        self._balance = model.add_rows("level_balance", axes, lower=0.0, upper=0.0)
+        model.add_terms(self._balance, (1.0, self._level), (-1.0, self._opening), (self._hours_each, self._output))
+        model.add_terms(self._balance, (self._hours_each * (1 - reservoirs.efficiency), self._charge))
+        model.add_terms(self._balance[..., None], ([-1.0, 1.0], self._overdraft))
+        self._carried = model.add_rows("level_carried", axes, len(frame.slots) > 1)
+        model.add_terms(self._carried, (1.0, self._opening), (-1.0, np.roll(self._level, 1, axis=0)))
+        cost = frame.window.conditions.levels.shortfall_price / self._hours_each
+        self._targets = model.add_rows("level_target", axes)
+        model.add_terms(self._targets, (1.0, self._level), (1.0, model.add_columns("level_shortfall", axes, cost=cost)))
+        self._has_direction: Bools = np.zeros(self._level.shape, dtype=bool)
+        if reserves:
+            self._back(reserves)
+
+    def _back(self, reserves: Reserves) -> None:
+        reservoirs, offers = self._reservoirs, reserves.offers
+        per_hour = 1 / np.where(reservoirs.reserve_h > 0, reservoirs.reserve_h, np.inf)
+        for name, chosen, by_level, most_mwh in (
+            ("up", offers.is_up, -per_hour, 0.0),
+            (
+                "down",
+                ~offers.is_up,
+                per_hour / reservoirs.efficiency,
+                np.where(per_hour > 0, reservoirs.capacity_mwh, 0),
+            ),
+        ):
+            where = (per_hour > 0) & np.isin(reservoirs.unit, offers.unit[chosen])
+            rows = self.model.add_rows(f"sustained_{name}", self._axes, where, upper=by_level * most_mwh)
+            self.model.add_terms(rows, (by_level, self._level))
+            by_unit = np.full((len(rows), len(self.system.units.names)), ABSENT)
+            by_unit[:, reservoirs.unit] = rows
+            reserves.add_awards(by_unit, chosen)
+
+    def update(self, window: Window) -> None:
+        model, levels, first = self.model, window.conditions.levels, window.slots[0]
+        opening_mwh = levels.refill_mwh[window.at]
+        opening_mwh[first] = np.where(np.isnan(opening_mwh[first]), window.before.stored_mwh, opening_mwh[first])
+        carries_on = np.isnan(opening_mwh)
+        model.columns.bound(
+            self._opening, np.where(carries_on, -np.inf, opening_mwh), np.where(carries_on, np.inf, opening_mwh)
+        )
+        model.rows.bound(self._carried, np.where(carries_on, 0.0, -np.inf), np.where(carries_on, 0.0, np.inf))
+        last = min(window.first + window.count, len(levels.target_mwh)) - 1
+        model.rows.lower[self._targets] = np.where((window.at == last)[:, None], levels.target_mwh[last], -np.inf)
+        model.columns.upper[self._charge], model.rows.upper[self._discharge] = self._power_mw()[0], np.inf
+
+    def _power_mw(self) -> tuple[Floats, Floats]:
+        """The most charge and discharge."""
+        window, unit = self.frame.window, self._reservoirs.unit
+        low_mw, high_mw = (mw[window.at][:, unit] for mw in (window.conditions.pmin_mw, window.conditions.pmax_mw))
+        return np.maximum(-low_mw, 0), np.maximum(high_mw, 0)
+
+    def extend(self, solution: Solution, point_mw: Floats) -> bool:
+        window, mw = self.frame.window, solution.values[self._output]
+        does_both = (solution.values[self._charge] > np.maximum(-mw, 0) + TOLERANCE_MW) & ~self._has_direction
+        if window.schedule:  # the interval that binds keeps to the way that it went on balance
+            does_both[window.slots[1:]] = False
+            self.model.columns.upper[self._charge[does_both & (mw > 0)]] = 0.0
+            self.model.rows.upper[self._discharge[does_both & (mw <= 0)]] = 0.0
+        elif does_both.any():
+            self._add_directions(does_both)
+        return bool(does_both.any())
+
+    def _add_directions(self, where: Bools) -> None:
+        model, (charge_mw, discharge_mw) = self.model, self._power_mw()
+        is_charging = model.add_columns("is_charging", self._axes, where, upper=1.0, integer=True)
+        model.add_terms(
+            model.add_rows("charge_limit", self._axes, where, upper=0.0), (1.0, self._charge), (-charge_mw, is_charging)
+        )
+        rows = model.add_rows("discharge_limit", self._axes, where, upper=discharge_mw)
+        model.add_terms(rows, (1.0, self._output), (1.0, self._charge), (discharge_mw, is_charging))
+        self._has_direction |= where
+
+    def stored_mwh(self, solution: Solution) -> Floats:
+        """[slot, reservoir]"""
+        return np.clip(solution.values[self._level], 0, self._reservoirs.capacity_mwh)
+
+    def record(self, solution: Solution, slots: Ints, rows: Rows) -> None:
+        rows.add(
+            "storage",
+            time=self.frame.window.times_ns(slots),
+            resource=self._axes[1],
+            opening_mwh=solution.values[self._opening[slots]],
+            stored_mwh=self.stored_mwh(solution)[slots],
+            overdrawn_mwh=solution.values[self._overdraft[slots]] @ [1.0, -1.0],
+            price=-solution.duals[self._balance[slots]] * self._hours_each,
+        )

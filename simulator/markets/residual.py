@@ -1,0 +1,59 @@
+"""Residual unit commitment: add units until physical supply can meet the load forecast, under the same contingencies."""
+
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+
+from simulator.clearing.clearing import Clearing
+from simulator.clearing.outcome import Outcome
+from simulator.clearing.part import Window
+from simulator.markets.day_ahead import commit, solve_record
+from simulator.markets.following import scheduled_levels
+from simulator.results.rows import StageResult
+from simulator.system.bids import BidTerms
+from simulator.system.market_day import MarketDay, ReadTable
+from simulator.system.offers import Offers
+from simulator.system.system import Conditions, System
+from simulator.system.units import UnitState
+
+_ENERGY_SHARE = 1e-3  # of offered prices: it buys capacity, and energy only breaks ties
+_NO_SHORTAGE = 1e-2  # $ an hour
+
+
+def clear_residual(system: System, day: date, before: UnitState, read: ReadTable) -> StageResult:
+    """`before` is the state that the day-ahead market started from."""
+    hours = system.study.intervals_of(day)
+    day_ahead = MarketDay(system, "day_ahead", hours, read)
+    clearing = Clearing(
+        f"residual commitment of {day}", system, Window(_conditions(day_ahead, read), 0, hours.count, before)
+    )
+    columns, online, kept = clearing.model.columns, clearing.energy.online, day_ahead.units("online")
+    could_run = columns.upper[online]
+    columns.bound(online, kept, kept)
+    committed = commit(clearing)
+    if clearing.shortage_cost(committed.solution).max() > _NO_SHORTAGE:
+        columns.upper[online] = could_run
+        committed = commit(clearing)
+    outcome = Outcome("residual", system, hours, before)
+    outcome.take(clearing, committed.solution, hours.count)
+    return outcome.result(solve_record(clearing, committed))
+
+
+def _conditions(day_ahead: MarketDay, read: ReadTable) -> Conditions:
+    system, hours, bidders = day_ahead.system, day_ahead.intervals, day_ahead.system.bidders
+    assert system.study.residual is not None
+    given = system.day_ahead_conditions(hours)
+    forecast_mw = np.where(
+        system.case.has_series("forecast_mw"), system.case.values("day_ahead", "forecast_mw", hours), given.load_mw
+    )
+    is_physical, first_bid = bidders.kinds != "virtual", len(system.resources.names) - len(bidders.names)
+    awarded_mw = np.abs(day_ahead.resource_mw[:, first_bid:]) * is_physical
+    return replace(
+        given,
+        load_mw=forecast_mw * system.study.residual.load_factor,
+        offers=Offers(given.offers.to_mw, given.offers.price * _ENERGY_SHARE),
+        no_load_cost=given.no_load_cost + given.offers.cost_per_hour(given.pmin_mw) * (1 - _ENERGY_SHARE),
+        bids=BidTerms(awarded_mw, np.where(bidders.signs > 0, np.zeros(awarded_mw.shape), np.nan), is_physical),
+        levels=scheduled_levels(system, given, hours, read),
+    )
