@@ -9,7 +9,7 @@ from cases import EXAMPLES, TWO_BUSES, nodalsim
 
 import simulator
 
-NOT_BUILT = ("virtual_bids", "reliability_prices", "capacity_entry")
+NOT_BUILT = ("reliability_prices", "capacity_entry")
 RUNS = [
     pytest.param(path.parent, run.get("set"), id=f"{path.parent.name}-{run['name']}")
     for path in sorted(EXAMPLES.glob("*/expected.yaml"))

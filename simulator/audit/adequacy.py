@@ -56,7 +56,13 @@ class Adequacy:
         self._links_mw = self._transfers_mw @ self._grid.link_points
         self._rights_mw = self.paying_mw @ rights.paths + self._links_mw
         self._congestion = market.prices["congestion"][:, : len(self._grid.point_bus)]
-        self.accounts = [*map(self._of_flow, day_ahead.bindings), *self._of_links(), *self._of_islands()]
+        self._congestion += market.areas["shadow_price"] @ self._grid.area_points  # which has accounts of its own
+        self.accounts = [
+            *map(self._of_flow, day_ahead.bindings),
+            *self._of_links(),
+            *self._of_areas(),
+            *self._of_islands(),
+        ]
 
     def _is_unpaid(self, binding: Binding) -> bool:
         is_corrective = self._system.contingencies.treatment(binding.event.form) == "redispatch"
@@ -89,6 +95,18 @@ class Adequacy:
             flows_mw = (sold_mw, sold_mw, sold_mw, limit_mw, limit_mw, sign * flow_mw[hour, link])
             names = ("link", grid.links[link], BASE.name)
             yield Account(hour, names, abs(across[hour, link]), np.zeros(len(grid.point_bus)), flows_mw)
+
+    def _of_areas(self) -> Iterator[Account]:
+        cells, price = self._market.areas, self._market.areas["shadow_price"]
+        for hour, area in np.argwhere(np.abs(price) > _LEAST_PRICE).tolist():
+            sign = np.sign(price[hour, area])
+            factors, limit_mw = (
+                sign * self._grid.area_points[area],
+                sign * cells["max_mw" if sign > 0 else "min_mw"][hour, area],
+            )
+            sent_mw = factors @ (self._rights_mw - self._links_mw)[hour]
+            flows_mw = (sent_mw, sent_mw, sent_mw, limit_mw, limit_mw, sign * cells["export_mw"][hour, area])
+            yield Account(hour, ("area", self._grid.areas[area], BASE.name), abs(price[hour, area]), factors, flows_mw)
 
     def _of_islands(self) -> Iterator[Account]:
         grid = self._grid

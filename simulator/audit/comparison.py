@@ -1,9 +1,9 @@
-"""A comparison's two tables, against its variants' own."""
+"""A comparison's tables, against its variants' own."""
 
 import numpy as np
 import pandas as pd
 
-from simulator.audit.folder import Folder
+from simulator.audit.folder import Folder, record_name
 from simulator.audit.times import covered, days_by_month, month_hours
 from simulator.study.settings import Study
 
@@ -12,7 +12,8 @@ _MONEY = ["congestion_charge", "crr_auction", "crr_payout", "crr_haircut"]
 
 def check_comparison(folder: Folder, studies: dict[str, Study]) -> None:
     totals, holders = folder.sheet("comparison", "all"), folder.sheet("comparison_holders", "all")
-    for sheet in (totals, holders):
+    areas, first_cost = folder.sheet("comparison_areas", "all"), dict[str, float]()
+    for sheet in (totals, holders, areas):
         sheet.positions("variant", list(studies))
     for name, study in studies.items():
         variant = _Variant(folder.inside(name), study)
@@ -20,6 +21,10 @@ def check_comparison(folder: Folder, studies: dict[str, Study]) -> None:
         totals.where(totals["variant"] == name).matches("comparison", expected, ["variant"])
         sizes = ["profit", "asked_mw", "won_mw", "sold_mw", "crr_auction", "crr_payout"]
         holders.where(holders["variant"] == name).matches("comparison", variant.holders(), ["holder"], sizes)
+        by_area = variant.by_day("areas").drop(columns="day").groupby("area", as_index=False).sum()
+        first_cost = dict(zip(by_area["area"], by_area["net_cost"], strict=True)) | first_cost
+        by_area["benefit"] = by_area["area"].map(first_cost) - by_area["net_cost"]
+        areas.where(areas["variant"] == name).matches("comparison", by_area, ["area"])
 
 
 class _Variant:
@@ -28,7 +33,7 @@ class _Variant:
         self._hours_sold = sum(len(month_hours(month, study.timezone)) for month in self._months)
         self._awards = self._by_month("awards")
 
-    def _by_day(self, table: str) -> pd.DataFrame:
+    def by_day(self, table: str) -> pd.DataFrame:
         days = [str(day) for days in self._months.values() for day in days]
         return pd.concat([self._folder.sheet(f"settlement/{table}", day).rows for day in days], ignore_index=True)
 
@@ -37,8 +42,15 @@ class _Variant:
         rows = pd.concat([self._folder.sheet(f"crr/{table}", month).rows for month in self._months], ignore_index=True)
         return rows.assign(weight=rows["hours"] / self._hours_sold)
 
+    def _mean_price(self, stage: str) -> float:
+        """From the steps' records, which were checked against their tables."""
+        days = [day for days in self._months.values() for day in days if stage in self._study.minutes_by_stage]
+        figures = [self._folder.json(record_name(stage, str(day)))["figures"] for day in days]
+        served_mwh = sum(day["served_mwh"] for day in figures)
+        return sum(day["load_cost"] for day in figures) / served_mwh if served_mwh else 0.0
+
     def totals(self) -> dict[str, object]:
-        days, adequacy, withheld = self._by_day("days"), self._by_day("adequacy"), self._by_month("withheld")
+        days, adequacy, withheld = self.by_day("days"), self.by_day("adequacy"), self._by_month("withheld")
         bought, unused_mw = self._awards[self._awards["side"] == "buy"], 0.0
         applies = covered(adequacy["time"].to_numpy(), withheld, self._study.timezone)
         for row, when in zip(withheld.itertuples(), applies.T, strict=True):
@@ -47,6 +59,8 @@ class _Variant:
             unused_mw += max(spare_mw, 0.0) * row.weight
         return dict(days.drop(columns="day").sum()) | {
             "production_cost": days["real_time_cost" if self._study.real_time.enabled else "day_ahead_cost"].sum(),
+            "day_ahead_price": self._mean_price("day_ahead"),
+            "real_time_price": self._mean_price("pricing" if self._study.security.out_of_market else "real_time"),
             "constraint_shortfall": adequacy["shortfall"].clip(lower=0).sum(),
             "sold_mw": bought["mw"] @ bought["weight"],
             "withheld_mw": withheld["withheld_mw"] @ withheld["weight"],
@@ -60,7 +74,7 @@ class _Variant:
         won_mw = rows["mw"] * buying
         sizes = {"asked_mw": rows["bid_mw"] * buying, "won_mw": won_mw, "sold_mw": rows["mw"] * selling}
         table = pd.DataFrame(sizes | {"price": won_mw * rows["price"]}).groupby(rows["holder"]).sum()
-        money = self._by_day("parties").groupby("party")[_MONEY].sum()
+        money = self.by_day("parties").groupby("party")[_MONEY].sum()
         table = table.join(money, how="outer").fillna(0.0)
         table = table[table.index.isin(rows["holder"]) | table[["crr_auction", "crr_payout"]].any(axis=1)]
         received = table["crr_payout"] - table["crr_haircut"]

@@ -10,6 +10,9 @@ from simulator.arrays import Bools, Floats, Ints
 from simulator.audit.grid import Grid
 from simulator.audit.inputs import Inputs
 from simulator.audit.times import FOREVER, MINUTE
+from simulator.study.settings import Security
+
+_AREA_CHOICES = ("generator_losses", "ras")
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,19 +37,21 @@ BASE = Form("base", start=-FOREVER)
 class Contingencies:
     """`forms` is by name, and starts with the base case."""
 
-    def __init__(self, inputs: Inputs, grid: Grid) -> None:
-        security, listed = inputs.study.security, _listed(inputs, grid)
-        wanted = {
-            (True, True): security.ras,
-            (True, False): security.branch_losses != "none",
-            (False, True): security.generator_losses != "none",
-        }
-        if not security.ras:  # the loss of a scheme's branches is still answered by redispatch
-            listed = [
-                replace(form, trips=frozenset()) if form.branches and form.response == "redispatch" else form
-                for form in listed
-            ]
-        kept = [form for form in listed if wanted[bool(form.branches), bool(form.trips)]]
+    def __init__(self, inputs: Inputs, grid: Grid, security: Security) -> None:
+        opts_out = [grid.area_points.T @ ~inputs["areas"][column].to_numpy(dtype=bool) > 0 for column in _AREA_CHOICES]
+        loses = ~opts_out[0][grid.unit_points] & (security.generator_losses != "none")
+        arms = ~opts_out[1][grid.unit_points] & security.ras
+
+        def is_wanted(form: Form) -> bool:
+            if not form.trips:
+                return security.branch_losses != "none"
+            return all((arms if form.branches else loses)[unit] for unit, _ in form.trips)
+
+        listed = [  # with a scheme left out, the loss of its branches is still answered by redispatch
+            form.without_trips if form.branches and form.response == "redispatch" and not is_wanted(form) else form
+            for form in _listed(inputs, grid)
+        ]
+        kept = list(filter(is_wanted, listed))
         kept = [form for form in kept if form.response != "redispatch" or security.corrective != "ignore"]
         self._security = security
         self.forms = {form.name: form for form in (BASE, *kept)}
@@ -57,14 +62,14 @@ class Contingencies:
         self._always: set[str] = set()
         self._replaced: dict[str, list[str]] = {}
         schemes = [form for form in listed if form.branches and form.trips]
-        for scheme in (form for form in schemes if form.response == "immediate" or not security.ras):
+        for scheme in (form for form in schemes if form.response == "immediate" or not is_wanted(form)):
             plain = self._ensure(Form("+".join(grid.elements[sorted(scheme.branches)]), scheme.branches))
             self._always.update(plain[:1] if security.branch_losses != "none" else ())
-            if security.ras:
+            if is_wanted(scheme):
                 self._replaced[scheme.name] = plain
         for branch in range(len(grid.x)) if security.branch_losses == "all" else ():
             self._always.add(self._ensure(Form(grid.elements[branch], frozenset([branch])))[0])
-        for unit in np.flatnonzero(inputs.has_output).tolist() if security.generator_losses == "all" else ():
+        for unit in np.flatnonzero(inputs.has_output & loses).tolist() if security.generator_losses == "all" else ():
             self._always.add(self._ensure(Form(grid.units[unit], trips=frozenset([(unit, 1.0)])))[0])
 
     def _ensure(self, form: Form) -> list[str]:

@@ -17,14 +17,14 @@ from simulator.audit.sheet import Sheet
 from simulator.audit.times import FOREVER
 from simulator.results.schema import TABLES
 from simulator.store.run_folder import FORMAT_VERSION, MANIFEST
-from simulator.study.settings import Study
+from simulator.study.settings import MARKET_OF, Study
 
 _MAY_BE_EMPTY = {
     "settlement/ledger": ("mwh", "price"),
     "crr/constraints": ("flow_mw",),
     "comparison_holders": ("price", "hedged_share"),
-    "day_ahead/unsecurable": ("flow_mw", "limit_mw"),
-    "real_time/unsecurable": ("flow_mw", "limit_mw"),
+    **{f"{stage}/unsecurable": ("flow_mw", "limit_mw") for stage in MARKET_OF},
+    **{f"{stage}/areas": ("min_mw", "max_mw") for stage in MARKET_OF},
 }
 _TYPES = {"number": pa.float64(), "count": pa.int64(), "flag": pa.bool_(), "text": pa.string(), "day": pa.string()}
 

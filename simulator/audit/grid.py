@@ -47,6 +47,14 @@ class Grid:
             pd.concat([branches[limit], inputs["interfaces"][limit]]).fillna(np.inf).to_numpy()
             for limit in ("normal_mw", "emergency_mw")
         )
+        weighed = inputs["interface_generators"]
+        nomograms = len(branches) + inputs.positions("interfaces", weighed["interface"])
+        at_units = self.unit_points[inputs.positions("generators", weighed["generator"])]
+        self.element_points = matrix_of(nomograms, at_units, weighed["weight"], (len(self.elements), points))
+        self.emergency_mw = np.where(np.isin(np.arange(len(self.elements)), nomograms), np.inf, self.emergency_mw)
+        self.resistance = branches["r"].fillna(0.0).clip(lower=0).to_numpy()
+        self.areas = inputs.names("areas")
+        self.area_points = 1.0 * (inputs["buses"]["area"].to_numpy()[self.point_bus] == self.areas[:, None])
         shares = hubs["weight"] / hubs.groupby("hub")["weight"].transform("sum")
         shape = (len(inputs.names("hubs")), points)
         blends = matrix_of(inputs.positions("hubs", hubs["hub"]), inputs.nodes(hubs["node"]), shares, shape)
@@ -131,11 +139,15 @@ class PowerFlow:
         branch_mw = self._outer.flows(bus_mw + grid.incidence.T @ held_back_mw) - held_back_mw
         if self._inner:
             branch_mw += self._inner.flows(bus_mw - grid.incidence.T @ branch_mw)
-        return (grid.element_branches @ branch_mw).T
+        return (grid.element_branches @ branch_mw + grid.element_points @ point_mw.T).T
 
     def shift_factors(self, element: int) -> Floats:
         """[point]"""
+        weights, own = (part[[element]].toarray()[0] for part in (self.grid.element_branches, self.grid.element_points))
+        return self.factors(weights) + own
+
+    def factors(self, weights: Floats) -> Floats:
+        """[point]: what 1 MW adds to a weighted sum of branch flows."""
         grid = self.grid
-        weights = grid.element_branches[[element]].toarray()[0]
         inner = self._inner.factors(weights) if self._inner else np.zeros(len(grid.buses))
         return (inner + self._outer.factors(weights - grid.incidence @ inner))[grid.point_bus]

@@ -32,7 +32,7 @@ class Inputs:
         self.node_at |= {self.node_names[node]: int(node) for node in np.flatnonzero(is_unique)}
         self._check_references()
         units = self["generators"]
-        with_series = [name for market in MARKETS for name in self._series_names(market, "pmax_mw")]
+        with_series = [name for market in MARKETS for name in self.series_names(market, "pmax_mw")]
         self.has_output = (units[["pmin_mw", "pmax_mw"]].any(axis=1) | units["generator"].isin(with_series)).to_numpy()
 
     def __getitem__(self, table: str) -> pd.DataFrame:
@@ -65,7 +65,7 @@ class Inputs:
         name = f"inputs/series/{market}/{quantity}.parquet"
         return name if name in self._files else None
 
-    def _series_names(self, market: str, quantity: str) -> list[str]:
+    def series_names(self, market: str, quantity: str) -> list[str]:
         if (name := self._series_file(market, quantity)) is None:
             return []
         with self.folder.reading(name) as path:

@@ -10,31 +10,38 @@ from simulator.audit.adequacy import Adequacy
 from simulator.audit.funding import Funding
 from simulator.audit.market import Market
 from simulator.audit.market_checks import Checked
+from simulator.audit.operators import counts_for_uplift, instructions_of
 from simulator.audit.reach import placed
+from simulator.study.settings import MARKET_OF
 
 KEYS = ["time", "party", "item", "charge", "detail", "account"]
 _NIL = 1e-9
 
 
 class Ledger:
-    """*Resources* are the units, then the loads. `revenue` is [interval of the last market, resource]."""
+    """*Resources* are the units, the loads, then the bids. `revenue` is [interval of the last market, resource]."""
 
-    def __init__(self, markets: list[Checked], adequacy: Adequacy, funding: Funding) -> None:
-        self._markets = markets
-        self._day_ahead, self.last = markets[0].market, markets[-1].market
-        grid, inputs, self._hours = self.last.system.grid, self.last.system.inputs, self._day_ahead.times
-        self._names, self.nodes = np.append(grid.units, grid.loads), np.append(grid.unit_points, grid.load_bus)
-        self.owners = np.concatenate([inputs[table]["owner"].to_numpy() for table in ("generators", "loads")])
-        self._is_load = np.arange(len(self._names)) >= len(grid.units)
-        self.metered_mwh = -self.last.loads["mw"].reshape(len(self._hours), -1, len(grid.loads)).mean(axis=1)
+    def __init__(self, stages: list[Checked], adequacy: Adequacy, funding: Funding) -> None:
+        self._day_ahead, self.last = stages[0].market, stages[-1].market
+        self._priced = [stages[0], *[one for one in stages if one.market.is_real_time][:1]]
+        grid, inputs, bids = self.last.system.grid, self.last.system.inputs, self.last.bids
+        self._hours, self._names = self._day_ahead.times, np.concatenate([grid.units, grid.loads, bids.names])
+        self.nodes = np.concatenate([grid.unit_points, grid.load_bus, bids.nodes])
+        self.owners = np.concatenate([inputs["generators"]["owner"], inputs["loads"]["owner"], bids.owners])
+        self._is_load = np.isin(self.last.resources["kind"][0], ["load", "demand"])
+        metered_mw = -self.last.resources["mw"][:, self._is_load]
+        self.metered_mwh = metered_mw.reshape(len(self._hours), -1, self._is_load.sum()).mean(axis=1)
+        self.cost, self.uplift = offered_cost(stages[-1]), np.zeros(len(self._names))
+        self.instructions = instructions_of(self.last)
         self.revenue = np.zeros((len(self.last.times), len(self._names)))
         self._parts: list[dict[str, Any]] = []
         self._post_energy()
         self._post_reserves()
         self._post_corrective()
         self._post_uplift()
+        self._post_loss_surplus()
         self._post_rights(adequacy, funding)
-        for account in ("crr_balancing", "real_time_offset", "capacity", "uplift"):
+        for account in ("crr_balancing", "real_time_offset", "capacity"):
             self._close(account)
         self.lines = pd.concat(map(pd.DataFrame, self._parts), ignore_index=True)
         self.load_payments = -self.revenue[:, self._is_load].sum() - sum(
@@ -53,7 +60,7 @@ class Ledger:
 
     def _pay(self, market: Market, charge: str, account: str, resources: Ints, amount: Floats, **more: Any) -> None:
         names = (self._names[resources], self.owners[resources])
-        self._post(f"{market.name}_{charge}", account, market.times, *names, amount, **more)
+        self._post(f"{MARKET_OF[market.name]}_{charge}", account, market.times, *names, amount, **more)
         repeats = len(self.revenue) // len(amount)
         self.revenue += np.repeat(placed(resources, amount, len(self._names)), repeats, axis=0) / repeats
 
@@ -63,8 +70,8 @@ class Ledger:
         return [mw[0], *((real - np.repeat(mw[0], steps, axis=0)) * self.last.hours_each for real in mw[1:])]
 
     def _post_energy(self) -> None:
-        markets, everyone = [checked.market for checked in self._markets], np.arange(len(self._names))
-        injected = [np.hstack([market.units["mw"], market.loads["mw"]]) for market in markets]
+        markets, everyone = [checked.market for checked in self._priced], np.arange(len(self._names))
+        injected = [market.resources["mw"] for market in (self._day_ahead, self.last)[: len(markets)]]
         for market, mwh in zip(markets, self._settled_mwh(injected), strict=True):
             replacement = market.prices["replacement"][:, self.nodes]
             price = market.lmp[:, self.nodes] - replacement
@@ -75,16 +82,16 @@ class Ledger:
             )
 
     def _post_reserves(self) -> None:
-        first = self._markets[0].reserves
+        first = self._priced[0].reserves
         unit, product = np.nonzero(first.is_offered)
-        awarded = [checked.reserves.mw[:, unit, product] for checked in self._markets]
-        for checked, mwh in zip(self._markets, self._settled_mwh(awarded), strict=True):
+        awarded = [checked.reserves.mw[:, unit, product] for checked in self._priced]
+        for checked, mwh in zip(self._priced, self._settled_mwh(awarded), strict=True):
             price = checked.reserves.cells["price"][:, unit, product]
             more = {"mwh": mwh, "price": price, "detail": first.products[product]}
             self._pay(checked.market, "reserve", "capacity", unit, mwh * price, **more)
 
     def _post_corrective(self) -> None:
-        markets, grid = [checked.market for checked in self._markets], self.last.system.grid
+        markets, grid = [checked.market for checked in self._priced], self.last.system.grid
         sheets = [market.sheets["corrective"] for market in markets]
         for name in sorted({name for sheet in sheets for name in sheet["contingency"]}):
             moves, prices = [], []
@@ -98,13 +105,36 @@ class Ledger:
                 prices.append(np.hstack([cells["price"] for cells in kinds]))
             for market, mwh, price in zip(markets, self._settled_mwh(moves), prices, strict=True):
                 more = {"mwh": mwh, "price": price, "detail": name}
-                self._pay(market, "corrective", "capacity", np.arange(len(self._names)), mwh * price, **more)
+                self._pay(market, "corrective", "capacity", np.arange(mwh.shape[1]), mwh * price, **more)
 
     def _post_uplift(self) -> None:
-        cost, is_unit = offered_cost(self._markets[-1]), ~self._is_load
-        loss = ((cost - self.revenue[:, is_unit]) * ~self.last.forced_out).sum(axis=0, keepdims=True)
-        self._post(
-            "bid_cost_recovery", "uplift", self._hours[:1], self._names[is_unit], self.owners[is_unit], loss.clip(0)
+        units = self.last.system.grid.units
+        for reason in ("exceptional_dispatch", "out_of_market"):
+            owed = self.instructions[self.instructions["reason"] == reason].groupby("resource")["amount"].sum()
+            self._make_whole(reason, reason, owed.reindex(units, fill_value=0.0).to_numpy(dtype=float))
+        counts = counts_for_uplift(self.last) & ~(self.last.self_mw > 0)
+        loss = ((self.cost - self.revenue)[:, : len(units)] * counts).sum(axis=0)
+        self._make_whole("bid_cost_recovery", "uplift", loss - self.uplift[: len(units)])
+
+    def _make_whole(self, charge: str, account: str, loss: Floats) -> None:
+        """The load of a unit's own area pays, or all load if the area has none."""
+        grid, paid, mwh = self.last.system.grid, loss.clip(0), self.metered_mwh.clip(0).sum(axis=0, keepdims=True)
+        self._post(charge, account, self._hours[:1], self._names[: len(paid)], self.owners[: len(paid)], paid[None])
+        self.uplift[: len(paid)] += paid
+        owed = np.zeros(mwh.shape)
+        for members in (*grid.area_points, 1 - grid.area_points.sum(axis=0)):
+            own_mwh = mwh * members[self.nodes[self._is_load]]
+            owed += paid @ members[grid.unit_points] * self._load_shares(own_mwh if own_mwh.any() else mwh)
+        self._post_to_loads(account, -owed)
+
+    def _post_loss_surplus(self) -> None:
+        market, grid = self._day_ahead, self.last.system.grid
+        point_mw = market.point_mw - market.links["flow_mw"] @ grid.link_points
+        self.rent = -point_mw * (market.prices["energy"] + market.prices["congestion"])[:, : point_mw.shape[1]]
+        collected = -market.resources["mw"] * (market.lmp - market.prices["replacement"])[:, self.nodes]
+        surplus = (collected.sum(axis=1) - self.rent.sum(axis=1)) * (market.system.study.losses == "marginal")
+        self._post_to_loads(
+            "crr_balancing", surplus[:, None] * self._load_shares(self.metered_mwh.clip(0)), "loss_surplus"
         )
 
     def _post_rights(self, adequacy: Adequacy, funding: Funding) -> None:
@@ -126,19 +156,19 @@ class Ledger:
         weights = np.where(mwh.any(axis=1, keepdims=True), mwh, 1.0)
         return weights / weights.sum(axis=1, keepdims=True)
 
-    def _post_to_loads(self, account: str, amount: Floats) -> None:
+    def _post_to_loads(self, account: str, amount: Floats, name: str = "") -> None:
         names = (self._names[self._is_load], self.owners[self._is_load])
-        self._post(f"{account}_allocation", account, self._hours[: len(amount)], *names, amount)
+        self._post(f"{name or account}_allocation", account, self._hours[: len(amount)], *names, amount)
 
     def _close(self, account: str) -> None:
         paid, mwh = np.zeros(len(self._hours)), self.metered_mwh.clip(0)
         for part in (part for part in self._parts if part["account"] == account):
             np.add.at(paid, np.searchsorted(self._hours, part["time"], side="right") - 1, part["amount"])
-        if account == "uplift":
-            paid, mwh = paid.sum(keepdims=True), mwh.sum(axis=0, keepdims=True)
         self._post_to_loads(account, -paid[:, None] * self._load_shares(mwh))
 
 
 def offered_cost(checked: Checked) -> Floats:
-    """[interval, unit], with reserves."""
-    return checked.market.units["cost"] + checked.reserves.cells["cost"].sum(axis=2)
+    """[interval, resource], with reserves."""
+    cost = checked.market.resources["cost"]
+    cost[:, : checked.reserves.mw.shape[1]] += checked.reserves.cells["cost"].sum(axis=2)
+    return cost

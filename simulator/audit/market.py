@@ -1,6 +1,7 @@
 """One day of one market: what it knew, and what it stored, as arrays shaped [interval, name]."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import date
 from functools import cached_property
 
@@ -8,18 +9,23 @@ import numpy as np
 import pandas as pd
 
 from simulator.arrays import Bools, Floats, Ints
+from simulator.audit.bids import Bids
 from simulator.audit.contingencies import BASE, Event, Form
 from simulator.audit.sheet import Cells, Sheet
-from simulator.audit.system import System
+from simulator.audit.system import Steps, System
 from simulator.audit.times import day_times
 from simulator.results.schema import TABLES
+from simulator.study.settings import MARKET_OF
+
+_RESIDUAL_ENERGY_SHARE = 1e-3
 
 
 class Market:
-    """`drawn` is the day's random outages."""
+    """One stage. `drawn` is the day's random outages, and `earlier` its earlier stages by name."""
 
-    def __init__(self, system: System, name: str, day: date, drawn: pd.DataFrame) -> None:
-        self.system, self.name, self.day, self.is_real_time = system, name, day, name == "real_time"
+    def __init__(self, system: System, name: str, day: date, drawn: pd.DataFrame, earlier: dict[str, "Market"]) -> None:
+        self.system = system = system.secured if "pricing" in earlier else system
+        self.name, self.day, self.earlier, self.is_real_time = name, day, earlier, MARKET_OF[name] == "real_time"
         self.minutes = system.study.real_time.step_minutes if self.is_real_time else 60
         self.times, self.hours_each = day_times(system.study, day, self.minutes), self.minutes / 60
         self.sheets = {
@@ -28,6 +34,8 @@ class Market:
             if table.startswith(f"{name}/")
         }
         self._read_conditions(drawn)
+        if name == "residual":
+            self._buy_capacity_alone()
         self._read_results()
 
     def _read_conditions(self, drawn: pd.DataFrame) -> None:
@@ -41,31 +49,87 @@ class Market:
         self.forced_out = system.left(outages[outages["known"].isin(["real_time", "drawn"])], "generator", *when) < 1
         branches_left = system.left(outages, "branch", *when)
         self.closed, self.rating = branches_left > 0, system.rating(branches_left)
-        self.offers = system.offers(self.name, self.times)
+        self.given_offers = system.offers(MARKET_OF[self.name], self.times)
+        self.offers, self.no_load_cost = self._mitigated(), system.inputs.unit("no_load_cost")
         self.load_mw, pmin_mw, pmax_mw = map(self.series, ("load_mw", "pmin_mw", "pmax_mw"))
-        self.pmax_mw = np.where(self.available > 0, np.minimum(pmax_mw * self.available, self.offers.to_mw[..., -1]), 0)
-        self.pmin_mw = np.minimum(pmin_mw * np.where(pmin_mw < 0, self.available, 1.0), self.pmax_mw)
+        pmax_mw = np.where(self.available > 0, np.minimum(pmax_mw * self.available, self.offers.to_mw[..., -1]), 0)
+        self.own_range_mw = (np.minimum(pmin_mw * np.where(pmin_mw < 0, self.available, 1.0), pmax_mw), pmax_mw)
+        self.self_mw, self.floor_mw, self.cap_mw = system.instructions(MARKET_OF[self.name], *when)
+        self.pmax_mw = np.clip(self.cap_mw, *self.own_range_mw)
+        self.pmin_mw = np.clip(np.maximum(self.self_mw, self.floor_mw), self.own_range_mw[0], self.pmax_mw)
+        self.bids = Bids(system, self.series, self.times, self.name)
         self.in_force = system.contingencies.in_force(*when)
 
+    def _mitigated(self) -> Steps:
+        sheet, price = self.earlier.get("pricing", self).sheets["mitigated_offers"], self.given_offers.price.copy()
+        interval, unit = sheet.positions("time", self.times), sheet.positions("resource", self.system.grid.units)
+        row, step = np.nonzero(self.given_offers.to_mw[interval, unit] == sheet["to_mw"][:, None])
+        price[interval[row], unit[row], step] = sheet["price"][row]
+        return replace(self.given_offers, price=price)
+
+    def _buy_capacity_alone(self) -> None:
+        """Residual commitment meets the forecast with no virtual bids, and counts energy as nearly free."""
+        system, bids = self.system, self.bids
+        assert system.study.residual is not None
+        is_forecast = np.isin(system.grid.loads, system.inputs.series_names("day_ahead", "forecast_mw"))
+        self.load_mw = (
+            np.where(is_forecast, self.series("forecast_mw"), self.load_mw) * system.study.residual.load_factor
+        )
+        self.no_load_cost = self.no_load_cost + self.offers.area(self.pmin_mw) * (1 - _RESIDUAL_ENERGY_SHARE)
+        self.offers = replace(self.offers, price=self.offers.price * _RESIDUAL_ENERGY_SHARE)
+        bids.most_mw = np.abs(self.earlier["day_ahead"].bid_cells["mw"]) * bids.takes_part
+        bids.price = np.where(bids.signs > 0, np.zeros(bids.most_mw.shape), np.nan)
+
     def series(self, quantity: str) -> Floats:
-        return self.system.inputs.series(self.name, quantity, self.times, self.minutes)
+        return self.system.inputs.series(MARKET_OF[self.name], quantity, self.times, self.minutes)
 
     def _read_results(self) -> None:
         grid, inputs = self.system.grid, self.system.inputs
-        self.units, self.loads = self._by_kind("dispatch", "resource", generator=grid.units, load=grid.loads)
+        sheet = self.sheets["dispatch"]
+        kind = sheet.positions("kind", ["generator", "load", "virtual", "demand", "import", "export"]).clip(max=2)
+        self.units, self.loads, self.bid_cells = (
+            sheet.where(kind == at).cells(self.times, "resource", names)
+            for at, names in enumerate((grid.units, grid.loads, self.bids.names))
+        )
+        self.resources = Cells(sheet, np.hstack([self.units.numbers, self.loads.numbers, self.bid_cells.numbers]))
+        self.storage = self.sheets["storage"].cells(self.times, "resource", grid.units[self.system.reservoirs])
+        self.areas = self.sheets["areas"].cells(self.times, "area", grid.areas)
         branches, interfaces = np.split(grid.elements, [len(grid.x)])
         *self.flows, self.links = self._by_kind(
             "flows", "element", branch=branches, interface=interfaces, link=grid.links
         )
-        parts = self._by_kind("prices", "node", bus=grid.buses, generator=grid.units, hub=inputs.names("hubs"))
-        self.prices = Cells(self.sheets["prices"], np.hstack([part.numbers for part in parts]))
+        self.prices = self.prices_in("dispatch_prices" if "pricing" in self.earlier else "prices")
         self.online: Bools = self.units["online"]
         self.output_mw: Floats = self.units["mw"] + self.units["surplus_mw"]
         self.lmp: Floats = self.prices["lmp"]
         self.point_mw: Floats = self.loads["mw"] @ grid.load_points + self.links["flow_mw"] @ grid.link_points
         self.point_mw[:, grid.unit_points] += self.units["mw"]
+        self.point_mw += self.bid_cells["mw"] @ grid.node_points[self.bids.nodes]
+        self.losses = self.sheets["losses"].cells(self.times, "island", grid.buses, complete=False)
+        for island, intervals in self.islands() if self.system.study.losses == "marginal" else ():
+            self.point_mw[intervals] -= np.outer(
+                self.losses["loss_mw"][intervals, island.argmax()], self.loss_shares(island)
+            )
         counted = self.online if self.system.study.security.pickup == "committed" else 1.0
         self.pickup_mw = inputs.unit("pickup_mw") * self.available * counted
+
+    def prices_in(self, table: str) -> Cells:
+        grid, hubs = self.system.grid, self.system.inputs.names("hubs")
+        parts = self._by_kind(table, "node", bus=grid.buses, generator=grid.units, hub=hubs)
+        return Cells(self.sheets[table], np.hstack([part.numbers for part in parts]))
+
+    def islands(self) -> Iterator[tuple[Bools, Ints]]:
+        """The points of each island, and the intervals in which it exists."""
+        for _, intervals in self.topologies:
+            island = self.event(intervals[0]).island
+            yield from ((members, intervals) for members in np.unique(island)[:, None] == island)
+
+    def loss_shares(self, island: Bools) -> Floats:
+        """[point]: where an island's losses are withdrawn."""
+        buses = island[: len(self.system.grid.buses)]
+        weights = self.system.grid.bus_load_mw.clip(0) * buses
+        weights = weights if weights.any() else 1.0 * buses
+        return np.pad(weights / weights.sum(), (0, len(island) - len(buses)))
 
     def _by_kind(self, table: str, key: str, **names: object) -> list[Cells]:
         sheet: Sheet = self.sheets[table]

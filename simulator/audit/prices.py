@@ -4,11 +4,13 @@ import numpy as np
 
 from simulator.arrays import Bools, Floats
 from simulator.audit.findings import MW, PRICE
+from simulator.audit.losses import checked_loss_prices
 from simulator.audit.market import Market
 from simulator.audit.reserves import Reserves
 from simulator.audit.responses import Responses
 from simulator.audit.security import Binding
 from simulator.audit.sheet import Cells
+from simulator.audit.storage import Storage
 from simulator.audit.units import Units
 
 _CHECK = "dispatch against price"
@@ -19,9 +21,9 @@ def dead_points(market: Market) -> Bools:
     grid, dead = market.system.grid, np.zeros(market.point_mw.shape, dtype=bool)
     is_used = (np.abs(market.point_mw) > 1e-6) | ((market.load_mw != 0) @ grid.load_points > 0)
     is_used[:, grid.link_points.indices] = True
-    for _, intervals in market.topologies:
-        island = market.event(intervals[0]).island
-        for members in np.unique(island)[:, None] == island if island.any() else ():
+    is_used |= (market.bids.most_mw > 0) @ grid.node_points[market.bids.nodes] > 0
+    for members, intervals in market.islands():
+        if not members.all():
             dead[np.ix_(intervals, members)] = ~is_used[np.ix_(intervals, members)].any(axis=1, keepdims=True)
     return dead
 
@@ -32,16 +34,15 @@ def check_prices(
     grid, cells, count = market.system.grid, market.prices, market.point_mw.shape[1]
     weights = np.where(market.load_mw.max(axis=1, keepdims=True, initial=0) > 0, market.load_mw.clip(0), 1.0)
     replacement = _checked_replacement(market, reserves, responses)
-    lmp = replacement.copy()
+    loss = checked_loss_prices(market, dead)
+    lmp = replacement + loss - market.areas["shadow_price"] @ grid.area_points
     for binding in bindings:
         lmp[binding.interval] -= binding.shadow_price * binding.factors
     # λ is not stored. The median of what the nodes imply for it points at the node that is wrong, if one is.
     implied = market.lmp[:, :count] - lmp
-    for _, intervals in market.topologies:
-        island = market.event(intervals[0]).island
-        for members in np.unique(island)[:, None] == island:
-            block = np.ix_(intervals, members)
-            lmp[block] += np.median(implied[block], axis=1, keepdims=True)
+    for members, intervals in market.islands():
+        lmp[np.ix_(intervals, members)] += np.median(implied[np.ix_(intervals, members)], axis=1, keepdims=True)
+    loss -= np.average(loss[:, grid.load_bus], axis=1, weights=weights)[:, None]
     energy = (lmp[:, grid.load_bus] * weights).sum(axis=1) / weights.sum(axis=1)
     for interval in np.flatnonzero(dead.any(axis=1)).tolist():
         island = market.event(interval).island
@@ -50,9 +51,9 @@ def check_prices(
             lmp[interval, members] = market.offers.price[interval, could_run, 0].min(initial=energy[interval])
     cells.equal("prices", "lmp", lmp @ grid.node_points.T)
     cells.equal("prices", "energy", energy[:, None])
-    cells.equal("prices", "loss", 0.0)
+    cells.equal("prices", "loss", loss @ grid.node_points.T)
     cells.equal("prices", "replacement", replacement @ grid.node_points.T)
-    cells.equal("prices", "congestion", (lmp - replacement) @ grid.node_points.T - energy[:, None])
+    cells.equal("prices", "congestion", (lmp - loss - replacement) @ grid.node_points.T - energy[:, None])
 
 
 def _checked_replacement(market: Market, reserves: Reserves, responses: Responses) -> Floats:
@@ -71,10 +72,11 @@ def _checked_replacement(market: Market, reserves: Reserves, responses: Response
     return replacement
 
 
-def check_dispatch(units: Units, reserves: Reserves, responses: Responses, dead: Bools) -> None:
+def check_dispatch(units: Units, reserves: Reserves, responses: Responses, storage: Storage, dead: Bools) -> None:
     market, grid = units.market, units.market.system.grid
     lmp, mw, count = market.lmp[:, grid.unit_points], market.output_mw, len(grid.units)
     forgone = np.array(reserves.opportunity_cost()) + responses.opportunity_cost[:, :, :count]
+    forgone += storage.opportunity_cost()
     is_free = ~market.online | dead[:, grid.unit_points] | (market.units["surplus_mw"] > MW)
     can_fall, can_rise = ~is_free & (mw > units.low_mw + MW), ~is_free & (mw < units.least_ceiling_mw - MW)
     # What the last MW earned and what the next would, beyond their cost. Ramps alone can explain the wrong sign.
@@ -85,7 +87,9 @@ def check_dispatch(units: Units, reserves: Reserves, responses: Responses, dead:
     market.units.within(_CHECK, loss - PRICE, "$/MWh", "the unit runs although the price is below its cost")
     _check_loads(market, responses.opportunity_cost[:, :, count:], responses)
     _check_surplus(market, market.units, lmp, market.units["mw"] - np.minimum(units.low_mw, 0))
-    flow_mw, worth = market.links["flow_mw"], market.lmp[:, : len(grid.point_bus)] @ grid.link_points.T
+    market.bids.check(market.bid_cells, market.lmp, market.hours_each)
+    within_areas = market.lmp[:, : len(grid.point_bus)] + market.areas["shadow_price"] @ grid.area_points
+    flow_mw, worth = market.links["flow_mw"], within_areas @ grid.link_points.T
     for sign, edge_mw in zip((-1, 1), grid.link_range_mw, strict=True):
         cause = "the link has room to carry power to a higher price"
         market.links.within(_CHECK, sign * worth, "$/MWh", cause, sign * (edge_mw - flow_mw) > MW)

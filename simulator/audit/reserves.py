@@ -7,6 +7,7 @@ from simulator.arrays import Bools, Floats
 from simulator.audit.findings import MW, PRICE
 from simulator.audit.market import Market
 from simulator.audit.sheet import Cells, Sheet
+from simulator.audit.storage import Storage
 from simulator.audit.units import Units
 
 Range = tuple[Floats, Floats]  # the least and the most that the stored tables allow
@@ -21,7 +22,7 @@ def _laid_out(sheet: Sheet, market: Market, keys: tuple[str, str], names: list[s
 class Reserves:
     """`day_ahead` is given in real time."""
 
-    def __init__(self, market: Market, units: Units, day_ahead: "Reserves | None") -> None:
+    def __init__(self, market: Market, units: Units, storage: Storage, day_ahead: "Reserves | None") -> None:
         self.market, self._units, system, inputs = market, units, market.system, market.system.inputs
         self._table, offers, names = inputs["reserve_products"], inputs["reserve_offers"], system.grid.units
         terms = self._table.drop_duplicates("product")
@@ -47,8 +48,13 @@ class Reserves:
         self._no_slower = (self.is_up[:, None] == self.is_up) & (self.minutes[:, None] <= self.minutes)
         self._reach_mw = self._reach()
         self._held_mw = self._held(day_ahead)
-        self._stated_mw = market.series("requirement_mw")
-        self._loss_mw = self._table["largest_loss"].to_numpy()[:, None] * self._in_area * market.output_mw[:, None]
+        self._stated_mw, injected_mw = market.series("requirement_mw"), market.point_mw[:, system.grid.unit_points]
+        self._loss_mw = self._table["largest_loss"].to_numpy()[:, None] * self._in_area * injected_mw[:, None]
+        self._backing_left_mw = np.dstack(
+            [np.zeros(injected_mw.shape)]
+            + [storage.sustainable_mw(up) - self.mw @ (self.is_up == up) for up in self.is_up]
+        )[..., 1:]
+        self.is_backed_in_full = self._backing_left_mw.min(axis=2, initial=np.inf) < MW
 
     def _stands_in_for(self) -> Bools:
         """[requirement, product]"""
@@ -99,6 +105,7 @@ class Reserves:
         cells.equal(check, "mw", np.clip(self.mw, 0, np.minimum(self._offer_mw, self._reach_mw)))
         cause = "the awards in products no slower exceed what the unit can reach"
         cells.within(check, -self._ramp_left_mw(), "MW", cause, self.mw > 0)
+        cells.within(check, -self._backing_left_mw, "MW", "the unit's energy cannot sustain its awards", self.mw > 0)
         for up in (True, False):
             where = (self.mw > 0) & (self.is_up == up)
             spare_mw = self._spare_mw(up, self._units.ceiling_mw)[..., None]
@@ -155,7 +162,7 @@ class Reserves:
             cause = f"the unit would earn more from {self.products[product]}"
             cells.within(check, gain - PRICE, "$/MWh", cause, no_slower)
         is_ramp_bound = (self._ramp_left_mw() < MW).astype(float) @ self._no_slower.T > 0
-        worth_next = np.where(is_ramp_bound, -np.inf, worth_next)
+        worth_next = np.where(is_ramp_bound | (self._backing_left_mw < MW), -np.inf, worth_next)
         values = []
         for up in (True, False):
             is_tight = self._spare_mw(up, self._units.least_ceiling_mw) < MW

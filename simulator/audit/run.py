@@ -104,7 +104,7 @@ def _audit_run(folder: Folder, resolve: Sequence[str]) -> Study:
     study, manifest, months = system.study, folder.manifest(), days_by_month(system.study)
     folder.expect(manifest.get("status") == "finished", MANIFEST, "the run is not finished")
     folder.expect(manifest.get("kind") == "run", MANIFEST, "is neither of a run nor of a comparison")
-    periods = {stage: [str(day) for days in months.values() for day in days] for stage in study.minutes_by_market}
+    periods = {stage: [str(day) for days in months.values() for day in days] for stage in study.minutes_by_stage}
     periods |= {"settlement": periods["day_ahead"], "crr": list(months)}
     periods |= {"history": list(months)} if study.crr.history_users else {}
     periods |= {"seams": [str(day) for day in study.seams]}
@@ -132,18 +132,23 @@ class _Markets:
 
     def __init__(self, system: System) -> None:
         self._system, self._drawn = system, None
-        self._states = dict.fromkeys(system.study.minutes_by_market, initial_state(system))
+        self._states = dict.fromkeys(system.study.minutes_by_stage, initial_state(system))
 
     def check(self, day: date) -> list[Checked]:
         system, handed_on = self._system, self._states
         states = self._warmed_up(day) if system.study.is_seam(day) else handed_on
         yesterday: pd.DataFrame | None = self._drawn
         self._drawn = drawn = checked_outages(system, str(day), day_times(system.study, day, 60), yesterday)
-        day_ahead = Market(system, "day_ahead", day, drawn)
-        plan = checked_plan(day_ahead, states["day_ahead"])
-        checked = [check_market(day_ahead, states["day_ahead"], plan, None)]
-        if "real_time" in states:
-            checked.append(check_market(Market(system, "real_time", day, drawn), states["real_time"], plan, checked[0]))
+        checked: list[Checked] = []
+        for stage in system.study.minutes_by_stage:
+            market = Market(system, stage, day, drawn, {one.market.name: one.market for one in checked})
+            if stage == "day_ahead":
+                plan = checked_plan(market, states[stage])
+            if stage == "residual":  # it has no look-ahead, and starts where the day-ahead market did
+                checked.append(check_market(market, states["day_ahead"], market.online, None))
+                plan = np.vstack([market.online, plan[len(market.times) :]])
+            else:
+                checked.append(check_market(market, states[stage], plan, checked[0] if checked else None))
         self._states = {one.market.name: one.state for one in checked}
         if states is not handed_on:
             check_seam(checked, states, handed_on, str(day))
@@ -154,7 +159,7 @@ class _Markets:
         past = _open(self._system.folder.inside(f"_warmup/{seam}"))
         days, markets = past.study.trading_days, _Markets(past)
         past.folder.expect(days[-1] + timedelta(days=1) == seam, MANIFEST, f"does not end just before {seam}", "seams")
-        _check_files(past, {market: list(map(str, days)) for market in past.study.minutes_by_market})
+        _check_files(past, {market: list(map(str, days)) for market in past.study.minutes_by_stage})
         for day in days:
             markets.check(day)
         return markets._states

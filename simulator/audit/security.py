@@ -88,12 +88,15 @@ class Security:
         market.sheets["dispatch"].report("balance", net_mw, MW, "MW", place)
 
     def can_affect(self, event: Event, factors: Floats, movers: Ints) -> bool:
-        """Whether a balanced change at the units, the links or the other `movers` changes a flow."""
+        """Whether a balanced change at the units, the links, the bids or the other `movers` changes a flow."""
+        bids = self.market.bids.nodes[self.market.bids.takes_part]
         points = np.concatenate([self._grid.unit_points[self.market.system.inputs.has_output], movers])
+        points = np.append(bids[bids < len(factors)], points)
         level = np.zeros(len(self._grid.buses))
         level[event.island[points]] = factors[points]
         relative = factors - level[event.island]
-        return bool(np.abs(np.append(relative[points], self._grid.link_points @ relative)).max(initial=0) > _NO_EFFECT)
+        effects = [relative[points], self._grid.link_points @ relative, self._grid.node_points[bids] @ relative]
+        return bool(np.abs(np.concatenate(effects)).max(initial=0) > _NO_EFFECT)
 
     def check_flows(
         self, event: Event, intervals: Ints, flows_mw: Floats, shares: Floats, movers: Ints | None = None

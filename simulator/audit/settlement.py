@@ -5,6 +5,7 @@ import pandas as pd
 
 from simulator.arrays import Floats
 from simulator.audit.adequacy import Adequacy
+from simulator.audit.areas import area_totals
 from simulator.audit.findings import DOLLARS, RELATIVE
 from simulator.audit.funding import Funding
 from simulator.audit.ledger import KEYS, Ledger, offered_cost
@@ -20,7 +21,7 @@ def check_settlement(markets: list[Checked], rights: Rights, funding: Funding) -
     day_ahead = markets[0].market
     stored = {
         name: rights.system.folder.sheet(f"settlement/{name}", str(day_ahead.day))
-        for name in ("ledger", "adequacy", "parties", "days")
+        for name in ("ledger", "adequacy", "parties", "days", "instructions", "areas")
     }
     adequacy = Adequacy(markets[0], rights)
     ledger, by_constraint = Ledger(markets, adequacy, funding), adequacy.table()
@@ -28,18 +29,23 @@ def check_settlement(markets: list[Checked], rights: Rights, funding: Funding) -
     _check_accounts(stored["ledger"])
     keys = ["time", "kind", "element", "contingency"]
     stored["adequacy"].matches("adequacy", by_constraint, keys, ["shortfall", "rent", "crr_payout"])
-    mw = np.hstack([day_ahead.units["mw"], day_ahead.loads["mw"]])
-    congestion = day_ahead.prices["congestion"][:, ledger.nodes]
-    rent = -mw * (day_ahead.prices["energy"][:, ledger.nodes] + congestion)
+    stored["instructions"].matches("instructions", ledger.instructions, ["time", "resource", "reason"], ["amount"])
+    by_area = area_totals(ledger.last, ledger.nodes, ledger.cost.sum(axis=0), ledger.uplift)
+    stored["areas"].matches("area totals", by_area, ["area"])
+    by_resource = {
+        "congestion_charge": -(day_ahead.resources["mw"] * day_ahead.prices["congestion"][:, ledger.nodes]).sum(axis=0),
+        "virtual_profit": ledger.revenue.sum(axis=0) * (day_ahead.resources["kind"][0] == "virtual"),
+    }
+    rent = ledger.rent
     payout = adequacy.mw * adequacy.value
     for column, by_node in (("rent", rent), ("crr_payout", payout)):
         _check_identity(stored["adequacy"], day_ahead, column, by_node)
-    _check_parties(stored["parties"], ledger, -(mw * congestion).sum(axis=0))
+    _check_parties(stored["parties"], ledger, by_resource)
     paid = ledger.lines.groupby("charge")["amount"].sum()
     totals = {
         "day": str(day_ahead.day),
         "day_ahead_cost": offered_cost(markets[0]).sum(),
-        "real_time_cost": sum(offered_cost(checked).sum() for checked in markets[1:]),
+        "real_time_cost": ledger.cost.sum() * ledger.last.is_real_time,
         "congestion_rent": rent.sum(),
         "crr_payout": payout.sum(),
         "crr_surplus": rent.sum() - payout.sum(),
@@ -49,6 +55,10 @@ def check_settlement(markets: list[Checked], rights: Rights, funding: Funding) -
         "reserve_payments": paid.get("day_ahead_reserve", 0.0) + paid.get("real_time_reserve", 0.0),
         "corrective_payments": paid.get("day_ahead_corrective", 0.0) + paid.get("real_time_corrective", 0.0),
         "uplift": paid.get("bid_cost_recovery", 0.0),
+        "exceptional_uplift": paid.get("exceptional_dispatch", 0.0),
+        "out_of_market_uplift": paid.get("out_of_market", 0.0),
+        "loss_surplus": paid.get("loss_surplus_allocation", 0.0),
+        "virtual_profit": by_resource["virtual_profit"].sum(),
         "load_payments": ledger.load_payments,
         "load_mwh": ledger.metered_mwh.sum(),
     }
@@ -68,13 +78,13 @@ def _check_identity(adequacy: Sheet, day_ahead: Market, column: str, by_node: Fl
     adequacy.report("identities", gap, allowed, "$", lambda at: (-1, f"{shown(day_ahead.times[at])}: {cause}"))
 
 
-def _check_parties(stored: Sheet, ledger: Ledger, congestion_charges: Floats) -> None:
+def _check_parties(stored: Sheet, ledger: Ledger, by_resource: dict[str, Floats]) -> None:
     lines = ledger.lines
     signs = {"crr_auction": -1, "crr_payout": 1, "crr_haircut": -1}
     columns = {charge: sign * lines["amount"] * (lines["charge"] == charge) for charge, sign in signs.items()}
-    charges = pd.DataFrame({"party": ledger.owners, "congestion_charge": congestion_charges})
+    charges = pd.DataFrame({"party": ledger.owners, **by_resource})
     parties = pd.concat([lines[["party", "amount"]].assign(**columns), charges]).groupby("party", as_index=False).sum()
-    stored.matches("parties", parties, ["party"], ["amount", "congestion_charge", *signs])
+    stored.matches("parties", parties, ["party"], ["amount", *by_resource, *signs])
 
 
 def _shortages_mwh(last: Market) -> dict[str, float]:
@@ -85,6 +95,7 @@ def _shortages_mwh(last: Market) -> dict[str, float]:
         "reserve_shortage_mwh": last.sheets["requirements"]["shortage_mw"].sum() + responses["shortage_mw"].abs().sum(),
         "undeliverable_mwh": responses.groupby("time")["undeliverable_mw"].max().sum(),
         "surplus_mwh": last.sheets["dispatch"]["surplus_mw"].sum(),
+        "loss_mwh": last.sheets["losses"]["loss_mw"].sum(),
         "violation_mwh": relaxations.max().sum(),
     }
     return {name: mw * last.hours_each for name, mw in total_mw.items()}

@@ -13,7 +13,20 @@ from simulator.audit.times import shown
 
 _LABELS = (
     *("variant", "time", "time_of_use", "resource", "node", "element", "contingency", "product", "area", "bid"),
-    *("nomination", "branch", "generator", "link", "holder", "party", "item", "charge", "detail"),
+    *(
+        "nomination",
+        "island",
+        "group",
+        "reason",
+        "branch",
+        "generator",
+        "link",
+        "holder",
+        "party",
+        "item",
+        "charge",
+        "detail",
+    ),
 )
 _TIMES = ("time", "start", "end")
 
@@ -21,7 +34,7 @@ _TIMES = ("time", "start", "end")
 def unit_of(column: str) -> str:
     if column in ("lmp", "energy", "congestion", "loss", "replacement") or column.endswith("price"):
         return "$/MWh"
-    suffixes = {"mw": "MW", "mwh": "MWh", "hours": "h", "share": "", "available": "", "direction": ""}
+    suffixes = {"lsrp": "$/MWh", "mw": "MW", "mwh": "MWh", "hours": "h", "share": "", "available": "", "direction": ""}
     return suffixes.get(column.rpartition("_")[2], "$")
 
 

@@ -1,7 +1,8 @@
 """A run's inputs with its network and contingencies, and what outages and offers make of them over time."""
 
+import copy
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,10 @@ class Steps:
         is_used = (self.from_mw < mw[..., None]) & (self.to_mw > self.from_mw)
         return np.where(is_used, self.price, -np.inf).max(axis=-1)
 
+    def prices_up_to(self, ends_mw: Floats) -> Floats:
+        """`price_below` for several outputs [..., output]."""
+        return np.stack([self.price_below(mw) for mw in np.moveaxis(ends_mw, -1, 0)], axis=-1)
+
     def price_above(self, mw: Floats) -> Floats:
         is_left = (self.to_mw > mw[..., None]) & (self.to_mw > self.from_mw)
         return np.where(is_left, self.price, np.inf).min(axis=-1)
@@ -48,11 +53,20 @@ def _padded(values: Any, count: int) -> list[float]:
 
 
 class System:
+    """`contingencies` are those that the markets see. Real-time dispatch respects those of `secured`."""
+
     def __init__(self, inputs: Inputs) -> None:
         self.inputs, self.study, self.folder, self.grid = inputs, inputs.study, inputs.folder, Grid(inputs)
-        self.contingencies = Contingencies(inputs, self.grid)
+        self.contingencies = Contingencies(inputs, self.grid, self.study.in_market().security)
+        self.reservoirs = inputs.positions("generators", [*inputs.names("storage"), *inputs.names("energy_limits")])
         self.committable: Bools = inputs["generators"]["committable"].to_numpy(dtype=bool)
         self._event = lru_cache(max(_POINTS_CACHED // max(len(self.grid.point_bus), 200), 4))(self._new_event)
+
+    @cached_property
+    def secured(self) -> "System":
+        secured = copy.copy(self)
+        secured.contingencies = Contingencies(self.inputs, self.grid, self.study.security)
+        return secured
 
     def event(self, closed: Bools, form: Form) -> Event:
         return self._event(closed.tobytes(), form)
@@ -76,9 +90,7 @@ class System:
         rating[..., : len(self.grid.x)] = np.where(branches_left > 0, branches_left, 1.0)
         return rating
 
-    def offers(self, market: str, times: Ints) -> Steps:
-        """[time, unit, step]"""
-        rows = self.inputs["offers"]
+    def _curves(self, rows: pd.DataFrame, market: str, times: Ints) -> tuple[Floats, Floats]:
         rows = rows[rows["market"].isin(["", market]) & (rows["start"] <= times[-1]) & (rows["end"] > times[0])]
         curves: dict[tuple[str, str, int, int], list[tuple[float, float]]] = {}
         for row in rows.itertuples():
@@ -89,17 +101,50 @@ class System:
         for key in sorted(curves, key=lambda key: (key[2:] != (-FOREVER, FOREVER), key[1] != "")):
             at = ((times >= key[2]) & (times < key[3]), unit_at[key[0]])
             to_mw[at], price[at] = (_padded(part, count) for part in zip(*sorted(curves[key]), strict=True))
+        return to_mw, price
+
+    def cost_offers(self, market: str, times: Ints) -> Steps:
+        """The rows of `cost_offers`, or else the standing offer, with the last step going on."""
+        offers, stated = self.inputs["offers"], self.inputs["cost_offers"]
+        offers = offers[(offers["start"] == -FOREVER) & (offers["end"] == FOREVER)]
+        has_general = offers["generator"].isin(offers["generator"][offers["market"] == ""])
+        offers = offers[((offers["market"] == "") | ~has_general) & ~offers["generator"].isin(stated["generator"])]
+        rows = pd.concat([offers, stated.assign(market="", start=-FOREVER, end=FOREVER)])
+        to_mw, price = self._curves(rows, market, times)
+        return _steps(
+            np.concatenate([to_mw, to_mw[..., -1:] + np.inf], -1), np.dstack([price, price[..., -1]]), -np.inf
+        )
+
+    def offers(self, market: str, times: Ints) -> Steps:
+        """[time, unit, step]. Under mitigation they are split wherever the cost-based offers have a step."""
+        to_mw, price = self._curves(self.inputs["offers"], market, times)
         for change in self.study.real_time.bid_changes if market == "real_time" else ():
             clock = local(times, self.study.timezone)
             when = np.isin(clock.hour + 1, change.hours_ending) | (not change.hours_ending)
             for bound, is_start in ((change.start, True), (change.end, False)):
                 if bound:
                     when &= ((clock if bound.tzinfo else clock.tz_localize(None)) >= bound) == is_start
-            who = np.ones(len(unit_at), dtype=bool)
+            who = np.ones(len(self.grid.units), dtype=bool)
             for column, names in change.filters.items():
                 who &= self.inputs["generators"][column].isin(names).to_numpy()
             price[np.ix_(when, who)] = price[np.ix_(when, who)] * change.multiply + change.add
-        return _steps(to_mw, price, -np.inf)
+        if not self.study.mitigation:
+            return _steps(to_mw, price, -np.inf)
+        ends_mw = np.sort(np.dstack([to_mw, self.cost_offers(market, times).to_mw])).clip(max=to_mw[..., -1:])
+        return _steps(ends_mw, _steps(to_mw, price, -np.inf).prices_up_to(ends_mw), -np.inf)
+
+    def instructions(self, market: str, times: Ints, minutes: int) -> Floats:
+        """[self-schedule, floor and cap, time, unit], infinite where there is none."""
+        found = np.full((3, len(times), len(self.grid.units)), -np.inf)
+        own, told = self.inputs["self_schedules"], self.inputs["exceptional_dispatch"]
+        own, told = own[own["market"].isin(["", market])], told if market == "real_time" else told[:0]
+        for highest, rows, sizes in zip(
+            found, (own, told, told), (own["mw"], told["min_mw"], -told["max_mw"]), strict=True
+        ):
+            units = self.inputs.positions("generators", rows["generator"])
+            for unit, when, mw in zip(units, touch(times, minutes, rows).T, sizes, strict=True):
+                highest[when, unit] = np.fmax(highest[when, unit], mw)
+        return found * np.array([1, 1, -1])[:, None, None]
 
     def shed_steps(self) -> Steps:
         """[load, step]"""

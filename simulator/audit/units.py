@@ -1,6 +1,6 @@
 """Each unit's range, cost, ramps and minimum times, carried from one day to the next."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from simulator.audit.folder import record_name
 from simulator.audit.market import Market
 from simulator.audit.sheet import Cells
 from simulator.audit.system import System
-from simulator.audit.times import HOUR, study_ends
+from simulator.audit.times import HOUR, MINUTE, study_ends
 
 _NEVER = 10**6  # intervals
 
@@ -24,15 +24,21 @@ class State:
     online: Bools
     hours: Floats  # online or offline so far
     has_past: Bools  # false until a unit whose first interval was free starts or stops
+    stored_mwh: Floats  # [reservoir], kept up to date only from day to day
 
     def after(self, mw: Floats, online: Bools, hours_each: float) -> "State":
         changed = (online != self.online) & ~np.isnan(self.mw)
-        return State(mw, online, np.where(changed, 0.0, self.hours) + hours_each, self.has_past | changed)
+        return State(
+            mw, online, np.where(changed, 0.0, self.hours) + hours_each, self.has_past | changed, self.stored_mwh
+        )
 
 
 def initial_state(system: System) -> State:
     mw = system.inputs.unit("initial_mw")
-    return State(mw, (mw != 0) | ~system.committable, system.inputs.unit("initial_h", np.inf), ~np.isnan(mw))
+    stored_mwh = np.append(system.inputs["storage"]["initial_mwh"], np.zeros(len(system.inputs["energy_limits"])))
+    return State(
+        mw, (mw != 0) | ~system.committable, system.inputs.unit("initial_h", np.inf), ~np.isnan(mw), stored_mwh
+    )
 
 
 def _walk(state: State, mw: Floats, online: Bools, hours_each: float) -> tuple[State, State]:
@@ -57,7 +63,8 @@ class Units:
     def __init__(self, market: Market, state: State, plan: Bools) -> None:
         self.market, self._system, unit = market, market.system, market.system.inputs.unit
         online, committable = market.online, market.system.committable
-        self.before, self.last = _walk(state, market.output_mw, online, market.hours_each)
+        self.before, last = _walk(state, market.output_mw, online, market.hours_each)
+        self.last = replace(last, stored_mwh=market.storage["stored_mwh"][-1])
         before, is_known = self.before, ~np.isnan(self.before.mw)
         self.starts = committable & is_known & online & ~before.online
         self.stops = committable & is_known & ~online & before.online
@@ -70,6 +77,9 @@ class Units:
         )
         self.low_mw, self.high_mw = market.pmin_mw * online, market.pmax_mw * online
         self.planned = np.repeat(plan, 60 // market.minutes, axis=0)
+        if market.is_real_time:
+            times = market.times[0] + np.arange(len(self.planned)) * market.minutes * MINUTE
+            self.planned |= (self._system.instructions("real_time", times, market.minutes)[:2] > 0).any(axis=0)
         self._set_ceilings()
         self.continues = is_known & (~committable | online & before.online)
         self.up_mw, self.down_mw = self._ramp_limits()
@@ -118,6 +128,13 @@ class Units:
         self._check_costs()
         if market.is_real_time:
             self._check_commitment()
+        else:
+            is_resting = ~before.online & (before.hours < self._system.inputs.unit("min_down_h") - 1e-6)
+            is_absent = (market.self_mw > 0) & is_available & ~market.online & ~is_resting
+            cells.never("commitment", is_absent, "the unit is off against its self-schedule")
+        if market.name == "residual":
+            is_dropped = market.earlier["day_ahead"].online & ~market.online
+            cells.never("commitment", is_dropped, "residual commitment drops a unit that was committed")
         self._check_record()
 
     def _check_costs(self) -> None:
@@ -129,7 +146,7 @@ class Units:
         ):
             start_cost[self.before.hours[:, unit] >= off_h - 1e-6, unit] = cost
         start_cost *= self.starts
-        hourly = market.offers.area(market.output_mw) + inputs.unit("no_load_cost") * market.online
+        hourly = market.offers.area(market.output_mw) + market.no_load_cost * market.online
         market.units.equal("offered costs", "startup_cost", start_cost)
         market.units.equal("offered costs", "cost", hourly * market.hours_each + start_cost)
 
@@ -158,7 +175,12 @@ class Units:
             "least_price": bus_lmp.min(),
             "most_price": bus_lmp.max(),
         }
-        state = {"mw": self.last.mw, "online": self.last.online, "hours": self.last.hours}
+        state = {
+            "mw": self.last.mw,
+            "online": self.last.online,
+            "hours": self.last.hours,
+            "stored_mwh": self.last.stored_mwh,
+        }
         with folder.reading(name):
             for part, expected in (("state", state), ("figures", figures)):
                 for key, value in expected.items():

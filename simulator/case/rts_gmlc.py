@@ -132,7 +132,8 @@ def _add_storage(case: Case, path: Path, units: pd.DataFrame, generators: pd.Dat
         generators.loc[units.index, "pmin_mw"] = -units["Pump Load MW"]
         _add(case, "storage", path, {
             "generator": heads["GEN UID"], "capacity_mwh": 1000 * heads["Max Volume GWh"],
-            "initial_mwh": 1000 * heads["Initial Volume GWh"], "efficiency": heads["Storage Roundtrip Efficiency"] / 100,
+            "initial_mwh": 1000 * heads["Initial Volume GWh"],
+            "efficiency": heads["Storage Roundtrip Efficiency"] / 100,
         })  # fmt: skip
 
 

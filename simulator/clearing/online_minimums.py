@@ -11,7 +11,7 @@ from simulator.solver.model import Solution
 
 
 class OnlineMinimums(Part):
-    """Its rows hold only integers, so they set no price. They are soft, as outages and minimum times may forbid them."""
+    """Its rows hold only integers, so they set no price. They are soft, as an outage may forbid them."""
 
     def __init__(self, frame: Frame, energy: Energy) -> None:
         super().__init__(frame)

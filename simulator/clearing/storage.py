@@ -35,9 +35,11 @@ class Storage(Part):
         model.add_terms(self._balance[..., None], ([-1.0, 1.0], self._overdraft))
         self._carried = model.add_rows("level_carried", axes, len(frame.slots) > 1)
         model.add_terms(self._carried, (1.0, self._opening), (-1.0, np.roll(self._level, 1, axis=0)))
-        cost = frame.window.conditions.levels.shortfall_price / self._hours_each
+        price = frame.window.conditions.levels.shortfall_price / self._hours_each
         self._targets = model.add_rows("level_target", axes)
-        model.add_terms(self._targets, (1.0, self._level), (1.0, model.add_columns("level_shortfall", axes, cost=cost)))
+        model.add_terms(
+            self._targets, (1.0, self._level), (1.0, model.add_columns("level_shortfall", axes, cost=price))
+        )
         self._has_direction: Bools = np.zeros(self._level.shape, dtype=bool)
         if reserves:
             self._back(reserves)

@@ -50,7 +50,7 @@ def _held_awards(awards: pd.DataFrame, system: System, horizon: Intervals) -> Fl
 
 
 def scheduled_levels(system: System, forecast: Conditions, hours: Intervals, read: ReadTable) -> Levels:
-    """The day-ahead levels as targets. A MWh short of them is worth what the day's highest price would replace it for."""
+    """The day-ahead levels as targets. A MWh short of them is worth its cost at the day's highest price."""
     names, steps = system.units.names[system.reservoirs.unit], 60 // forecast.intervals.minutes
     if not len(names):
         return forecast.levels

@@ -1,4 +1,4 @@
-"""Market power mitigation: test each binding constraint for three pivotal suppliers, and cap the offers that they lift."""
+"""Market power mitigation: test binding constraints for three pivotal suppliers, and cap the offers they lift."""
 
 from typing import Any
 
@@ -52,9 +52,9 @@ class Mitigation:
         supply_mw = np.maximum(clearing.model.columns.upper[output] if window.schedule else pmax_mw, 0)
         moves_mw = {block["contingency"]: np.maximum(block["mw"][: len(mw)], 0) for block in found.blocks("corrective")}
         awarded_mw, lift = np.max([np.zeros(len(mw)), *moves_mw.values()], axis=0), np.zeros(len(mw))
-        rows.add(
-            "first_pass", time=time, resource=units.names, mw=mw, supply_mw=supply_mw, corrective_mw=awarded_mw, lmp=lmp
-        )
+        sizes = {"mw": mw, "supply_mw": supply_mw, "corrective_mw": awarded_mw, "lmp": lmp}
+        online = clearing.energy.is_online(solution)[slot]
+        rows.add("first_pass", time=time, resource=units.names, online=online, **sizes)
         for bound in found.blocks("constraints"):
             factors, contingency = (
                 self._toward_load(clearing, slot, bound),

@@ -1,4 +1,4 @@
-"""Residual unit commitment: add units until physical supply can meet the load forecast, under the same contingencies."""
+"""Residual unit commitment: add units until physical supply can securely meet the load forecast."""
 
 from dataclasses import replace
 from datetime import date

@@ -30,7 +30,7 @@ class IslandLosses:
         return float(self._per_mw_squared @ branch_mw**2)
 
     def tangent(self, branch_mw: Floats) -> tuple[Floats, float]:
-        """Losses near these flows are factors [point] @ injections + a constant. 1 / (1 − factor) is the penalty factor."""
+        """Losses near these flows are factors [point] @ injections + a constant. The LPF is 1 / (1 − factor)."""
         slopes = 2 * self._per_mw_squared * branch_mw
         factors = self.topology.shift_factors(sparse.csr_array(slopes[None]))[0, self.topology.grid.point_bus]
         return (factors - factors @ self.shares) * self.members, slopes @ self.topology.shift_mw - self.loss_mw(

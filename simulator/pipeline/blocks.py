@@ -32,7 +32,7 @@ def measure_seam(
     unbroken: dict[str, pa.Table] = {}
     rows = Rows("seams")
     for stage, state in handed_on.items():
-        unbroken |= clear_stage(system, stage, day, state, lambda name: unbroken[name].to_pandas()).tables
+        unbroken.update(clear_stage(system, stage, day, state, lambda name: unbroken[name].to_pandas()).tables)
     for market in system.study.minutes_by_market:
         state = used[market]
         price_error = np.abs(

@@ -126,6 +126,7 @@ MARKET_TABLES = (
         TIME,
         text("resource", "The unit."),
         number("mw", "Its output."),
+        Column("online", "flag", "Whether it was online."),
         number("supply_mw", "The most that it could have given."),
         number("corrective_mw", "Its largest upward corrective move."),
         number("lmp", "Its price."),

@@ -299,7 +299,7 @@ class Study(Section):
 
     def in_market(self) -> Self:
         """The study with its `out_of_market` kinds of security off."""
-        off = {kind: _SECURITY_OFF[kind] for kind in self.security.out_of_market}
+        off: dict[str, Any] = {kind: _SECURITY_OFF[kind] for kind in self.security.out_of_market}
         return self.model_copy(update={"security": self.security.model_copy(update=off)})
 
     def secured(self) -> Self:

@@ -1,0 +1,32 @@
+"""Each island's losses, and what they add to its prices."""
+
+import numpy as np
+
+from simulator.arrays import Bools, Floats
+from simulator.audit.market import Market
+from simulator.audit.sheet import Cells
+
+
+def checked_loss_prices(market: Market, dead: Bools) -> Floats:
+    """[interval, point], relative to where the losses are withdrawn."""
+    grid, study, prices = market.system.grid, market.system.study, np.zeros(market.point_mw.shape)
+    branches, is_due = market.flows[0], np.zeros(market.losses.numbers.shape, dtype=bool)
+    flow_mw, about_mw = branches["flow_mw"], branches["linearised_mw"]
+    for cells in (*market.flows[study.losses == "marginal" :], market.links):
+        cells.equal("losses", "linearised_mw", 0.0)
+    for island, intervals in market.islands() if study.losses == "marginal" else ():
+        is_due[intervals, island.argmax()] = True
+        cells = Cells(market.losses.sheet, market.losses.numbers[intervals, island.argmax()])
+        per_mw_squared, shares = grid.resistance * island[grid.from_bus] / 100, market.loss_shares(island)
+        true_mw, error_mw = flow_mw[intervals] ** 2 @ per_mw_squared, cells["error_mw"]
+        cells.equal("losses", "loss_mw", true_mw - error_mw)
+        excess_mw = np.abs(error_mw) - study.loss_tolerance * true_mw - 1e-6
+        cells.equal("losses", "settled", excess_mw <= 0, np.abs(excess_mw) > 1e-7)
+        gap_mw = (flow_mw - about_mw)[intervals] ** 2 @ per_mw_squared - np.abs(error_mw)
+        cells.within("losses", gap_mw, "MW", "they were linearised about other flows", cells["settled"])
+        power_flow = grid.power_flow(market.closed[intervals[0]])
+        for interval in intervals.tolist():
+            factors = power_flow.factors(2 * per_mw_squared * about_mw[interval])
+            prices[interval] -= (market.lmp[interval, : len(shares)] @ shares) * (factors - factors @ shares) * island
+    market.losses.never("losses", market.losses.present != is_due, "there must be one row for each island")
+    return prices * ~dead

@@ -1,0 +1,57 @@
+"""What storage and energy-limited units hold, and what that adds to the cost of their output."""
+
+import numpy as np
+
+from simulator.arrays import Bools, Floats
+from simulator.audit.findings import MW, PRICE
+from simulator.audit.market import Market
+
+_OVERDRAFT_FACTOR = 2.0
+
+
+class Storage:
+    """Arrays are [interval, reservoir]: the rows of `storage`, then those of `energy_limits`."""
+
+    def __init__(self, market: Market) -> None:
+        self._market, self._cells, self._units = market, market.storage, market.system.reservoirs
+        table = market.system.inputs["storage"]
+        self._capacity_mwh, self._efficiency, self._reserve_h = (
+            np.append(table[column], np.full(len(self._units) - len(table), of_daily))
+            for column, of_daily in (("capacity_mwh", np.inf), ("efficiency", 1.0), ("reserve_h", 0.0))
+        )
+        self._mw = market.output_mw[:, self._units]
+
+    def sustainable_mw(self, up: bool) -> Floats:
+        """[interval, unit]: the most reserve that each unit's level can back."""
+        level_mwh, found = self._cells["stored_mwh"], np.full(self._market.output_mw.shape, np.inf)
+        usable_mwh = level_mwh if up else (self._capacity_mwh - level_mwh) / self._efficiency
+        found[:, self._units] = np.where(self._reserve_h > 0, usable_mwh / self._reserve_h, np.inf)
+        return found
+
+    def check(self, before_mwh: Floats, backs_reserves: Bools) -> None:
+        """`backs_reserves` [interval, unit] marks where the level limits the awards."""
+        market, cells, level_mwh = self._market, self._cells, self._cells["stored_mwh"]
+        daily_mwh = market.series("daily_mwh")[0].clip(0)
+        first_mwh = np.append(before_mwh[: len(before_mwh) - len(daily_mwh)], daily_mwh)
+        cells.equal("storage", "opening_mwh", np.vstack([first_mwh, level_mwh[:-1]]))
+        used_mwh = np.where(self._mw > 0, self._mw, self._mw * self._efficiency) * market.hours_each
+        expected_mwh = cells["opening_mwh"] - used_mwh + cells["overdrawn_mwh"]
+        cells.equal("storage", "stored_mwh", expected_mwh)
+        cells.within(
+            "storage", np.maximum(-level_mwh, level_mwh - self._capacity_mwh), "MWh", "the level is out of range"
+        )
+        penalty = np.sign(cells["overdrawn_mwh"]) * _OVERDRAFT_FACTOR * market.system.study.penalties.unserved
+        cells.equal("storage prices", "price", penalty, np.abs(cells["overdrawn_mwh"]) > MW)
+        if not market.is_real_time:  # there, the next interval belongs to another solve
+            rise = np.diff(cells["price"], axis=0, append=cells["price"][-1:]) * ~backs_reserves[:, self._units]
+            cells.within("storage prices", -rise, "$/MWh", "its value falls while it holds energy", level_mwh > MW)
+            cause = "its value rises while it has room"
+            cells.within("storage prices", rise, "$/MWh", cause, level_mwh < self._capacity_mwh - MW)
+
+    def opportunity_cost(self) -> Floats:
+        """[last MW and next, interval, unit]: the value of the energy that it uses."""
+        price, found = self._cells["price"], np.zeros((2, *self._market.output_mw.shape))
+        last, next_ = (price * np.where(self._mw > edge_mw, 1.0, self._efficiency) for edge_mw in (MW, -MW))
+        is_held_idle = (np.abs(self._mw) < MW) & (price < PRICE) & (self._efficiency < 1)  # to one direction
+        found[:, :, self._units] = np.where(is_held_idle, np.array([-np.inf, np.inf])[:, None, None], [last, next_])
+        return found
