@@ -46,6 +46,29 @@ def rich_study(folder, settings=None):
     return Study(folder, _SETTINGS | (settings or {}), **_TABLES, **loads)
 
 
+def products_study(folder):
+    """The same, over three hours, with every product and every action of operators."""
+    lines = [f"{row.strip()},{'r' if 'branch' in row else 0.002}" for row in _TABLES["branches"].split("|")]
+    tables = _TABLES | {
+        "buses": "bus,area | A,west | B,east | C,east | D,east",
+        "branches": " | ".join(lines),
+        "generators": _TABLES["generators"] + " | BAT,C,-20,20,false,0,0,0,,0",
+        "offers": _TABLES["offers"] + " | BAT,20,0",
+        "storage": "generator,capacity_mwh,efficiency,initial_mwh | BAT,50,0.9,20",
+        "cost_offers": "generator,to_mw,price | GAS,300,25 | PEAK,300,30",
+        "areas": "area,max_export_mw,imbalance_mw | west,550,50",
+        "day_ahead__load_mw": series(LB=[210, 315, 420]),
+        "virtual_bids": "bid,owner,node,side,mw,price | V,H1,GAS,supply,10,30",
+        "online_minimums": "group,requirement_mw | city,200",
+        "online_minimum_units": "group,generator | city,PEAK",
+        "exceptional_dispatch": "generator,start,end,max_mw | WIND,2020-07-06 01:00,2020-07-06 02:00,100",
+    }
+    Study(folder / "owners", generators="generator,owner | GAS,big | PEAK,big").path.unlink()
+    settings = {"days": None, "hours": 3, "losses": "marginal", "mitigation": True}
+    settings |= {"residual": {}, "security": {"out_of_market": "ras"}}
+    return Study(folder / "case", _SETTINGS | settings | {"overlays": "../owners"}, **tables)
+
+
 def edit(path, column, change, row=0):
     """Change one cell of a Parquet file, keeping its types. Returns the row."""
     table = pq.read_table(path, partitioning=None)

@@ -43,6 +43,11 @@ class Study:
     def run(self, settings=None, out=None):
         return simulator.run(self.path, out, settings)
 
+    def audited(self, settings=None):
+        results = self.run(settings)
+        assert [str(failure) for failure in simulator.audit(results.folder).failures] == []
+        return results
+
     def problems(self, settings=None):
         with pytest.raises(simulator.InputError) as refusal:
             self.run(settings)

@@ -1,7 +1,10 @@
 import os
 
 import pytest
-from cases import Study
+
+pytest.register_assert_rewrite("cases")
+
+from cases import Study  # noqa: E402
 
 
 @pytest.fixture

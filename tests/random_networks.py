@@ -48,7 +48,7 @@ class Recipe:
         return [name for name, share in FEATURES.items() if chance.random() < share and name not in self.without]
 
     def network(self):
-        return _Maker(self).network
+        return Maker(self).network
 
 
 def recipes():
@@ -60,7 +60,7 @@ def recipes():
     return st.builds(Recipe, seeds, st.integers(3, 7), without)
 
 
-class _Maker:
+class Maker:
     def __init__(self, recipe):
         self.features = recipe.features
         self.tables, self.hours = defaultdict(list), 1
@@ -315,7 +315,7 @@ class InMemory(RunFolder):
         self.cost = self._keep(clear_day_ahead(self.system, START.date(), self.system.units.initial)).solves[0]["cost"]
 
     def clear_real_time(self):
-        self._keep(clear_real_time(self.system, START.date(), self.system.units.initial, self.table))
+        self._keep(clear_real_time(self.system, "real_time", START.date(), self.system.units.initial, self.table))
 
     def clear_auction(self):
         self._keep(clear_auction(self.system, f"{START:%Y-%m}", None))

@@ -4,12 +4,13 @@ import json
 import shutil
 
 import pytest
-from audit_cases import an_hour_later, edit, rich_study
+from audit_cases import an_hour_later, edit, products_study, rich_study
 from backcasts import backcast
 from cases import TWO_BUSES, Study
 
 import simulator
 from simulator.results.schema import TABLES
+from simulator.study.settings import MARKET_OF
 
 
 def more(value):
@@ -22,7 +23,7 @@ def flipped(value):
 
 # A table, the column and row to change, how, and the check that must find it.
 IN_MARKETS = [
-    ("dispatch", "cost", 0, more, "offered costs"),
+    ("dispatch", "cost", "kind == 'generator'", more, "offered costs"),
     ("prices", "lmp", 1, more, "prices"),
     ("constraints", "flow_mw", 0, more, "binding constraints"),
     ("reserves", "price", 0, more, "reserve prices"),
@@ -51,6 +52,37 @@ EDITS = [
     ("settlement/parties", "crr_payout", 0, more, "parties"),
     ("settlement/days", "load_payments", 0, more, "day totals"),
 ]
+
+IN_PRODUCTS = [
+    ("losses", "error_mw", 0, more, "losses"),
+    ("storage", "opening_mwh", 0, more, "storage"),
+    ("areas", "export_mw", 0, more, "areas"),
+    ("online_minimums", "online_mw", 0, more, "online minimums"),
+    ("pivotal_tests", "fringe_mw", 0, more, "mitigation"),
+    ("first_pass", "supply_mw", 0, lambda mw: mw + 500, "mitigation"),
+    ("mitigated_offers", "offered_price", 0, more, "mitigation"),
+]
+MITIGATION = ("pivotal_tests", "first_pass", "mitigated_offers")
+# These are always empty, but for mitigation in real time when nothing is out of market, which `pricing` stands for.
+NEVER_FILLED = {f"{stage}/online_minimums" for stage in ("pricing", "real_time")} | {
+    f"{stage}/{table}" for stage in ("residual", "real_time") for table in MITIGATION
+}
+PRODUCT_EDITS = [
+    *((f"{stage}/{table}", *rest) for stage in ("residual", "pricing") for table, *rest in IN_MARKETS),
+    *((f"{stage}/{table}", *rest) for stage in MARKET_OF for table, *rest in IN_PRODUCTS),
+    ("real_time/dispatch_prices", "lmp", 1, more, "prices"),
+    ("settlement/instructions", "amount", 0, more, "instructions"),
+    ("settlement/areas", "net_cost", 0, more, "area totals"),
+]
+PRODUCT_EDITS = [change for change in PRODUCT_EDITS if change[0] not in NEVER_FILLED]
+
+
+@pytest.fixture(scope="module")
+def products_run(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("products")
+    products_study(folder).run(out=folder / "out")
+    assert found_in(folder / "out") == set()
+    return folder / "out"
 
 
 @pytest.fixture(scope="module")
@@ -87,7 +119,18 @@ def test_the_run_passes_before_any_edit(rich):
 
 
 def test_every_result_table_is_edited():
-    assert {table for table, *_ in EDITS} == {table for table in TABLES if "/" in table} - {"seams/days"}
+    assert {table for table, *_ in EDITS + PRODUCT_EDITS} == {table for table in TABLES if "/" in table} - {
+        "seams/days",
+        *NEVER_FILLED,
+    }
+
+
+@pytest.mark.parametrize("change", PRODUCT_EDITS, ids=[table for table, *_ in PRODUCT_EDITS])
+def test_one_changed_value_of_a_product_is_caught(products_run, tmp_path, change):
+    table, column, row, how, check = change
+    path = min((shutil.copytree(products_run, tmp_path / "copy") / table).iterdir())
+    row = edit(path, column, how, row)
+    assert (f"{table}/{path.name}", row, check) in found_in(tmp_path / "copy", ignore_hashes=True)
 
 
 @pytest.mark.parametrize(("table", "column", "row", "change", "check"), EDITS, ids=[table for table, *_ in EDITS])

@@ -63,7 +63,9 @@ class Contingencies:
         self._replaced: dict[str, list[str]] = {}
         schemes = [form for form in listed if form.branches and form.trips]
         for scheme in (form for form in schemes if form.response == "immediate" or not is_wanted(form)):
-            plain = self._ensure(Form("+".join(grid.elements[sorted(scheme.branches)]), scheme.branches))
+            plain = self._ensure(
+                Form("+".join(grid.elements[sorted(scheme.branches)]), scheme.branches, limits_mw=scheme.limits_mw)
+            )
             self._always.update(plain[:1] if security.branch_losses != "none" else ())
             if is_wanted(scheme):
                 self._replaced[scheme.name] = plain

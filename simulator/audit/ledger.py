@@ -22,6 +22,7 @@ class Ledger:
     """*Resources* are the units, the loads, then the bids. `revenue` is [interval of the last market, resource]."""
 
     def __init__(self, stages: list[Checked], adequacy: Adequacy, funding: Funding) -> None:
+        stages = [one for one in stages if one.market.name != "residual"]
         self._day_ahead, self.last = stages[0].market, stages[-1].market
         self._priced = [stages[0], *[one for one in stages if one.market.is_real_time][:1]]
         grid, inputs, bids = self.last.system.grid, self.last.system.inputs, self.last.bids

@@ -24,47 +24,46 @@ def check_mitigation(market: Market) -> None:
     most_mw = market.pmax_mw[tested].clip(0)
     first.equal(_CHECK, "supply_mw", np.clip(first["supply_mw"], 0, most_mw) if market.is_real_time else most_mw)
     first.equal(_CHECK, "mw", np.clip(first["mw"], market.pmin_mw[tested], first["supply_mw"]) * first["online"])
-    lift, rows = _Tests(market, first), []
+    tester, rows = _Tests(market, first), []
     forms = list(system.contingencies.forms.values())
     places = (
         tests.positions("element", system.grid.elements),
         tests.positions("contingency", [one.name for one in forms]),
     )
     for row, position, element, form in zip(tests.rows.itertuples(), at, *places, strict=True):
-        factors = row.direction * lift.toward_load(tested[position], position, element, forms[form])
-        outcome = lift.outcome(tested[position], position, forms[form], factors, row.corrective_mw)
-        lift.price[position] -= row.shadow_price * factors * (not outcome["competitive"])
+        factors = row.direction * tester.relative_factors(tested[position], position, element, forms[form])
+        outcome = tester.outcome(tested[position], position, forms[form], factors, row.corrective_mw)
         rows.append({key: getattr(row, key) for key in _KEYS} | outcome)
     tests.matches(_CHECK, pd.DataFrame(rows), _KEYS)
-    offers = market.given_offers
-    to_mw, price, competitive = offers.to_mw[tested], offers.price[tested], first["lmp"] - lift.price
+    all_pass = np.bincount(at, ~tests["competitive"], len(tested)) == 0
+    first.equal(_CHECK, "competitive_lmp", first["lmp"], all_pass[:, None])
+    offers, lift = market.given_offers, first["lmp"] - first["competitive_lmp"]
+    to_mw, price, competitive = offers.to_mw[tested], offers.price[tested], first["competitive_lmp"]
     cost = system.cost_offers(MARKET_OF[market.name], market.times).prices_up_to(offers.to_mw)[tested]
     caps = np.maximum(cost, competitive[..., None])
-    lowered = np.nonzero((lift.price[..., None] > _LEAST) & (price > caps + _LEAST) & (to_mw > offers.from_mw[tested]))
+    lowered = np.nonzero((lift[..., None] > _LEAST) & (price > caps + _LEAST) & (to_mw > offers.from_mw[tested]))
     expected = pd.DataFrame({
         "time": market.times[tested[lowered[0]]], "resource": system.grid.units[lowered[1]], "to_mw": to_mw[lowered],
-        "offered_price": price[lowered], "competitive_price": competitive[lowered[:2]], "price": caps[lowered],
+        "offered_price": price[lowered], "price": caps[lowered],
     })  # fmt: skip
     market.sheets["mitigated_offers"].matches(_CHECK, expected, ["time", "resource", "to_mw"])
 
 
 class _Tests:
-    """`price` [tested interval, unit] is what the constraints that are not competitive add."""
-
     def __init__(self, market: Market, first: Cells) -> None:
-        self._market, self._inputs, self.price = market, market.system.inputs, np.zeros(first.numbers.shape)
+        self._market, self._inputs = market, market.system.inputs
         self._first = {column: first[column] for column in ("mw", "online", "supply_mw", "corrective_mw")}
         self._owner, self._owners = pd.factorize(self._inputs["generators"]["owner"].to_numpy(), sort=True)
         self._pickup_mw, self._rate = self._inputs.unit("pickup_mw"), self._inputs.unit("ramp_mw_per_min", 1e9)
 
-    def toward_load(self, interval: int, position: int, element: int, form: Form) -> Floats:
+    def relative_factors(self, interval: int, position: int, element: int, form: Form) -> Floats:
         market, grid, event = self._market, self._market.system.grid, self._market.event(interval, form)
         counted = self._first["online"][position] | (market.system.study.security.pickup != "committed")
         factors = event.flow_factors(element, event.shares(self._pickup_mw * market.available[interval] * counted))
-        load_mw = market.load_mw[interval].clip(0) * (
-            event.island[grid.unit_points, None] == event.island[grid.load_bus]
-        )
-        return factors[grid.unit_points] - load_mw @ factors[grid.load_bus] / load_mw.sum(axis=1).clip(1e-12)
+        factors, island = factors[grid.unit_points], event.island[grid.unit_points]
+        capacity_mw = market.pmax_mw[interval].clip(0)
+        total_mw = np.bincount(island, capacity_mw).clip(1e-12)
+        return factors - (np.bincount(island, capacity_mw * factors) / total_mw)[island]
 
     def outcome(
         self, interval: int, position: int, form: Form, factors: Floats, by_moves_mw: float

@@ -43,10 +43,18 @@ class OnlineMinimums(Part):
         model.add_terms(
             rows[:, group], (conditions.pmax_mw[:, unit] * self._weights[unit, group], energy.online[:, unit])
         )
-        axes = (frame.slots, self.system.units.names)
-        must_run = conditions.instructions.must_run & energy.is_decided & (conditions.available > 0)
-        missed = model.add_columns("self_schedule_missed", axes, must_run, cost=penalties.unserved * conditions.pmax_mw)
-        model.add_terms(model.add_rows("must_run", axes, must_run, lower=1.0), (1.0, energy.online), (1.0, missed))
+        self._commit_self_schedules()
+
+    def _commit_self_schedules(self) -> None:
+        """After an outage a unit may have to rest, so there it is only urged to run."""
+        model, conditions, online = self.model, self.frame.window.conditions, self._energy.online
+        must_run = conditions.instructions.must_run & self._energy.is_decided & (model.columns.upper[online] > 0)
+        is_sure = np.logical_and.accumulate(conditions.available > 0)
+        model.columns.lower[online[must_run & is_sure]] = 1.0
+        axes, urged = (self.frame.slots, self.system.units.names), must_run & ~is_sure
+        cost = self.system.study.penalties.unserved * conditions.pmax_mw
+        missed = model.add_columns("self_schedule_missed", axes, urged, cost=cost)
+        model.add_terms(model.add_rows("must_run", axes, urged, lower=1.0), (1.0, online), (1.0, missed))
 
     def penalty_columns(self) -> list[Ints]:
         return [self._shortage]

@@ -14,6 +14,7 @@ from simulator.paper.interval import add_interval
 from simulator.paper.power_flow import Block
 from simulator.paper.ramps import Range, first_mw, last_mw, most_fall_mw, most_rise_mw
 from simulator.paper.run import Folder, Row, Run, given, grouped
+from simulator.paper.storage import add_storage
 
 
 class Before(NamedTuple):
@@ -55,7 +56,9 @@ def commitment_model(folder: Folder, day: date | str) -> pyo.ConcreteModel:
 
     running = sum(hour.cost_per_hour for hour in model.hour.values())
     starting = sum(cost for block in model.unit.values() for cost in block.start_cost.values())
-    model.cost = pyo.Objective(expr=running + starting)
+    model.storage = pyo.Block()
+    storing = add_storage(model.storage, run, list(model.hour.values()), hours)
+    model.cost = pyo.Objective(expr=running + starting + storing)
     return model
 
 

@@ -35,6 +35,7 @@ class Conditions:
 
 def conditions_in(run: Run, market: str, intervals: Intervals) -> list[Conditions]:
     """For intervals that one trading day's market clears."""
+    run.refuse_what_is_not_modelled()
     day, units = run.day_of(intervals.start), run.named("generators")
     names = ("load_mw", "pmin_mw", "pmax_mw", "requirement_mw")
     series = zip(intervals.times, *(run.case.values(market, name, intervals).tolist() for name in names), strict=True)

@@ -15,6 +15,7 @@ from simulator.paper.ramps import Range, first_mw, last_mw, most_fall_mw, most_r
 from simulator.paper.reserves import TIE_BREAK, hold_awards
 from simulator.paper.run import Folder, Row, Run, given
 from simulator.paper.solving import solve
+from simulator.paper.storage import hold_to_stored_levels
 
 _TOLERANCE_MW = 1e-6
 
@@ -44,6 +45,7 @@ def _model(run: Run, market: str, interval: Intervals) -> pyo.ConcreteModel:
     for name, unit in units.items():
         model.online[name].fix(int(neighbours.stored[name].online))
         model.output_mw[name].bounds = neighbours.reachable(unit)
+    hold_to_stored_levels(model, run, market, interval.start)
     if any(row.surplus_mw > 0 for row in run.stored_at(f"{market}/dispatch", interval.start)):
         model.no_surplus.deactivate()  # it may have been forced by an interval that this model does not see
     releasing = (

@@ -16,6 +16,10 @@ from simulator.store.run_folder import RunFolder
 
 Row = Any  # a named tuple with a table's columns
 Folder = str | Path | RunFolder
+_NOT_MODELLED = (
+    "virtual_bids", "energy_bids", "self_schedules", "exceptional_dispatch", "areas", "online_minimums",
+    "interface_generators",
+)  # fmt: skip
 
 
 def bus_node(bus: str) -> str:
@@ -48,6 +52,15 @@ class Run:
         self.study, self.case = self.folder.inputs()
         self.rows, self.named, self.stored = cache(self._rows), cache(self._named), cache(self._stored)
         self._part = cache(self.folder.part)
+        if self.rows("interface_generators") or self.rows("areas") or self.study.security.out_of_market:
+            self.refuse_what_is_not_modelled()  # these change the auction's limits too
+
+    def refuse_what_is_not_modelled(self) -> None:
+        study = self.study
+        used: dict[str, object] = {f"the table {table}": self.rows(table) for table in _NOT_MODELLED}
+        used |= {"losses": study.losses != "none", "mitigation": study.mitigation, "residual": study.residual}
+        if names := [name for name, uses in (used | {"out_of_market": study.security.out_of_market}).items() if uses]:
+            raise InputError(f"{self.folder} uses {', '.join(names)}, which the Pyomo model leaves out")
 
     def _rows(self, table: str) -> list[Row]:
         return _tuples(self.case[table])

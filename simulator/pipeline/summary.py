@@ -28,7 +28,7 @@ def summary_of(folder: RunFolder) -> Summary:
     manifest = folder.manifest()
     study = Study.model_validate(manifest["study"])
     constraints = (
-        folder.table("settlement/adequacy")
+        with_plain_names(folder.table("settlement/adequacy"))
         .assign(hours=1)
         .groupby(["element", "contingency"], as_index=False)[["hours", "rent", "crr_payout", "shortfall"]]
         .sum()
@@ -50,6 +50,12 @@ def summary_of(folder: RunFolder) -> Summary:
         + _seam_warnings(folder),
         notes=manifest["notes"],
     )
+
+
+def with_plain_names(adequacy: pd.DataFrame) -> pd.DataFrame:
+    """An area or an island says what it is, as its name may be a bare number."""
+    prefix = adequacy["kind"].map({"area": "Area ", "island": "Island of bus "}).fillna("").astype("str")
+    return adequacy.assign(element=prefix + adequacy["element"])
 
 
 def market_figures(folder: RunFolder, market: str) -> dict[str, float]:

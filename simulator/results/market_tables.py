@@ -115,7 +115,7 @@ MARKET_TABLES = (
         number("shortage_mw", "Not met, at `penalties.reserve`."),
     )),
     Table("pivotal_tests", "With `mitigation`: each constraint that bound on the offers as given.", (
-        TIME, *CONSTRAINT, DIRECTION, SHADOW_PRICE,
+        TIME, *CONSTRAINT, DIRECTION,
         number("demand_mw", "The counter-flow dispatched."),
         number("corrective_mw", "The part of that which corrective moves give."),
         number("fringe_mw", "The counter-flow that all but the three largest owners could supply."),
@@ -130,14 +130,14 @@ MARKET_TABLES = (
         number("supply_mw", "The most that it could have given."),
         number("corrective_mw", "Its largest upward corrective move."),
         number("lmp", "Its price."),
+        number("competitive_lmp", "Its price without the elements that are not competitive."),
     )),
     Table("mitigated_offers", "With `mitigation`: each offer step that was lowered.", (
         TIME,
         text("resource", "The unit."),
         number("to_mw", "Where the step ends. Steps are split where the cost-based offer has a step."),
         number("offered_price", "$/MWh as given."),
-        number("competitive_price", "The unit's price without the constraints that are not competitive."),
-        number("price", "The greater of that and the cost-based offer."),
+        number("price", "The greater of the cost-based offer and the unit's `competitive_lmp`."),
     )),
     Table("unsecurable", "What no dispatch could secure, and islands with no price of their own. Once a day each.", (
         Column("time", "time", "The worst interval."),
