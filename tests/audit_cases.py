@@ -55,7 +55,7 @@ def products_study(folder):
         "generators": _TABLES["generators"] + " | BAT,C,-20,20,false,0,0,0,,0",
         "offers": _TABLES["offers"] + " | BAT,20,0",
         "storage": "generator,capacity_mwh,efficiency,initial_mwh | BAT,50,0.9,20",
-        "cost_offers": "generator,to_mw,price | GAS,300,25 | PEAK,300,30",
+        "cost_offers": "generator,to_mw,price | GAS,300,5 | PEAK,300,5",
         "areas": "area,max_export_mw,imbalance_mw | west,550,50",
         "day_ahead__load_mw": series(LB=[210, 315, 420]),
         "virtual_bids": "bid,owner,node,side,mw,price | V,H1,GAS,supply,10,30",

@@ -54,6 +54,12 @@ class Reserves:
             [np.zeros(injected_mw.shape)]
             + [storage.sustainable_mw(up) - self.mw @ (self.is_up == up) for up in self.is_up]
         )[..., 1:]
+        self._shares_ramp = terms["shares_ramp"].to_numpy(dtype=bool) & (not market.is_real_time)
+        reach_mw = np.where(units.continues, units.before.mw + units.up_mw, np.inf)
+        left_mw = np.minimum(reach_mw, units.ceiling_mw) - market.output_mw - self.mw @ self._shares_ramp
+        self._shared_left_mw = np.where(
+            market.online[..., None] & self._shares_ramp & self.is_offered, left_mw[..., None], np.inf
+        )
         self.is_backed_in_full = self._backing_left_mw.min(axis=2, initial=np.inf) < MW
 
     def _stands_in_for(self) -> Bools:
@@ -106,6 +112,7 @@ class Reserves:
         cause = "the awards in products no slower exceed what the unit can reach"
         cells.within(check, -self._ramp_left_mw(), "MW", cause, self.mw > 0)
         cells.within(check, -self._backing_left_mw, "MW", "the unit's energy cannot sustain its awards", self.mw > 0)
+        cells.within(check, -self._shared_left_mw, "MW", "output and awards together exceed the ramp", self.mw > 0)
         for up in (True, False):
             where = (self.mw > 0) & (self.is_up == up)
             spare_mw = self._spare_mw(up, self._units.ceiling_mw)[..., None]
@@ -155,6 +162,9 @@ class Reserves:
         is_held = self.mw < self._held_mw[1] + MW
         worth_last = np.where(self.mw > MW, margin + penalty * is_held, np.inf)
         can_grow = self.mw < np.minimum(self._offer_mw, self._reach_mw) - MW
+        is_shared = self._shared_left_mw < MW
+        is_shared[-1] |= self._shares_ramp  # a stop in the look-ahead may limit it
+        can_grow &= ~is_shared
         worth_next = np.where(can_grow, margin + penalty * (cells["released_mw"] > MW), -np.inf)
         cells.within(check, -worth_last, "$/MWh", "the price is below the offer")
         for product, no_slower in enumerate(self._no_slower.T):
@@ -171,4 +181,7 @@ class Reserves:
             cells.within(check, worth_next - PRICE, "$/MWh", cause, ~is_tight[..., None] & (self.is_up == up))
             least = np.minimum(worth_next[..., self.is_up == up].max(axis=2, initial=0.0), most)
             values.append((least, most))
-        return values[0][0] - values[1][1], values[0][1] - values[1][0]
+        # A shared ramp puts a value on output, in this hour and the one before, that is not stored.
+        is_open = (is_shared | np.roll(is_shared, -1, axis=0)).any(axis=2)
+        least, most = values[0][0] - values[1][1], values[0][1] - values[1][0]
+        return np.where(is_open, -np.inf, least), np.where(is_open, np.inf, most)

@@ -186,7 +186,7 @@ def _check_ramp_curves(rows: pd.DataFrame, case: Case, problems: Problems) -> No
 
 
 def _check_reserve_products(rows: pd.DataFrame, case: Case, problems: Problems) -> None:
-    _check_agreement(rows, "product", ["minutes", "direction", "spinning"], problems)
+    _check_agreement(rows, "product", ["minutes", "direction", "spinning", "shares_ramp"], problems)
     report(problems, rows[rows["area"].isna() & rows.duplicated(["product", "area"])], "{product!r} appears twice")
     unknown = rows["area"].notna() & ~rows["area"].isin(case["buses"]["area"].dropna())
     report(problems, rows[unknown], "no bus is in the area {area!r}", "area")
@@ -194,6 +194,7 @@ def _check_reserve_products(rows: pd.DataFrame, case: Case, problems: Problems) 
     report(problems, rows[rows["max_mw"] < rows["requirement_mw"]], cause, "max_mw")
     is_down = rows["direction"] == "down"
     report(problems, rows[is_down & ~rows["spinning"]], "an offline unit cannot move down", "spinning")
+    report(problems, rows[is_down & rows["shares_ramp"]], "only an upward product can share the ramp", "shares_ramp")
     report(problems, rows[is_down & (rows["largest_loss"] > 0)], "a lost unit needs upward reserve", "largest_loss")
 
 

@@ -196,6 +196,8 @@ _TABLES = (
         Column("direction", "text", "Which way output must move.", required=True, choices=("up", "down")),
         Column("area", "text", "Counts only units in this area of `buses`. Empty: the whole system."),
         Column("spinning", "flag", "If false, an offline unit that starts in time may hold it.", default=True),
+        Column("shares_ramp", "flag", "If true, a day-ahead upward award counts with output against the hour's ramp "
+               "and the limits at a start and a stop.", default=False),
         _amount("max_mw", "The most that may be held there, counting faster products too."),
         _amount("largest_loss", "Also hold this share of the largest output of any unit there.", 0.0),
         _amount("shortage_price", "$/MWh. Empty: `penalties.reserve`."),

@@ -19,7 +19,7 @@ from simulator.clearing.security import Security
 from simulator.clearing.storage import Storage
 from simulator.clearing.surplus import Surplus
 from simulator.solver.choice import solver_for
-from simulator.solver.model import Infeasible, Solution
+from simulator.solver.model import Goal, Infeasible, Solution
 from simulator.system.system import System
 
 _NUDGE = 1e-6  # of load
@@ -33,8 +33,8 @@ class Clearing:
         self.surplus = Surplus(frame, self.energy)
         balance = Balance(frame)
         self.parts: list[Part] = [self.energy, Ramping(frame, self.energy), self.demand, self.surplus, balance]
-        if self.energy.is_decided.any():
-            self.parts.append(Commitment(frame, self.energy))
+        commitment = Commitment(frame, self.energy) if self.energy.is_decided.any() else None
+        self.parts += filter(None, [commitment])
         if window.schedule is None:
             self.parts.append(OnlineMinimums(frame, self.energy))
         if len(system.bidders.names):
@@ -42,6 +42,8 @@ class Clearing:
         if len(system.areas.names):
             self.parts.append(AreaLimits(frame, balance))
         self.reserves = Reserves(frame, self.energy) if len(system.case["reserve_products"]) else None
+        if self.reserves and window.schedule is None and system.reserve_offers.shares_ramp.any():
+            self.reserves.share_ramps(commitment.upward_limits if commitment else [])
         self.storage = Storage(frame, self.energy, self.reserves) if len(system.reservoirs.unit) else None
         self.losses = Losses(frame) if system.study.losses == "marginal" else None
         self.parts += filter(None, [self.reserves, self.storage, self.losses, self.security])
@@ -68,12 +70,22 @@ class Clearing:
 
     def solve(self, for_prices: bool = True) -> Solution:
         """The linear optimum that respects every limit."""
+        self._break_ties(for_prices)
         for part in self.parts:
             part.begin_solve()
         while True:
             solution = self._priced() if for_prices else self.solver.solve_linear()
             if not self.extend(solution):
                 return solution
+
+    def solve_integer(self, goal: Goal, start: Floats | None = None) -> Solution:
+        """With the limits that the model has so far."""
+        self._break_ties(False)
+        return self.solver.solve_integer(goal, start)
+
+    def _break_ties(self, wanted: bool) -> None:
+        if self.reserves and self.energy.is_decided.any():
+            self.reserves.break_ties(wanted)
 
     def _priced(self) -> Solution:
         """Where load sits exactly at the end of a step, the price is that of the last MW served, not of the next.

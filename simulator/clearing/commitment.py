@@ -27,6 +27,7 @@ class Commitment(Part):
         changes = self.model.add_rows("start_or_stop", self._axes, self._can_change, was_online, was_online)
         online = energy.online
         self.model.add_terms(changes, (1.0, online), (-1.0, _earlier(online)), (-1.0, self.start), (1.0, self.stop))
+        self.upward_limits: list[Ints] = []  # rows [slot, unit] that cap output by a ramp, a start or a stop
         self._add_minimum_times()
         self._add_warm_starts()
         self._add_ramps()
@@ -92,6 +93,7 @@ class Commitment(Part):
             rows = model.add_rows(name, self._axes, self._can_change & limits, upper=sign * was_mw)
             model.add_terms(rows, (sign, energy.output), (-sign, _earlier(energy.output)), (-running_mw, energy.online))
             model.add_terms(rows, (running_mw - on_start_mw, self.start), (-on_stop_mw, self.stop))
+            self.upward_limits += [rows] if sign > 0 else []
         self._limit_first_and_last_output(pmax_mw - start_mw, pmax_mw - np.vstack([stop_mw[1:], pmax_mw[-1]]))
 
     def _limit_first_and_last_output(self, cut_at_start_mw: Floats, cut_at_stop_mw: Floats) -> None:
@@ -105,6 +107,7 @@ class Commitment(Part):
             rows = self.model.add_rows(name, self._axes, energy.is_decided & (at_start_mw + at_stop_mw > 0), upper=0.0)
             self.model.add_terms(rows, (1.0, energy.output), (-self._conditions.pmax_mw, energy.online))
             self.model.add_terms(rows, (at_start_mw, self.start), (at_stop_mw, next_stop))
+            self.upward_limits.append(rows)
 
 
 def _earlier(columns: Ints) -> Ints:

@@ -38,6 +38,24 @@ class Reserves(Part):
         self._add_requirements()
         self.deployment_values: list[Callable[[Solution], Floats | float]] = []  # [slot, offer], of each response
 
+    def share_ramps(self, limits: list[Ints]) -> None:
+        """`limits` are the rows of the units that the model commits. The others get rows of their own here."""
+        window, output, shares = self.frame.window, self._energy.output, self.offers.shares_ramp
+        units, pmin_mw = self.system.units, window.conditions.pmin_mw
+        rise_mw = np.fmax(units.ramp_mw_per_min * 60, np.diff(pmin_mw, axis=0, prepend=window.before.mw[None]))
+        rise_mw[0] += window.before.mw
+        where = (shares @ self._of_unit > 0) & ~self._energy.is_decided & np.isfinite(rise_mw)
+        rows = self.model.add_rows("shared_ramp", (self.frame.slots, units.names), where, upper=rise_mw)
+        self.model.add_terms(rows, (1.0, output))
+        self.model.add_terms(rows[1:], (-1.0, output[:-1]))
+        for some in (rows, *limits):
+            self.add_awards(some, shares, kinds=slice(1))
+
+    def break_ties(self, wanted: bool) -> None:
+        """The tie-break doubles the time of a relaxation, which has no use for it."""
+        for awards in self._awards:
+            self.model.cost[awards] = self.offers.price + TIE_BREAK * wanted
+
     def add_awards(self, rows: Ints, chosen: Bools, sign: float = 1.0, kinds: slice = slice(None)) -> None:
         """Add the chosen offers' awards to rows shaped [slot, unit] or [slot, 1]."""
         by_offer = rows if rows.shape[1] == 1 else rows[:, self.offers.unit[chosen]]

@@ -1,20 +1,24 @@
 """Find a commitment that keeps every limit and is within a gap of the best.
 
-The relaxation finds the limits that matter and gives a true bound. A dive then rounds it, which often meets the gap
-with no tree search. Otherwise the integer solver goes on from that start.
+The relaxation finds the limits that matter and gives a true bound. A dive, or a short search near it, then rounds
+it, which often meets the gap with no tree. Otherwise the integer solver goes on from that start.
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from simulator.arrays import Bools, Floats
 from simulator.clearing.clearing import Clearing
 from simulator.clearing.dive import dive
-from simulator.solver.model import Infeasible, Solution
+from simulator.errors import SolveError
+from simulator.solver.model import Goal, Infeasible, Solution
 
 _REPAIR_INTERVALS = 4  # on each side of a needless penalty
 _NEARLY_THERE = 2.0  # times the gap: from such a start, a better bound is all that is missing
+_NEARBY_NODES = 50
+_MOST_ROWS_FOR_DIVING = 100_000  # above it, solving the whole model again and again is the slower way
 _NO_PENALTY = 1e-2  # $ an hour
 
 
@@ -60,26 +64,51 @@ class Search:
             if kept.gap <= self._gap and self._model.integers_are_fixed:
                 return kept
             self._model.unfix()
-        rounded = dive(self._clearing, relaxed, self._gap)
-        best = Committed(self.priced(rounded), relaxed.cost) if rounded is not None else None
-        if not self._model.integers_are_fixed:
-            best = None
-        if best and best.gap > self._gap:
-            best = self._without_needless_penalties(best, relaxed)
-        if best and best.gap <= self._gap + 1e-9:
-            return best
+        best, ways = None, [partial(dive, self._clearing, relaxed, self._gap), partial(self._nearby, relaxed)]
+        for way in ways if self._model.rows.count < _MOST_ROWS_FOR_DIVING else reversed(ways):
+            best = self._better(best, way(), relaxed)
+            if best and best.gap <= self._gap + 1e-9:
+                return best
+            self._model.unfix()
+            if best and best.gap < _NEARLY_THERE * self._gap:
+                break
         return self._without_needless_penalties(self._branch(best, relaxed.cost), relaxed)
+
+    def _better(self, best: Committed | None, rounded: Floats | None, relaxed: Solution) -> Committed | None:
+        if rounded is None:
+            return best
+        found = Committed(self.priced(rounded), relaxed.cost)
+        if not self._model.integers_are_fixed:  # the pricing run brought in new ones
+            return None
+        if found.gap > self._gap:
+            found = self._without_needless_penalties(found, relaxed)
+        if best is None or found.solution.cost < best.solution.cost:
+            return found
+        return replace(best, solution=self.priced(best.solution.values))
+
+    def _enough(self, bound: float) -> float:
+        """The highest cost that is within the gap."""
+        return bound / (1 - np.sign(bound) * self._gap)
+
+    def _nearby(self, relaxed: Solution) -> Floats | None:
+        """A short search among the hours that the relaxation left in doubt."""
+        columns = self._clearing.integer_columns()
+        values = relaxed.value_of(columns)
+        is_sure = np.abs(values - values.round()) < 1e-6
+        self._model.fix(columns[is_sure], values[is_sure].round())
+        try:
+            return self._clearing.solve_integer(
+                Goal(self._gap / 2, self._seconds, self._enough(relaxed.cost), _NEARBY_NODES)
+            ).values
+        except SolveError:
+            return None
 
     def _branch(self, best: Committed | None, bound: float) -> Committed:
         """A limit that the fixed commitment newly exceeds sends it back to the integer problem."""
         while True:
             self._model.unfix()
-            found = self._clearing.solver.solve_integer(
-                self._gap,
-                self._seconds,
-                best.solution.values if best else None,
-                bool(best and best.gap < _NEARLY_THERE * self._gap),
-            )
+            goal = Goal(self._gap, self._seconds, self._enough(bound))
+            found = self._clearing.solve_integer(goal, best.solution.values if best else None)
             rows, bound = self._model.rows.count, max(bound, found.bound)
             priced = self.priced(found.values)
             is_final = self._model.rows.count == rows

@@ -58,6 +58,7 @@ class Run:
     def refuse_what_is_not_modelled(self) -> None:
         study = self.study
         used: dict[str, object] = {f"the table {table}": self.rows(table) for table in _NOT_MODELLED}
+        used["shares_ramp"] = any(row.shares_ramp for row in self.rows("reserve_products"))
         used |= {"losses": study.losses != "none", "mitigation": study.mitigation, "residual": study.residual}
         if names := [name for name, uses in (used | {"out_of_market": study.security.out_of_market}).items() if uses]:
             raise InputError(f"{self.folder} uses {', '.join(names)}, which the Pyomo model leaves out")

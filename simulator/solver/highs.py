@@ -9,11 +9,12 @@ import numpy as np
 from simulator.arrays import Floats, Ints
 from simulator.errors import SolveError
 from simulator.solver.loaded import Loaded
-from simulator.solver.model import Block, Infeasible, Model, Solution
+from simulator.solver.model import Block, Goal, Infeasible, Model, Solution
 
 _STATUS = highspy.HighsModelStatus
 _SOLVED = (_STATUS.kOptimal, _STATUS.kModelEmpty)
 _NO_SOLUTION = (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible)
+_GOAL_MET = (_STATUS.kObjectiveTarget, _STATUS.kSolutionLimit)
 _FEASIBLE_POINT = 2
 # MW and dollars need no scaling, and perturbed costs make a warm start wander among ties. A retry has both.
 _QUICK_OPTIONS: dict[str, object] = {
@@ -22,8 +23,7 @@ _QUICK_OPTIONS: dict[str, object] = {
     "simplex_iteration_limit": 500_000,
     "presolve": "choose",
 }
-_CAREFUL_OPTIONS = dict(zip(_QUICK_OPTIONS, (2, 1.0, 2**31 - 1, "off"), strict=True))
-_SLOW_HEURISTICS = ("mip_heuristic_run_rins", "mip_heuristic_run_rens", "mip_heuristic_run_root_reduced_cost")
+_CAREFUL_OPTIONS = dict(zip(_QUICK_OPTIONS, (2, 1.0, 2**31 - 1, "off"), strict=True))  # also the best for a commitment
 _INTEGER_OPTIONS: dict[str, object] = {"mip_allow_restart": False, "mip_heuristic_run_feasibility_jump": False}
 
 
@@ -34,7 +34,7 @@ class Highs:
         self.model = model
         self.retries = 0
         self._linear = Loaded(model, whole=False)
-        _set(self._linear.highs, _QUICK_OPTIONS)
+        _set(self._linear.highs, _CAREFUL_OPTIONS if model.is_integer.any() else _QUICK_OPTIONS)
 
     def solve_linear(self, trust_infeasible: bool = False) -> Solution:
         """The optimum with integer columns free to take any value within their bounds."""
@@ -58,22 +58,21 @@ class Highs:
             highs.run()
         return highs.getModelStatus() in _SOLVED
 
-    def solve_integer(
-        self, gap: float, seconds: float | None = None, start: Floats | None = None, start_is_good: bool = False
-    ) -> Solution:
+    def solve_integer(self, goal: Goal, start: Floats | None = None) -> Solution:
         loaded = Loaded(self.model, whole=True)
         highs = loaded.updated()
         integers = _mark_integers(highs, self.model)
-        _set(highs, _INTEGER_OPTIONS | {"mip_rel_gap": gap, "time_limit": seconds or np.inf})
+        _set(highs, _INTEGER_OPTIONS | {"mip_rel_gap": goal.gap, "time_limit": goal.seconds or np.inf})
+        _set(highs, {"objective_target": goal.cost, "mip_max_nodes": goal.nodes or 2**31 - 1})
         highs.cbMipInterrupt += lambda event: None  # a call into Python, where Ctrl-C can take effect
         if start is not None:
-            _set(highs, dict.fromkeys(_SLOW_HEURISTICS, not start_is_good))
             known = integers[integers < len(start) - 1]
             highs.setSolution(len(known), known, start[known].round())
         highs.run()
-        self._retry(highs)
+        self._retry(highs, (*_GOAL_MET, *_NO_SOLUTION) if goal.nodes else _GOAL_MET)
         info = highs.getInfo()
-        status = highs.modelStatusToString(highs.getModelStatus()).lower()
+        ended = _STATUS.kOptimal if highs.getModelStatus() in _GOAL_MET else highs.getModelStatus()
+        status = highs.modelStatusToString(ended).lower()
         if info.primal_solution_status != _FEASIBLE_POINT:
             if start is None or highs.getModelStatus() != _STATUS.kTimeLimit:
                 raise self._failure(highs)

@@ -134,6 +134,16 @@ class Solution:
         return self.values[np.where(columns < len(self.values), columns, ABSENT)]
 
 
+@dataclass(frozen=True)
+class Goal:
+    """An integer search ends at the first of these that it reaches."""
+
+    gap: float
+    seconds: float | None = None
+    cost: float = -np.inf
+    nodes: int | None = None
+
+
 class Infeasible(SolveError):
     """No point satisfies the model."""
 
@@ -146,6 +156,4 @@ class Solver(Protocol):
 
     def move_basis(self) -> bool: ...
 
-    def solve_integer(
-        self, gap: float, seconds: float | None = None, start: Floats | None = None, start_is_good: bool = False
-    ) -> Solution: ...
+    def solve_integer(self, goal: Goal, start: Floats | None = None) -> Solution: ...

@@ -10,7 +10,7 @@ from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from simulator.arrays import Floats
 from simulator.errors import SolveError
-from simulator.solver.model import Infeasible, Model, Solution
+from simulator.solver.model import Goal, Infeasible, Model, Solution
 
 _GAP_AND_SECONDS = {"cbc": ("ratioGap", "sec"), "gurobi": ("MIPGap", "TimeLimit"), "cplex": ("mipgap", "timelimit")}
 _ENDED = pyo.TerminationCondition
@@ -51,12 +51,10 @@ class ThroughPyomo:
         still_optimal = abs(predicted - solution.cost) <= _SAME_COST * max(abs(solution.cost), 1.0)
         return Solution(solution.cost, solution.values, duals, solution.bound) if still_optimal else solution
 
-    def solve_integer(
-        self, gap: float, seconds: float | None = None, start: Floats | None = None, start_is_good: bool = False
-    ) -> Solution:
-        options = dict(zip(_GAP_AND_SECONDS[self._name], (gap, seconds), strict=True))
+    def solve_integer(self, goal: Goal, start: Floats | None = None) -> Solution:
+        options = zip(_GAP_AND_SECONDS[self._name], (goal.gap, goal.seconds), strict=True)
         return self._solve(
-            integer=True, gap=gap, options={key: value for key, value in options.items() if value is not None}
+            integer=True, gap=goal.gap, options={key: value for key, value in options if value is not None}
         )
 
     def _solve(self, integer: bool, gap: float = 0.0, options: dict[str, float] | None = None) -> Solution:

@@ -20,6 +20,7 @@ class ReserveOffers:
     minutes: Floats
     is_up: Bools
     is_spinning: Bools
+    shares_ramp: Bools
     counts: Bools  # [requirement, offer]
     in_area: Bools  # [requirement, unit]
 
@@ -47,6 +48,7 @@ def reserve_offers_of(case: Case) -> ReserveOffers:
         minutes=terms["minutes"].to_numpy(),
         is_up=(terms["direction"] == "up").to_numpy(),
         is_spinning=terms["spinning"].to_numpy(dtype=bool),
+        shares_ramp=terms["shares_ramp"].to_numpy(dtype=bool),
         counts=(is_better | (product == requirements["product"].to_numpy(dtype=object)[:, None])) & in_area[:, unit],
         in_area=in_area,
     )

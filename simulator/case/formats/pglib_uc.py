@@ -109,7 +109,7 @@ def read_pglib_uc(path: Path, begins: pd.Timestamp, problems: Problems) -> Case 
     if any(instance.reserves):
         add_series("requirement_mw", {_PRODUCT: instance.reserves})
         product = {"product": _PRODUCT, "requirement_mw": max(instance.reserves), "minutes": 60, "direction": "up"}
-        add("reserve_products", [product])
+        add("reserve_products", [product | {"shares_ramp": True}])
         add("reserve_offers", [
             {"generator": name, "product": _PRODUCT, "mw": range_mw, "price": 0.0}
             for name, unit in thermal.items() if (range_mw := unit.power_output_maximum - unit.power_output_minimum) > 0
