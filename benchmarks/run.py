@@ -5,7 +5,7 @@ import sys
 
 from measure import hardware
 
-ROWS = ("prescient", "policies", "responses", "products", "audit", "backcasts", "reading")
+ROWS = ("prescient", "policies", "responses", "products", "audit", "backcasts", "reading", "capacity")
 
 if __name__ == "__main__":
     wanted = sys.argv[1:] or list(ROWS)

@@ -36,15 +36,10 @@ def _may_pass(task: Any, task_run: Any, state: State[Any]) -> bool:
     return isinstance(state.data, StoreError | OSError | MemoryError)
 
 
-@task(
-    name="stage",
-    task_run_name="{stage} {period}",
-    cache_policy=NO_CACHE,
-    persist_result=False,
-    retries=2,
-    retry_delay_seconds=[1, 10],
-    retry_condition_fn=_may_pass,
-)
+RETRIES: dict[str, Any] = {"retries": 2, "retry_delay_seconds": [1, 10], "retry_condition_fn": _may_pass}
+
+
+@task(name="stage", task_run_name="{stage} {period}", cache_policy=NO_CACHE, persist_result=False, **RETRIES)
 def stage_task(folder: str, stage: str, period: str, donors: list[str]) -> StepReport:
     return _carry_out(folder, stage, period, donors)
 

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from flows.commands import audit, cases, models, published, studies
+from flows.commands import audit, capacity, cases, models, published, studies
 from flows.prefect_backend import ServerLost
 from simulator.errors import InputError, SimulatorError
 
@@ -29,6 +29,7 @@ def _nodalsim(
 
 app.command()(studies.run)
 app.command()(studies.compare)
+app.command()(capacity.capacity)
 app.command()(studies.schedule)
 app.command()(audit.audit)
 app.command()(models.explain)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from simulator.errors import IdentityError, InputError, SimulatorError, SolveError, StoreError
 
 if TYPE_CHECKING:
-    from simulator.api import Results, audit, compare, read, run, score, value
+    from simulator.api import Results, audit, capacity, compare, read, run, score, value
 
 __all__ = [
     "IdentityError",
@@ -16,6 +16,7 @@ __all__ = [
     "SolveError",
     "StoreError",
     "audit",
+    "capacity",
     "compare",
     "read",
     "run",

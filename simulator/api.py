@@ -14,6 +14,7 @@ from simulator.audit.run import audit as audit
 from simulator.case.published import PriceSource
 from simulator.errors import suggestion
 from simulator.pipeline.backcast import raise_if_incomplete, run_backcast
+from simulator.pipeline.capacity import prepared_capacity, run_capacity
 from simulator.pipeline.compare import prepared_comparison
 from simulator.pipeline.prepare import prepared
 from simulator.pipeline.scoring import score_run
@@ -80,6 +81,16 @@ def compare(study: str | Path, out: str | Path | None = None, settings: Mapping[
     A variant that fails raises an error, once the others are stored.
     """
     return _carried_out(prepared_comparison, read_study_file(study).with_overrides(settings or {}), out)
+
+
+def capacity(study: str | Path, out: str | Path | None = None, settings: Mapping[str, Any] | None = None) -> Results:
+    """Clear a capacity auction in this process, as `nodalsim capacity --direct` does. See `run` for the arguments."""
+
+    def write(root: str | Path) -> None:
+        with prepared_capacity(read_study_file(study).with_overrides(settings or {}), root) as folder:
+            run_capacity(folder)
+
+    return _stored(out, write)
 
 
 def _carried_out(

@@ -9,12 +9,10 @@ from cases import EXAMPLES, TWO_BUSES, nodalsim
 
 import simulator
 
-NOT_BUILT = ("reliability_prices", "capacity_entry")
 RUNS = [
-    pytest.param(path.parent, run.get("set"), id=f"{path.parent.name}-{run['name']}")
+    pytest.param(path.parent, run, id=f"{path.parent.name}-{run['name']}")
     for path in sorted(EXAMPLES.glob("*/expected.yaml"))
     for run in yaml.safe_load(path.read_text())["runs"]
-    if path.parent.name not in NOT_BUILT
 ]
 LINE = {"branches": "branch,from_bus,to_bus,x,normal_mw | AB,A,B,0.1,100"}
 
@@ -23,9 +21,9 @@ def failures(folder, **options):
     return [str(failure) for failure in simulator.audit(folder, **options).failures]
 
 
-@pytest.mark.parametrize(("folder", "settings"), RUNS)
-def test_example_passes(folder, settings, tmp_path):
-    simulator.run(folder / "study.yaml", tmp_path, settings)
+@pytest.mark.parametrize(("folder", "run"), RUNS)
+def test_example_passes(folder, run, tmp_path):
+    getattr(simulator, run.get("command", "run"))(folder / "study.yaml", tmp_path, run.get("set"))
     assert failures(tmp_path) == []
 
 

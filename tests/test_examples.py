@@ -20,7 +20,9 @@ def test_example_gives_its_answers(folder, run):
 
 
 def check_answers(folder, run, settings):
-    results = simulator.run(folder / "study.yaml", settings=run.get("set", {}) | settings)
+    results = getattr(simulator, run.get("command", "run"))(
+        folder / "study.yaml", settings=run.get("set", {}) | settings
+    )
     for check in run["expect"]:
         table = results[check["table"]]
         for column, value in check.get("where", {}).items():
@@ -34,4 +36,4 @@ def check_answers(folder, run, settings):
                 check["column"],
                 key,
             )
-    assert results["settlement/ledger"]["amount"].sum() == pytest.approx(0, abs=1e-6)
+    assert "command" in run or results["settlement/ledger"]["amount"].sum() == pytest.approx(0, abs=1e-6)

@@ -6,7 +6,7 @@ import typer
 
 
 def audit(
-    folder: Annotated[str, typer.Argument(metavar="DIR", help="A stored run or comparison.")],
+    folder: Annotated[str, typer.Argument(metavar="DIR", help="A stored run, comparison or auction.")],
     ignore_hashes: Annotated[bool, typer.Option("--ignore-hashes", help="Recompute only; skip file hashes.")] = False,
     resolve: Annotated[
         list[str] | None,

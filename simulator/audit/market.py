@@ -17,8 +17,6 @@ from simulator.audit.times import day_times
 from simulator.results.schema import TABLES
 from simulator.study.settings import MARKET_OF
 
-_RESIDUAL_ENERGY_SHARE = 1e-3
-
 
 class Market:
     """One stage. `drawn` is the day's random outages, and `earlier` its earlier stages by name."""
@@ -35,7 +33,7 @@ class Market:
         }
         self._read_conditions(drawn)
         if name == "residual":
-            self._buy_capacity_alone()
+            self._face_the_forecast()
         self._read_results()
 
     def _read_conditions(self, drawn: pd.DataFrame) -> None:
@@ -50,7 +48,7 @@ class Market:
         branches_left = system.left(outages, "branch", *when)
         self.closed, self.rating = branches_left > 0, system.rating(branches_left)
         self.given_offers = system.offers(MARKET_OF[self.name], self.times)
-        self.offers, self.no_load_cost = self._mitigated(), system.inputs.unit("no_load_cost")
+        self.offers = self._mitigated()
         self.load_mw, pmin_mw, pmax_mw = map(self.series, ("load_mw", "pmin_mw", "pmax_mw"))
         pmax_mw = np.where(self.available > 0, np.minimum(pmax_mw * self.available, self.offers.to_mw[..., -1]), 0)
         self.own_range_mw = (np.minimum(pmin_mw * np.where(pmin_mw < 0, self.available, 1.0), pmax_mw), pmax_mw)
@@ -67,16 +65,14 @@ class Market:
         price[interval[row], unit[row], step] = sheet["price"][row]
         return replace(self.given_offers, price=price)
 
-    def _buy_capacity_alone(self) -> None:
-        """Residual commitment meets the forecast with no virtual bids, and counts energy as nearly free."""
+    def _face_the_forecast(self) -> None:
+        """Residual commitment meets the forecast with no virtual bids, and takes the other bids as cleared."""
         system, bids = self.system, self.bids
         assert system.study.residual is not None
         is_forecast = np.isin(system.grid.loads, system.inputs.series_names("day_ahead", "forecast_mw"))
         self.load_mw = (
             np.where(is_forecast, self.series("forecast_mw"), self.load_mw) * system.study.residual.load_factor
         )
-        self.no_load_cost = self.no_load_cost + self.offers.area(self.pmin_mw) * (1 - _RESIDUAL_ENERGY_SHARE)
-        self.offers = replace(self.offers, price=self.offers.price * _RESIDUAL_ENERGY_SHARE)
         bids.most_mw = np.abs(self.earlier["day_ahead"].bid_cells["mw"]) * bids.takes_part
         bids.price = np.where(bids.signs > 0, np.zeros(bids.most_mw.shape), np.nan)
 

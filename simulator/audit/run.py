@@ -12,6 +12,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from simulator.audit.auction import check_auction
+from simulator.audit.capacity import CapacityAudit
 from simulator.audit.comparison import check_comparison
 from simulator.audit.findings import Failure, Unusable, Verdict, add
 from simulator.audit.folder import Folder, check_listing, check_step
@@ -50,6 +51,8 @@ def audit(folder: str | Path, *, ignore_hashes: bool = False, resolve: Sequence[
             is_ours = True
             if manifest.get("kind") == "comparison":
                 _audit_comparison(top, resolve)
+            elif manifest.get("kind") == "capacity auction":
+                _audit_capacity(top, resolve)
             else:
                 _audit_run(top, resolve)
     if is_ours:
@@ -119,6 +122,18 @@ def _audit_run(folder: Folder, resolve: Sequence[str]) -> Study:
     elif resolve:
         folder.verdict.notes.append(f"{folder.prefix or 'The run '}was not solved again, as it failed other checks.")
     return study
+
+
+def _audit_capacity(folder: Folder, resolve: Sequence[str]) -> None:
+    if resolve:
+        raise InputError("a capacity auction has no intervals to solve again")
+    system, manifest = _open(folder), folder.manifest()
+    folder.expect(manifest.get("status") == "finished", MANIFEST, "the auction is not finished")
+    _check_files(system, {"capacity": ["all"]})
+    check_listing(folder, manifest, {"capacity": ["all"]})
+    CapacityAudit(system).check()
+    if system.study.capacity.samples:
+        folder.verdict.notes.append("The draws and their weights are taken as stored.")
 
 
 def _check_files(system: System, periods: dict[str, list[str]]) -> None:

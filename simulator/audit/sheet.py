@@ -12,7 +12,19 @@ from simulator.audit.findings import RELATIVE, TOLERANCES, Failure, Unusable, Ve
 from simulator.audit.times import shown
 
 _LABELS = (
-    *("variant", "time", "time_of_use", "resource", "node", "element", "contingency", "product", "area", "bid"),
+    *(
+        "variant",
+        "scenario",
+        "time",
+        "time_of_use",
+        "resource",
+        "node",
+        "element",
+        "contingency",
+        "product",
+        "area",
+        "bid",
+    ),
     *(
         "nomination",
         "island",
@@ -34,7 +46,16 @@ _TIMES = ("time", "start", "end")
 def unit_of(column: str) -> str:
     if column in ("lmp", "energy", "congestion", "loss", "replacement") or column.endswith("price"):
         return "$/MWh"
-    suffixes = {"lsrp": "$/MWh", "mw": "MW", "mwh": "MWh", "hours": "h", "share": "", "available": "", "direction": ""}
+    suffixes = {
+        "lsrp": "$/MWh",
+        "mw": "MW",
+        "mwh": "MWh",
+        "hours": "h",
+        "share": "",
+        "available": "",
+        "direction": "",
+        "probability": "",
+    }
     return suffixes.get(column.rpartition("_")[2], "$")
 
 

@@ -146,11 +146,13 @@ class System:
                 highest[when, unit] = np.fmax(highest[when, unit], mw)
         return found * np.array([1, 1, -1])[:, None, None]
 
-    def shed_steps(self) -> Steps:
+    def shed_steps(self, scenario: str = "") -> Steps:
         """[load, step]"""
-        curves = dict(iter(self.inputs["shed_steps"].sort_values("to_mw").groupby("load")))
+        table, curves = self.inputs["shed_steps"].sort_values("to_mw"), dict[str, pd.DataFrame]()
+        for name in ("", scenario):
+            curves |= dict(iter(table[table["scenario"] == name].groupby("load")))
         count = max(map(len, curves.values()), default=1)
-        to_mw = np.full((len(self.grid.loads), count), np.inf)
+        to_mw = np.full((len(self.grid.loads), count), 1e12)
         price = np.full(to_mw.shape, float(self.study.penalties.unserved))
         for load, rows in zip(self.inputs.positions("loads", list(curves)), curves.values(), strict=True):
             to_mw[load], price[load] = (_padded(rows[column].tolist(), count) for column in ("to_mw", "price"))

@@ -146,7 +146,7 @@ class Units:
         ):
             start_cost[self.before.hours[:, unit] >= off_h - 1e-6, unit] = cost
         start_cost *= self.starts
-        hourly = market.offers.area(market.output_mw) + market.no_load_cost * market.online
+        hourly = market.offers.area(market.output_mw) + inputs.unit("no_load_cost") * market.online
         market.units.equal("offered costs", "startup_cost", start_cost)
         market.units.equal("offered costs", "cost", hourly * market.hours_each + start_cost)
 

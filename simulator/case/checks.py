@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection
 
 import pandas as pd
 
-from simulator.case import product_checks
+from simulator.case import capacity_checks, product_checks
 from simulator.case.case import NODE_TABLES, Case
 from simulator.case.schema import TABLES, Column
 from simulator.case.tables import report
@@ -96,7 +96,7 @@ def _check_generators(rows: pd.DataFrame, case: Case, problems: Problems) -> Non
     report(problems, rows[inverted], "{generator!r} has pmin_mw {pmin_mw:g} above pmax_mw {pmax_mw:g}", "pmin_mw")
     unoffered = ~rows["generator"].isin(_standing_offers(case["offers"])["generator"])
     has_range = (rows["pmax_mw"] != 0) | (rows["pmin_mw"] != 0)
-    if case["offers"].empty and has_range.sum() > 1:
+    if case["offers"].empty and has_range.any():
         problems.add(rows["file"].iat[0], "no generator has an offer; add the table offers, in the case or an overlay")
     else:
         report(problems, rows[unoffered & has_range], "{generator!r} has no standing offer in offers")
@@ -139,7 +139,7 @@ def _check_startup_costs(rows: pd.DataFrame, case: Case, problems: Problems) -> 
 
 
 def _check_shed_steps(rows: pd.DataFrame, case: Case, problems: Problems) -> None:
-    _check_steps(rows, ["load"], "to_mw", "price", problems)
+    _check_steps(rows, ["load", "scenario"], "to_mw", "price", problems)
 
 
 def _check_cost_offers(rows: pd.DataFrame, case: Case, problems: Problems) -> None:
@@ -226,6 +226,9 @@ _CHECKS: dict[str, tuple[Check, tuple[str, ...]]] = {
     "energy_limits": (product_checks.check_energy_limits, ()),
     "areas": (product_checks.check_areas, ("buses",)),
     "online_minimums": (product_checks.check_online_minimums, ("online_minimum_units",)),
+    "capacity_offers": (capacity_checks.check_capacity_offers, ()),
+    "scenarios": (capacity_checks.check_scenarios, ()),
+    "scenario_values": (capacity_checks.check_scenario_values, ("generators", "branches", "loads", "interfaces")),
     "cost_offers": (_check_cost_offers, ()),
     "generators": (_check_generators, ("offers",)),
     "offers": (_check_offers, ()),

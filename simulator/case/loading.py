@@ -18,9 +18,11 @@ from simulator.study.reading import PACKAGED_CASE
 from simulator.study.settings import Study
 
 
-def load_case(study: Study, problems: Problems) -> Case:
+def load_case(study: Study, problems: Problems, needs_offers: bool = True) -> Case:
     """The case, which is sound only if nothing was added to `problems`."""
     case, unreadable = read_case(study, problems)
+    if not needs_offers:
+        case.tables["offers"], unreadable = case["offers"][:0], unreadable | {"offers"}
     check_tables(case, unreadable, problems)
     check_series(case, study, unreadable, problems)
     return case

@@ -55,7 +55,7 @@ def read_native(path: Path, locale: Locale, problems: Problems, is_overlay: bool
             case.tables[name] = rows
         elif source:
             unreadable.add(name)
-        elif table.required and not is_overlay and name not in unreadable:
+        elif table.required and name != "offers" and not is_overlay and name not in unreadable:
             add = (
                 "a sheet of that name" if path.suffix.lower() in WORKBOOK_SUFFIXES else f"{name}.csv or {name}.parquet"
             )

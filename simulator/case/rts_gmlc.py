@@ -84,6 +84,7 @@ def _add_network(case: Case, source: Path, buses: pd.DataFrame) -> None:
         "branch": lines["UID"], "from_bus": lines["From Bus"], "to_bus": lines["To Bus"],
         "x": lines["X"] * lines["Tr Ratio"].replace(0, 1), "r": lines["R"],
         "normal_mw": lines["Cont Rating"], "emergency_mw": lines["LTE Rating"],
+        "outage_rate": lines.get("Perm OutRate", 0.0) * lines.get("Duration", 0.0) / 8760,
     })  # fmt: skip
     if (source / "dc_branch.csv").is_file():
         links = _read(case, source / "dc_branch.csv")

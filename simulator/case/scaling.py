@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import pandas as pd
+
 from simulator.arrays import Floats
 from simulator.case.case import Case
 from simulator.case.series import Series
@@ -12,29 +14,42 @@ from simulator.study.settings import Scale
 @dataclass(frozen=True)
 class _Scaled(Series):
     whole: Series
-    factor: float
+    factors: pd.Series  # by name
 
     def mean_over(self, intervals: Intervals) -> Floats:
-        return self.whole.mean_over(intervals) * self.factor
+        return self.whole.mean_over(intervals) * self.factors[list(self.names)].to_numpy()
 
     def without(self, names: tuple[str, ...]) -> Series:
-        return _scaled(self.whole.without(names), self.factor)
+        return _scaled(self.whole.without(names), self.factors)
 
 
-def _scaled(series: Series, factor: float) -> Series:
-    return _Scaled(series.file, series.intervals, series.names, series.values, series, factor)
+def _scaled(series: Series, factors: pd.Series) -> Series:
+    return _Scaled(series.file, series.intervals, series.names, series.values, series, factors)
 
 
 def scale_case(case: Case, scale: Scale) -> None:
     case["loads"]["mw"] *= scale.load
     for key in (key for key in case.series if key[1] in ("load_mw", "forecast_mw") and scale.load != 1):
-        case.series[key] = [_scaled(series, scale.load) for series in case.series[key]]
+        case.series[key] = [_scaled(series, pd.Series(scale.load, case.names("loads"))) for series in case.series[key]]
     for table in ("branches", "interfaces"):
         case[table]["normal_mw"] *= scale.normal_limits
         case[table]["emergency_mw"] *= scale.emergency_limits
     changed = [f"{name.replace('_', ' ')} × {factor:g}" for name, factor in scale if factor != 1]
     if changed:
         case.notes.append(f"Synthetic changes to the case: {', '.join(changed)}.")
+
+
+def resize_units(case: Case, capacity_mw: pd.Series) -> None:
+    """Scale each unit's range, ramps, fixed costs and series to a new `pmax_mw`. Its offers stand."""
+    units = case["generators"]
+    ratios = (units["generator"].map(capacity_mw).round(6) / units["pmax_mw"].where(units["pmax_mw"] > 0)).fillna(1.0)
+    sized = [name for name in units if name.endswith(("_mw", "_mw_per_min"))] + ["no_load_cost", "startup_cost"]
+    units[sized] = units[sized].mul(ratios, axis=0)
+    by_unit = ratios.set_axis(units["generator"])
+    case["startup_costs"]["cost"] *= case["startup_costs"]["generator"].map(by_unit).astype(float)
+    for key in (key for key in case.series if key[1] in ("pmax_mw", "pmin_mw")):
+        case.series[key] = [_scaled(series, by_unit) for series in case.series[key]]
+    case.tables["capacity_offers"] = case["capacity_offers"][:0]
 
 
 def drop_reserves(case: Case) -> None:

@@ -89,6 +89,7 @@ _TABLES = (
         Column("r", "number", "Resistance, per unit, for `losses: marginal`. It plays no part in flows."),
         *_LIMITS,
         Column("shift_deg", "number", "Phase shift.", default=0.0),
+        _amount("outage_rate", "Share of time on forced outage, for `capacity.samples`.", 0.0, most=0.99),
     )),
     Table("generators", "Generating units. Each is a node of its own.", ("generator",), required=True, columns=(
         _name("generator"),
@@ -111,10 +112,10 @@ _TABLES = (
                 "are at most 4, and otherwise real time cannot start it."),
         Column("initial_mw", "number", "Output before the study; 0 is offline. Empty: the first interval is free."),
         _amount("initial_h", "How long it has been online or offline by then. Empty: long enough for anything."),
-        _amount("outage_rate", "Share of time on forced outage, for `real_time.random_outages`.", 0.0, most=0.99),
+        _amount("outage_rate", "Share of time on forced outage, for outages drawn at random.", 0.0, most=0.99),
         _amount("repair_h", "Mean length of a forced outage."),
     )),
-    Table("offers", "Energy offers, as rising steps. The first starts at 0, or at a negative `pmin_mw`.",
+    Table("offers", "Energy offers, as rising steps from 0 or a negative `pmin_mw`. A capacity auction needs none.",
           ("generator", "market", "start", "end"), one_row_each=False, required=True, columns=(
         _reference("generator", "generators"),
         _number("to_mw", "Where the step ends. Output above the last step is not offered."),
@@ -134,11 +135,12 @@ _TABLES = (
         Column("owner", "text", "The party that pays.", default_column="load"),
         _amount("response_mw", "Demand response: what it can drop in a `redispatch` contingency.", 0.0),
     )),
-    Table("shed_steps", "The value of lost load. Default: all of it at `penalties.unserved`.", ("load",),
+    Table("shed_steps", "The value of lost load. Default: all of it at `penalties.unserved`.", ("load", "scenario"),
           one_row_each=False, columns=(
         _reference("load", "loads"),
         _number("to_mw", "Where the step ends. Nothing is shed past the last.", least=0),
         _number("price", "$/MWh.", least=0),
+        _reference("scenario", "scenarios", "Replaces the load's steps in one scenario of a capacity auction.", False),
     )),
     Table("links", "Controllable transfers (HVDC), which keep their schedule through a contingency.", ("link",),
           columns=(
@@ -313,6 +315,27 @@ _TABLES = (
     Table("crr_sink_limits", "The most that rights may deliver at a node.", ("sink",), columns=(
         _reference("sink", "nodes", "A node."),
         _number("mw", "Limit on awards and holdings together.", least=0),
+    )),
+    Table("capacity_offers", "Offers in the capacity auction. A unit with none is taken at its `pmax_mw`.",
+          ("generator",), columns=(
+        _reference("generator", "generators", "A unit, or demand response entered as one."),
+        _number("mw", "The most offered.", least=0),
+        _number("price", "$/MW for the whole period."),
+        _amount("min_mw", "Taken at any price.", 0.0),
+    )),
+    Table("scenarios", "The capacity auction's scenarios. The probability left over has no shortage.", ("scenario",),
+          columns=(
+        _name("scenario"),
+        _number("probability", "Above 0.", least=0),
+        _number("hours", "How long it lasts.", least=0),
+    )),
+    Table("scenario_values", "What differs in each scenario.", ("scenario", "name", "field"), columns=(
+        _reference("scenario", "scenarios"),
+        _name("name", "A generator, a load, a branch or an interface."),
+        Column("field", "text", "`availability` (default 1) and `minimum` (0) are shares of a unit's capacity. A "
+               "branch's `availability` scales its limit, and 0 opens it. `mw` is a load's, and `normal_mw` a limit.",
+               required=True, choices=("availability", "minimum", "mw", "normal_mw")),
+        _number("value", "Its value."),
     )),
 )  # fmt: skip
 TABLES = {table.name: table for table in _TABLES}

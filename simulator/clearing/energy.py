@@ -50,7 +50,7 @@ class Energy(Part):
         model.columns.bound(self.steps, 0.0, offers.widths_mw(pmin_mw, pmax_mw))
         model.cost[self.steps] = offers.price
         model.rows.bound(self._sums, pmin_mw * is_on, pmin_mw * is_on)
-        at_minimum = offers.cost_per_hour(pmin_mw) * self._is_stepped + conditions.no_load_cost[window.at]
+        at_minimum = offers.cost_per_hour(pmin_mw) * self._is_stepped + self.system.units.no_load_cost
         model.cost[self.online] = at_minimum
         model.constant_cost = float(at_minimum[is_on].sum())
 

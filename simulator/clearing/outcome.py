@@ -39,7 +39,6 @@ class Outcome:
         for name, values in {
             "loss": loss_price,
             "linearised_mw": linearised_mw,
-            "no_load_cost": conditions.no_load_cost[at],
             "bid_mw": conditions.bids.mw[at],
             "output_mw": output_mw,
             "online": online,
@@ -94,9 +93,7 @@ class Outcome:
 
     def _add_dispatch(self, day: dict[str, Any], time: Any) -> None:
         units, output_mw = self._system.units, day["output_mw"]
-        cost_per_hour = (
-            Offers(day["to_mw"], day["price"]).cost_per_hour(output_mw) + day["no_load_cost"] * day["online"]
-        )
+        cost_per_hour = Offers(day["to_mw"], day["price"]).cost_per_hour(output_mw) + units.no_load_cost * day["online"]
         self.rows.add(
             "dispatch",
             time=time,

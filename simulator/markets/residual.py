@@ -11,13 +11,12 @@ from simulator.clearing.part import Window
 from simulator.markets.day_ahead import commit, solve_record
 from simulator.markets.following import scheduled_levels
 from simulator.results.rows import StageResult
+from simulator.solver.model import Infeasible
 from simulator.system.bids import BidTerms
 from simulator.system.market_day import MarketDay, ReadTable
-from simulator.system.offers import Offers
 from simulator.system.system import Conditions, System
 from simulator.system.units import UnitState
 
-_ENERGY_SHARE = 1e-3  # of offered prices: it buys capacity, and energy only breaks ties
 _NO_SHORTAGE = 1e-2  # $ an hour
 
 
@@ -31,13 +30,19 @@ def clear_residual(system: System, day: date, before: UnitState, read: ReadTable
     columns, online, kept = clearing.model.columns, clearing.energy.online, day_ahead.units("online")
     could_run = columns.upper[online]
     columns.bound(online, kept, kept)
-    committed = commit(clearing)
-    if clearing.shortage_cost(committed.solution).max() > _NO_SHORTAGE:
+    if _falls_short(clearing):
         columns.upper[online] = could_run
-        committed = commit(clearing)
+    committed = commit(clearing)
     outcome = Outcome("residual", system, hours, before)
     outcome.take(clearing, committed.solution, hours.count)
     return outcome.result(solve_record(clearing, committed))
+
+
+def _falls_short(clearing: Clearing) -> bool:
+    try:
+        return bool(clearing.shortage_cost(clearing.solve(for_prices=False)).max() > _NO_SHORTAGE)
+    except Infeasible:
+        return True
 
 
 def _conditions(day_ahead: MarketDay, read: ReadTable) -> Conditions:
@@ -52,8 +57,6 @@ def _conditions(day_ahead: MarketDay, read: ReadTable) -> Conditions:
     return replace(
         given,
         load_mw=forecast_mw * system.study.residual.load_factor,
-        offers=Offers(given.offers.to_mw, given.offers.price * _ENERGY_SHARE),
-        no_load_cost=given.no_load_cost + given.offers.cost_per_hour(given.pmin_mw) * (1 - _ENERGY_SHARE),
         bids=BidTerms(awarded_mw, np.where(bidders.signs > 0, np.zeros(awarded_mw.shape), np.nan), is_physical),
         levels=scheduled_levels(system, given, hours, read),
     )

@@ -22,6 +22,7 @@ from simulator.system.system import System
 
 # These say where the inputs are and which hours to run, and the inputs and hours are hashed themselves.
 _NEVER = {"case", "overlays", "start", "days", "hours", "date_order", "scale", "blocks", "variants", "sweep"}
+_FOR_CAPACITY = {"capacity", "capacity_offers", "scenarios", "scenario_values"}
 _UNREAD_SETTINGS = {
     "crr": {"day_ahead", "residual", "real_time", "penalties", "crr.funding", "crr.history"},
     "day_ahead": {"crr", "residual", "real_time", "seed"},
@@ -49,7 +50,7 @@ def hash_of(value: Any) -> str:
 class Dependencies:
     def __init__(self, system: System) -> None:
         self._system = system
-        self._settings = system.stated_study.model_dump(mode="json", exclude=_NEVER)
+        self._settings = system.stated_study.model_dump(mode="json", exclude=_NEVER | _FOR_CAPACITY)
         self._release = versions()["nodalsim"]
         self._row_hashes = cache(self._hash_rows)
         self._spans = cache(lambda table: Spans.of(system.case[table]))
@@ -63,7 +64,7 @@ class Dependencies:
                 found[f"setting {name}"] = hash_of(value)
         if stage == "crr" and not self._system.study.crr.generated_bids:
             del found["setting seed"]
-        for table in TABLES.keys() - _UNREAD_TABLES[stage] - {"outages"}:
+        for table in TABLES.keys() - _UNREAD_TABLES[stage] - _FOR_CAPACITY - {"outages"}:
             if len(rows := self._rows(table, stage, intervals)):
                 found[f"table {table}"] = hash_of(rows)
         found["outages"] = self._outages(stage, intervals)

@@ -8,9 +8,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import pandas as pd
 import yaml
 from pydantic import BaseModel
 
+from simulator.case.scaling import resize_units
 from simulator.case.writing import write_native
 from simulator.errors import InputError, StoreError, suggestion
 from simulator.pipeline.opening import open_case
@@ -23,12 +25,16 @@ _SHIPPED_FOLDER = re.compile(r"\.\./data/[\w/]+")
 _NOT_COPIED = shutil.ignore_patterns("*.yaml")
 
 
+def refuse_unless_empty(folder: Path) -> None:
+    if folder.exists() and not (folder.is_dir() and not any(folder.iterdir())):
+        raise InputError(f"{folder} is not an empty folder; name a new one, so that nothing is overwritten")
+
+
 @contextmanager
 def _filling(folder: Path) -> Iterator[None]:
     """Nothing is ever overwritten, and a failure leaves the folder empty."""
     try:
-        if folder.exists() and not (folder.is_dir() and not any(folder.iterdir())):
-            raise InputError(f"{folder} is not an empty folder; name a new one, so that nothing is overwritten")
+        refuse_unless_empty(folder)
         was_there = folder.exists()
         folder.mkdir(parents=True, exist_ok=True)
         try:
@@ -43,11 +49,17 @@ def _filling(folder: Path) -> Iterator[None]:
         raise StoreError(f"{folder} cannot be written: {error.strerror or error}") from None
 
 
-def write_imported(source: str, assignments: list[str], folder: Path) -> list[str]:
-    """Overlays are merged into the tables, and series are kept whole. Returns what was dropped or assumed."""
+def write_imported(source: str, assignments: list[str], folder: Path, bought_mw: pd.Series | None = None) -> list[str]:
+    """Overlays are merged into the tables, and series are kept whole. Returns what was dropped or assumed.
+
+    `bought_mw` gives the units the sizes that a capacity auction chose.
+    """
     opened = open_case(source, assignments)
     opened.problems.raise_if_any()
     left_out = {"case", "overlays", "variants", "sweep"}
+    if bought_mw is not None:
+        resize_units(opened.whole, bought_mw)
+        left_out |= {"capacity", "days", "hours"}
     settings = opened.study.model_dump(mode="json", exclude_unset=True, exclude_none=True, exclude=left_out)
     if not opened.is_study and "hours" not in opened.study_file.settings and settings.get("hours", 0) > 24:
         del settings["hours"]  # the first day, not all that the series cover

@@ -43,7 +43,8 @@ def open_case(source: str, assignments: list[str]) -> OpenCase:
     whole, unreadable = read_case(study, problems)
     if not is_study:
         study = _over_the_series(study, whole, set(overrides))
-    lacks_offers = "offers" not in unreadable and whole["offers"].empty and not is_study
+    is_for_capacity = bool(len(whole["scenarios"]) or study.capacity.samples)
+    lacks_offers = "offers" not in unreadable and whole["offers"].empty and (not is_study or is_for_capacity)
     unreadable |= {"offers"} if lacks_offers else set()
     case = replace(whole, series=dict(whole.series), notes=list(whole.notes))
     check_tables(case, unreadable, problems)

@@ -38,6 +38,7 @@ class CaseCache:
         case = load_case(study, problems)
         if len(problems) == known:
             scale_case(case, study.scale)
+            case.tables["shed_steps"] = case["shed_steps"][case["shed_steps"]["scenario"].isna()]
             if not study.reserves:
                 drop_reserves(case)
             self._cases[key] = case
@@ -51,14 +52,26 @@ class CheckedRun:
     histories: dict[str, tuple[Study, Case]]  # to be simulated, by the month that they come before
 
 
-def checked_inputs(study_file: StudyFile, cases: CaseCache | None = None) -> tuple[Study, Case]:
-    problems = Problems()
+def usable_study(study_file: StudyFile, problems: Problems) -> Study:
+    """Sound enough to read its case by, so that the faults of both are found in one go."""
     study = study_file.validated(problems) or study_file.without_faults()
     if study is None:
         problems.raise_if_any()
     assert study is not None
     if not is_installed(study.solver):
         study_file.report(problems, ("solver",), f"{study.solver} is not installed, or its program is not on PATH")
+    return study
+
+
+def refuse_inputs_inside(study: Study, folder: RunFolder) -> None:
+    paths = (study.case, *study.overlays, study.crr.history)
+    if any(Path(str(path)).is_relative_to(Path(str(folder)).resolve()) for path in paths):
+        raise InputError(f"{folder} holds an input of the study; give --out another folder")
+
+
+def checked_inputs(study_file: StudyFile, cases: CaseCache | None = None) -> tuple[Study, Case]:
+    problems = Problems()
+    study = usable_study(study_file, problems)
     case = (cases or CaseCache()).load(study, problems)
     check_settings_against_case(study, case, lambda key, cause: study_file.report(problems, key, cause))
     problems.raise_if_any()
@@ -76,11 +89,7 @@ def checked_inputs(study_file: StudyFile, cases: CaseCache | None = None) -> tup
 def checked_run(study_file: StudyFile, folder: RunFolder, cases: CaseCache) -> CheckedRun:
     folder.check_is_ours()
     study, case = checked_inputs(study_file, cases)
-    if any(
-        Path(str(path)).is_relative_to(Path(str(folder)).resolve())
-        for path in (study.case, *study.overlays, study.crr.history)
-    ):
-        raise InputError(f"{folder} holds an input of the study; give --out another folder")
+    refuse_inputs_inside(study, folder)
     histories = {}
     for month in study.months if simulates_history(study) else ():
         past, problems = simulated_study(study, month), Problems()

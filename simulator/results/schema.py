@@ -1,5 +1,6 @@
 """Every result table and column, once. Writing and the reference page both follow from this."""
 
+from simulator.results.capacity_tables import CAPACITY_TABLES
 from simulator.results.columns import (
     CONSTRAINT,
     DIRECTION,
@@ -253,4 +254,4 @@ _PUBLISHED_TABLES = (
         number("correlation", "Pearson's. Empty if either price never moves."),
     )),
 )  # fmt: skip
-TABLES = {table.name: table for table in (*_TABLES, *_COMPARISON_TABLES, *_PUBLISHED_TABLES)}
+TABLES = {table.name: table for table in (*_TABLES, *CAPACITY_TABLES, *_COMPARISON_TABLES, *_PUBLISHED_TABLES)}

@@ -4,9 +4,9 @@ from simulator.solver.highs import Highs
 from simulator.solver.model import Model, Solver
 
 
-def solver_for(model: Model, name: str) -> Solver:
+def solver_for(model: Model, name: str, is_well_scaled: bool = True) -> Solver:
     if name == "highs":
-        return Highs(model)
+        return Highs(model, is_well_scaled)
     from simulator.solver.through_pyomo import ThroughPyomo  # Pyomo is slow to import
 
     return ThroughPyomo(model, name)

@@ -30,11 +30,11 @@ _INTEGER_OPTIONS: dict[str, object] = {"mip_allow_restart": False, "mip_heuristi
 class Highs:
     keeps_basis = True
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, is_well_scaled: bool = True) -> None:
         self.model = model
         self.retries = 0
         self._linear = Loaded(model, whole=False)
-        _set(self._linear.highs, _CAREFUL_OPTIONS if model.is_integer.any() else _QUICK_OPTIONS)
+        _set(self._linear.highs, _QUICK_OPTIONS if is_well_scaled and not model.is_integer.any() else _CAREFUL_OPTIONS)
 
     def solve_linear(self, trust_infeasible: bool = False) -> Solution:
         """The optimum with integer columns free to take any value within their bounds."""
@@ -84,6 +84,8 @@ class Highs:
         if highs.getModelStatus() not in (*_SOLVED, _STATUS.kTimeLimit, *also_final):
             # Presolve or a stale basis can misjudge a sound model.
             self.retries += 1
+            if highs.getModelStatus() == _STATUS.kNotset:  # other code in this process made a pool of more threads
+                highspy.Highs.resetGlobalScheduler(True)
             highs.clearSolver()
             _set(highs, _CAREFUL_OPTIONS)
             highs.run()

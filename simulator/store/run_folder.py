@@ -21,7 +21,7 @@ from simulator.study.settings import Study
 
 FORMAT_VERSION = 1
 MANIFEST, VERDICT, REPORT = "manifest.json", "audit.json", "report.html"
-STAGES = ("history", "crr", "day_ahead", "residual", "pricing", "real_time", "seams", "settlement")
+STAGES = ("history", "crr", "day_ahead", "residual", "pricing", "real_time", "seams", "settlement", "capacity")
 _PACKAGES = ("nodalsim", "highspy", "numpy", "pandas", "pyarrow", "scipy")
 
 Record = dict[str, Any]
@@ -83,9 +83,9 @@ class RunFolder:
         header = {"product": "nodalsim", "format_version": FORMAT_VERSION, "kind": kind, "versions": versions()}
         self.files.write_json(MANIFEST, header | contents | header, indent=1)
 
-    def begin(self, name: str, study: Study, case: Case, notes: Sequence[str] = ()) -> None:
+    def begin(self, name: str, study: Study, case: Case, notes: Sequence[str] = (), kind: str = "run") -> None:
         """The manifest comes first, so that a folder left half-made is still known to be ours."""
-        self.check_is_ours()
+        self.check_is_ours(kind)
         described: dict[str, Any] = {
             "name": name,
             "study": study.model_dump(mode="json", exclude_none=True),
@@ -97,9 +97,9 @@ class RunFolder:
         inputs = stored.get("inputs")
         is_same = (described | {"versions": versions()}).items() <= stored.items()
         if not (is_same and inputs and self.is_intact(inputs)):
-            self.write_manifest({"status": "preparing", **described})
+            self.write_manifest({"status": "preparing", **described}, kind)
             inputs = write_inputs(self.files, study, case)
-        self.write_manifest({"status": "unfinished", **described, "inputs": inputs})
+        self.write_manifest({"status": "unfinished", **described, "inputs": inputs}, kind)
         self.remove_derived()
 
     def remove_derived(self) -> None:
@@ -110,7 +110,8 @@ class RunFolder:
     def finish(self, steps: list[Step]) -> None:
         records = [(step, self.record(step) or {}) for step in steps]
         solves = [vars(step) | solve for step, record in records for solve in record["solves"]]
-        self.write_manifest(self.manifest() | {"status": "finished", "solves": solves})
+        manifest = self.manifest()
+        self.write_manifest(manifest | {"status": "finished", "solves": solves}, manifest["kind"])
 
     def study(self) -> Study:
         return Study.model_validate(self.manifest()["study"])

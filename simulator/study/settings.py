@@ -191,6 +191,13 @@ class Crr(Section):
         return [name for name, uses in users.items() if uses]
 
 
+class Capacity(Section):
+    auction: bool = Field(default=True, description="`false` prices every unit at its `pmax_mw`, with no auction.")
+    samples: int | None = Field(
+        default=None, ge=2, le=10_000_000, description="Draw this many of the study's hours, in place of `scenarios`."
+    )
+
+
 class Scale(Section):
     load: float = Field(default=1.0, ge=0, description="Factor on every load, in its table and its series.")
     normal_limits: float = Field(default=1.0, gt=0, description="Factor on every `normal_mw`.")
@@ -242,6 +249,7 @@ class Study(Section):
     )
     real_time: RealTime = RealTime()
     crr: Crr = Crr()
+    capacity: Capacity = Capacity()
     penalties: Penalties = Penalties()
     blocks: Blocks | None = Field(
         default=None, description="Cut the days into blocks that can run at once. Results differ at the seams."

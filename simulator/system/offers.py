@@ -84,9 +84,10 @@ def _in_force(case: Case, rows: pd.DataFrame, market: str, intervals: Intervals)
     return Offers(np.maximum.accumulate(to_mw, axis=1)[chosen], np.maximum.accumulate(price, axis=1)[chosen])
 
 
-def shed_steps_of(case: Case, default_price: float) -> Offers:
+def shed_steps_of(case: Case, default_price: float, scenario: str | None = None) -> Offers:
     """[load, step]"""
-    rows = case["shed_steps"]
+    rows, is_own = case["shed_steps"], case["shed_steps"]["scenario"] == scenario
+    rows = rows[is_own | (rows["scenario"].isna() & ~rows["load"].isin(rows["load"][is_own]))]
     load, step = case.names("loads").get_indexer(rows["load"]), rows.groupby("load").cumcount().to_numpy()
     to_mw, price = np.zeros((2, len(case["loads"]), step.max(initial=0) + 1))
     to_mw[:, 0], price[:, 0] = np.inf, default_price

@@ -38,7 +38,6 @@ class Conditions:
     offers: Offers
     networks: list[NetworkState]
     requirement_mw: Floats
-    no_load_cost: Floats
     instructions: Instructions  # already in pmin_mw and pmax_mw, once outages are
     bids: BidTerms
     levels: Levels
@@ -93,7 +92,6 @@ class System:
             offers=offers,
             networks=[],
             requirement_mw=requirement_mw,
-            no_load_cost=np.broadcast_to(self.units.no_load_cost, pmax_mw.shape),
             instructions=instructions_in(self.case, market, intervals),
             bids=bid_terms(self.case, market, intervals),
             levels=levels_in(self.case, self.study, self.reservoirs, market, intervals),
