@@ -18,9 +18,9 @@ def nodalsim(*arguments: object, settings: Mapping[str, object] | None = None) -
 
 
 def run_once(study: object, settings: Mapping[str, object], command: str = "run") -> Measurement:
-    """Without Prefect, into a folder that is thrown away."""
+    """Without Prefect or a report, into a folder that is thrown away."""
     with tempfile.TemporaryDirectory() as out:
-        return nodalsim(command, study, "--direct", "--out", out, settings=settings)
+        return nodalsim(command, study, "--direct", "--no-report", "--out", out, settings=settings)
 
 
 def overlays(*folders: str | Path) -> str:

@@ -9,7 +9,7 @@ from prefect.schedules import Cron, Schedule
 from prefect.types.entrypoint import EntrypointType
 
 from flows.backcast import PROGRESS, run_as_tasks
-from flows.terminal import console, showing_progress
+from flows.terminal import console, print_places, showing_progress
 from simulator.errors import InputError
 from simulator.pipeline.backcast import raise_if_incomplete
 from simulator.pipeline.catching_up import up_to_date
@@ -26,6 +26,7 @@ def catch_up_flow(study: str, out: str, overrides: list[str], directory: str) ->
         PROGRESS.set(progress)
         run_as_tasks(folder, workers=0)
     console.print(f"{folder} is up to date through {folder.study().trading_days[-1]}.")
+    print_places(folder, with_report=True)
     raise_if_incomplete(folder)
 
 

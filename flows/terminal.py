@@ -1,8 +1,7 @@
 """What the command prints. Users' names are printed as text, never as markup."""
 
 import time
-from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import rich.progress
@@ -10,23 +9,17 @@ from rich.console import Console
 from rich.table import Table
 
 from simulator.money import cents, dollars
+from simulator.pipeline.comparison import IF_ANY, side_by_side
 from simulator.pipeline.jobs import Job
 from simulator.pipeline.progress import Progress
 from simulator.pipeline.steps import StepReport
-from simulator.pipeline.summary import Summary, constraint_name, summary_of
-from simulator.results.schema import CAUSES
+from simulator.pipeline.summary import Summary, constraint_name, shared_warnings, summary_of
 from simulator.store.run_folder import RunFolder
 
 console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 _DEAREST_SHOWN = 5
 _HOLDERS_SHOWN = 8
 _SECONDS_BETWEEN_LINES = 5
-_IF_ANY = {
-    "exceptional_uplift": "Exceptional dispatch uplift",
-    "out_of_market_uplift": "Out-of-market uplift",
-    "loss_surplus": "Loss surplus",
-    "virtual_profit": "Profit on virtual bids",
-}
 
 
 def plain_table(*headers: str, left: int = 1) -> Table:
@@ -120,7 +113,7 @@ def print_summary(summary: Summary) -> None:
         **({"Reserves": totals["reserve_payments"]} if totals["reserve_payments"] else {}),
         **({"Corrective capacity": totals["corrective_payments"]} if totals["corrective_payments"] else {}),
         "Bid cost recovery": totals["uplift"],
-        **{label: totals[column] for column, label in _IF_ANY.items() if totals[column]},
+        **{label: totals[column] for column, label in IF_ANY.items() if totals[column]},
         f"Paid by load ({totals['load_mwh']:,.0f} MWh)": totals["load_payments"],
     }.items():
         money.add_row(label, dollars(amount))
@@ -145,31 +138,6 @@ def print_comparison(folder: RunFolder) -> None:
     totals, holders = folder.table("comparison").set_index("variant"), folder.table("comparison_holders")
     if totals.empty:
         return
-    totals["net_shortfall"] = -totals["crr_surplus"]
-    lines = {
-        "production_cost": "Production cost",
-        "load_payments": "Paid by load",
-        "reserve_payments": "Paid for reserves",
-        "corrective_payments": "Paid for corrective capacity",
-        "uplift": "Bid cost recovery",
-        **_IF_ANY,
-        "day_ahead_price": "Mean day-ahead price",
-        "real_time_price": "Mean real-time price",
-        "congestion_rent": "Congestion rent",
-        "crr_payout": "Owed to rights",
-        "net_shortfall": "Shortfall (surplus if negative)",
-        **{cause: f"  {cause.replace('_', ' ')}" for cause in CAUSES},
-        "constraint_shortfall": "Shortfall of short constraints",
-        "crr_haircut": "Cut from holders",
-        "auction_revenue": "Auction revenue",
-        "sold_mw": "MW sold",
-        "withheld_mw": "MW withheld",
-        "withheld_unused_mw": "  never needed",
-        "unserved_mwh": "MWh shed",
-        "reserve_shortage_mwh": "MWh of reserve short",
-        "undeliverable_mwh": "MWh of reserve stranded",
-        "violation_mwh": "MWh above limits",
-    }
     by_holder = {
         column: holders.pivot(index="holder", columns="variant", values=column).reindex(columns=totals.index).fillna(0)
         for column in ("won_mw", "profit")
@@ -181,12 +149,10 @@ def print_comparison(folder: RunFolder) -> None:
     for first in range(0, len(totals), per_table):
         names = totals.index[first : first + per_table]
         table = plain_table("", *names)
-        for column, label in lines.items():
-            if totals[column].abs().max() >= 0.05:
-                write = (
-                    "{:,.1f}".format if column.endswith(("_mw", "_mwh")) else cents if "price" in column else dollars
-                )
-                table.add_row(label, *map(write, totals[column][names]))
+        for (label, unit), row in side_by_side(totals)[names].iterrows():
+            writers: dict[str, Callable[[float], str]] = {"$": dollars, "$/MWh": cents}
+            write = writers.get(unit, "{:,.1f}".format)
+            table.add_row(label if "$" in unit else f"{label}, {unit}", *map(write, row))
         for column, title, write in (("won_mw", "MW won", "{:,.1f}".format), ("profit", "Profit on rights", dollars)):
             if len(shown):
                 table.add_row()
@@ -202,11 +168,15 @@ def print_comparison(folder: RunFolder) -> None:
         Console(markup=False, highlight=False, emoji=False, width=max(console.width, 100)).print(table)
     console.print()
     summaries = {name: summary_of(folder.inside(name)) for name in totals.index}
-    warned = defaultdict(list)
-    for name, summary in summaries.items():
-        for warning in summary.warnings:
-            warned[warning].append(name)
-    for warning, names in warned.items():
-        console.print(warning if len(names) == len(summaries) else f"{', '.join(names)}: {warning}", style="yellow")
+    for warning in shared_warnings(summaries):
+        console.print(warning, style="yellow")
     for note in dict.fromkeys(note for summary in summaries.values() for note in summary.notes):
         console.print(note, style="dim")
+
+
+def print_places(folder: RunFolder, with_report: bool) -> None:
+    console.print(f"Tables are in {folder}")
+    if with_report:
+        from simulator.reporting.report import report
+
+        console.print(f"The report is {report(str(folder)).path}")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from simulator.errors import IdentityError, InputError, SimulatorError, SolveError, StoreError
 
 if TYPE_CHECKING:
-    from simulator.api import Results, audit, capacity, compare, read, run, score, value
+    from simulator.api import Results, audit, capacity, compare, read, report, run, score, value
 
 __all__ = [
     "IdentityError",
@@ -19,6 +19,7 @@ __all__ = [
     "capacity",
     "compare",
     "read",
+    "report",
     "run",
     "score",
     "value",

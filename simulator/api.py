@@ -19,6 +19,7 @@ from simulator.pipeline.compare import prepared_comparison
 from simulator.pipeline.prepare import prepared
 from simulator.pipeline.scoring import score_run
 from simulator.pipeline.valuing import value_rights
+from simulator.reporting.report import report as report
 from simulator.results.schema import TABLES
 from simulator.store.run_folder import RunFolder, opened_run
 from simulator.study.reading import StudyFile, read_study_file

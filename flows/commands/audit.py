@@ -1,12 +1,34 @@
-"""The command that checks a stored run."""
+"""The commands that check a stored result and report on it."""
 
+from contextlib import suppress
 from typing import Annotated
 
 import typer
 
+from simulator.errors import StoreError
+
+FolderArgument = Annotated[str, typer.Argument(metavar="DIR", help="A stored run, comparison or capacity auction.")]
+
+
+def report(folder: FolderArgument) -> None:
+    """Write DIR/report.html, one page that works offline."""
+    from simulator.reporting.report import report as write_report
+
+    typer.echo(f"The report is {write_report(folder).path}")
+
+
+def _renew_report(folder: str, passed: bool) -> None:
+    """A report states the audit's result. One of tables that failed is removed, as they may not even be readable."""
+    from simulator.store.run_folder import REPORT, VERDICT, RunFolder
+
+    files = RunFolder(folder).files
+    if files.exists(REPORT) and files.exists(VERDICT):
+        with suppress(StoreError):  # as in a folder that is read-only
+            report(folder) if passed else files.remove(REPORT)
+
 
 def audit(
-    folder: Annotated[str, typer.Argument(metavar="DIR", help="A stored run, comparison or auction.")],
+    folder: FolderArgument,
     ignore_hashes: Annotated[bool, typer.Option("--ignore-hashes", help="Recompute only; skip file hashes.")] = False,
     resolve: Annotated[
         list[str] | None,
@@ -19,6 +41,7 @@ def audit(
     verdict = run_audit(folder, ignore_hashes=ignore_hashes, resolve=resolve or [])
     for line in (*verdict.failures, *verdict.notes):
         typer.echo(str(line))
+    _renew_report(folder, verdict.passed)
     if verdict.passed:
         hashes = ", with file hashes ignored" if ignore_hashes else ""
         checks = verdict.values_checked

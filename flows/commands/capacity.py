@@ -6,7 +6,15 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from flows.commands.studies import DirectOption, OutOption, SetOption, StudyArgument, default_out, study_file_of
+from flows.commands.studies import (
+    DirectOption,
+    NoReportOption,
+    OutOption,
+    SetOption,
+    StudyArgument,
+    default_out,
+    study_file_of,
+)
 from flows.prefect_backend import prefect_backend
 
 if TYPE_CHECKING:
@@ -23,11 +31,12 @@ def capacity(
     write_case: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Also write the case with the capacities bought.")
     ] = None,
+    no_report: NoReportOption = False,
 ) -> None:
     """Clear a capacity auction, with locational reliability prices."""
     with ExitStack() as cleanup:
         backend = None if direct else cleanup.enter_context(prefect_backend())
-        from flows.terminal import console
+        from flows.terminal import console, print_places
         from simulator.pipeline.capacity import prepared_capacity, run_capacity
         from simulator.pipeline.new_folders import refuse_unless_empty, write_imported
 
@@ -50,22 +59,20 @@ def capacity(
         bought_mw = folder.table("capacity/resources").set_index("resource")["mw"]
         write_imported(str(study_file.path), overrides or [], write_case, bought_mw)
         console.print(f"The case with these capacities is {write_case / 'study.yaml'}")
-    console.print(f"Tables are in {folder}")
+    print_places(folder, not no_report)
 
 
 def _print_auction(folder: "RunFolder") -> None:
     from flows.terminal import console, plain_table
     from simulator.money import cents, dollars
-    from simulator.pipeline.capacity import capacity_warnings
+    from simulator.pipeline.capacity import capacity_warnings, scenario_count
 
     totals, units, manifest = (
         folder.table("capacity/summary").iloc[0],
         folder.table("capacity/resources"),
         folder.manifest(),
     )
-    count, is_drawn = len(folder.table("capacity/scenarios", ["hours"])), bool(folder.study().capacity.samples)
-    kind = "hours drawn" if is_drawn else "scenarios"
-    title = f"{manifest['name']}: {count:,} {kind}, {totals['short_scenarios']:,.0f} short"
+    title, is_drawn = f"{manifest['name']}: {scenario_count(folder)}", bool(folder.study().capacity.samples)
     figures = plain_table("", "")
     for label, name in (("Unserved energy, MWh", "unserved_{}mwh"), ("Loss of load, hours", "loss_of_load_{}hours")):
         figures.add_row(

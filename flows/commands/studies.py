@@ -26,6 +26,7 @@ SetOption = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a setting: --set crr.method=ignore.")
 ]
 DirectOption = Annotated[bool, typer.Option("--direct", help="Run in this process, without Prefect.")]
+NoReportOption = Annotated[bool, typer.Option("--no-report", help="Do not write report.html.")]
 WorkersOption = Annotated[int | None, typer.Option(min=1, metavar="N", help="Spread the steps over N Dask processes.")]
 ClusterOption = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Spread them over this Dask cluster.")]
 
@@ -47,9 +48,10 @@ def run(
     direct: DirectOption = False,
     workers: WorkersOption = None,
     cluster: ClusterOption = None,
+    no_report: NoReportOption = False,
 ) -> None:
     """Run the CRR auction, the day-ahead market, real time and settlement."""
-    _carry_out(False, study, out, overrides, direct, workers, cluster)
+    _carry_out(False, study, out, overrides, direct, workers, cluster, no_report)
 
 
 def compare(
@@ -59,9 +61,10 @@ def compare(
     direct: DirectOption = False,
     workers: WorkersOption = None,
     cluster: ClusterOption = None,
+    no_report: NoReportOption = False,
 ) -> None:
     """Run a study's variants and put them side by side."""
-    _carry_out(True, study, out, overrides, direct, workers, cluster)
+    _carry_out(True, study, out, overrides, direct, workers, cluster, no_report)
 
 
 def _carry_out(
@@ -72,6 +75,7 @@ def _carry_out(
     direct: bool,
     workers: int | None,
     cluster: str | None,
+    no_report: bool,
 ) -> None:
     if direct and (workers or cluster):
         raise InputError("--direct runs in this process, so it takes neither --workers nor --cluster")
@@ -94,7 +98,7 @@ def _carry_out(
         terminal.print_comparison(folder)
     else:
         terminal.print_summary(summary_of(folder))
-    terminal.console.print(f"Tables are in {folder}")
+    terminal.print_places(folder, not no_report)
     raise_if_incomplete(folder)
 
 

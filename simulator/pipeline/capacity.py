@@ -49,6 +49,12 @@ def run_capacity(folder: RunFolder) -> None:
     folder.finish([_STEP])
 
 
+def scenario_count(folder: RunFolder) -> str:
+    samples, short = folder.study().capacity.samples, folder.table("capacity/summary")["short_scenarios"].item()
+    count = f"{samples:,} hours drawn" if samples else f"{len(folder.table('capacity/scenarios')):,} scenarios"
+    return f"{count}, {short:,} short"
+
+
 def capacity_warnings(folder: RunFolder) -> list[str]:
     totals = folder.table("capacity/summary").iloc[0]
     if not folder.study().capacity.samples or totals["effective_scenarios"] >= _FEWEST_TRUSTED:

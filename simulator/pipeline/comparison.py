@@ -7,14 +7,54 @@ import pyarrow as pa
 from simulator.clock import on_peak
 from simulator.pipeline.summary import market_figures
 from simulator.results.rows import Rows
+from simulator.results.schema import CAUSES
 from simulator.store.run_folder import RunFolder
+
+IF_ANY = {
+    "exceptional_uplift": "Exceptional dispatch uplift",
+    "out_of_market_uplift": "Out-of-market uplift",
+    "loss_surplus": "Loss surplus",
+    "virtual_profit": "Profit on virtual bids",
+}
+_LABELS = {
+    "production_cost": "Production cost",
+    "load_payments": "Paid by load",
+    "reserve_payments": "Paid for reserves",
+    "corrective_payments": "Paid for corrective capacity",
+    "uplift": "Bid cost recovery",
+    **IF_ANY,
+    "day_ahead_price": "Mean day-ahead price",
+    "real_time_price": "Mean real-time price",
+    "congestion_rent": "Congestion rent",
+    "crr_payout": "Owed to rights",
+    "net_shortfall": "Shortfall (surplus if negative)",
+    **{cause: f"  {cause.replace('_', ' ')}" for cause in CAUSES},
+    "constraint_shortfall": "Shortfall of short constraints",
+    "crr_haircut": "Cut from holders",
+    "auction_revenue": "Auction revenue",
+    "sold_mw": "Rights sold",
+    "withheld_mw": "Withheld",
+    "withheld_unused_mw": "  never needed",
+    "unserved_mwh": "Load shed",
+    "reserve_shortage_mwh": "Reserve short",
+    "undeliverable_mwh": "Reserve stranded",
+    "violation_mwh": "Flow above limits",
+}
+_UNITS = {"mw": "MW", "mwh": "MWh", "price": "$/MWh"}
+
+
+def side_by_side(totals: pd.DataFrame) -> pd.DataFrame:
+    """From `comparison` by variant: a row by label and unit for each figure that is not 0 throughout."""
+    figures = totals.assign(net_shortfall=-totals["crr_surplus"])[list(_LABELS)].T
+    figures.index = [(label, _UNITS.get(column.rpartition("_")[2], "$")) for column, label in _LABELS.items()]
+    return figures[figures.abs().max(axis=1) >= 0.05].rename_axis(columns=None)
 
 
 def comparison_tables(runs: dict[str, RunFolder]) -> dict[str, pa.Table]:
     rows, first_cost = Rows(""), pd.Series(dtype=float)
     for name, run in runs.items():
         study, days, adequacy = run.study(), run.table("settlement/days"), run.table("settlement/adequacy")
-        totals, holders = days.drop(columns="day").sum(), _holders(run)
+        totals, holders = days.drop(columns="day").sum(), holder_results(run)
         awards, withheld = run.table("crr/awards"), _withheld(run, adequacy)
         rows.add(
             "comparison",
@@ -43,7 +83,7 @@ def _mean_mw(run: RunFolder, table: pd.DataFrame, column: str) -> pd.Series:
     return table[column] * table["hours"] / run.study().hours_sold
 
 
-def _holders(run: RunFolder) -> pd.DataFrame:
+def holder_results(run: RunFolder) -> pd.DataFrame:
     awards, allocations = run.table("crr/awards"), run.table("crr/allocations")
     bought, sold = (awards[awards["side"] == side] for side in ("buy", "sell"))
     wanted = pd.concat([bought, allocations.rename(columns={"nominated_mw": "bid_mw"})], ignore_index=True)

@@ -52,6 +52,15 @@ def summary_of(folder: RunFolder) -> Summary:
     )
 
 
+def shared_warnings(summaries: dict[str, Summary]) -> list[str]:
+    """Each once, with the variants that it is about unless it is about them all."""
+    warned: dict[str, list[str]] = {}
+    for name, summary in summaries.items():
+        for warning in summary.warnings:
+            warned.setdefault(warning, []).append(name)
+    return [line if len(names) == len(summaries) else f"{', '.join(names)}: {line}" for line, names in warned.items()]
+
+
 def with_plain_names(adequacy: pd.DataFrame) -> pd.DataFrame:
     """An area or an island says what it is, as its name may be a bare number."""
     prefix = adequacy["kind"].map({"area": "Area ", "island": "Island of bus "}).fillna("").astype("str")
