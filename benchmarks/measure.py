@@ -1,5 +1,6 @@
 """Wall time and peak memory of whole processes, and the environment that the peers run in. Needs Linux's /proc."""
 
+import math
 import os
 import platform
 import shlex
@@ -9,7 +10,6 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,6 +20,7 @@ PEER_VENV = BENCHMARKS.parent / ".peers"
 PROC = Path("/proc")
 SAMPLE_INTERVAL_SECONDS = 0.05
 STDERR_TAIL_LINES = 30
+MOST_MEMORY_SHARE = 0.6
 BYTES_PER_MB = 1_000_000
 
 
@@ -28,13 +29,14 @@ class Measurement:
     seconds: float
     peak_mb: float
     stdout: str
+    was_stopped: bool
 
     def __str__(self) -> str:
         return f"{self.seconds:.1f} s, {self.peak_mb:.0f} MB"
 
 
-def measure(command: list[str], env: Mapping[str, str] | None = None, cwd: Path | str | None = None) -> Measurement:
-    """Run `command` to its end; `env` replaces the environment, as in `subprocess`.
+def measure(command: list[str], seconds: float | None = None) -> Measurement:
+    """Run `command` to its end, or stop it after `seconds` or once it fills most of the machine's memory.
 
     The peak is the largest sampled sum of resident memory over the process and its descendants, so pages that they
     share count once for each, and a child that lives under 0.1 s may be missed. Raises RuntimeError, with the tail of
@@ -42,7 +44,7 @@ def measure(command: list[str], env: Mapping[str, str] | None = None, cwd: Path 
     """
     if not (PROC / "self" / "status").exists():
         raise RuntimeError("Measuring memory needs Linux's /proc.")
-    finished = threading.Event()
+    finished, stopped = threading.Event(), threading.Event()
     # Files, not pipes: a descendant that outlives the command would hold a pipe open.
     with (
         tempfile.TemporaryFile("w+", errors="replace") as stdout,
@@ -50,21 +52,21 @@ def measure(command: list[str], env: Mapping[str, str] | None = None, cwd: Path 
         ThreadPoolExecutor(max_workers=1) as sampler,
     ):
         started_at = time.perf_counter()
-        process = subprocess.Popen(command, env=env, cwd=cwd, stdin=subprocess.DEVNULL, stdout=stdout, stderr=stderr)
+        process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=stdout, stderr=stderr)
         try:
-            peak_bytes = sampler.submit(_peak_tree_bytes, process.pid, finished)
+            peak_bytes = sampler.submit(_watch, process, finished, stopped, started_at + (seconds or math.inf))
             exit_code = process.wait()
-            seconds = time.perf_counter() - started_at
+            taken_seconds = time.perf_counter() - started_at
         finally:
             finished.set()
             process.kill()  # only an interrupted wait leaves it running
             process.wait()
-        if exit_code != 0:
+        if exit_code != 0 and not (seconds and stopped.is_set()):
             stderr.seek(0)
             tail = "".join(stderr.readlines()[-STDERR_TAIL_LINES:])
             raise RuntimeError(f"{shlex.join(map(str, command))} exited with code {exit_code}:\n{tail}")
         stdout.seek(0)
-        return Measurement(seconds, peak_bytes.result() / BYTES_PER_MB, stdout.read())
+        return Measurement(taken_seconds, peak_bytes.result() / BYTES_PER_MB, stdout.read(), stopped.is_set())
 
 
 def hardware() -> str:
@@ -91,9 +93,10 @@ def peer_python() -> Path:
     return python
 
 
-def _peak_tree_bytes(root_pid: int, finished: threading.Event) -> int:
-    peak_bytes = 0
-    tree = {root_pid}
+def _watch(process: subprocess.Popen, finished: threading.Event, stopped: threading.Event, deadline: float) -> int:
+    """The peak bytes of the process and its descendants."""
+    peak_bytes, tree = 0, {process.pid}
+    most_bytes = MOST_MEMORY_SHARE * os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     seen_pids: set[int] = set()
     while True:
         memories = [_resident_and_high_water_bytes(pid) for pid in tree]
@@ -106,6 +109,9 @@ def _peak_tree_bytes(root_pid: int, finished: threading.Event) -> int:
         while children := {pid for pid, parent in parents.items() if parent in tree} - tree:
             tree |= children
         seen_pids = live_pids
+        if time.perf_counter() > deadline or peak_bytes > most_bytes:
+            stopped.set()
+            process.kill()
         if finished.wait(SAMPLE_INTERVAL_SECONDS):
             return peak_bytes
 

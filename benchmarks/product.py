@@ -26,3 +26,14 @@ def run_once(study: object, settings: Mapping[str, object], command: str = "run"
 def overlays(*folders: str | Path) -> str:
     """The setting for some folders. A bare name is one under data/."""
     return json.dumps([str(BENCHMARKS.parent / "data" / folder) for folder in folders])
+
+
+def commitment_of(run: Path) -> str:
+    solves = json.loads((run / "manifest.json").read_text())["solves"]
+    solve = next(solve for solve in solves if solve["stage"] == "day_ahead")
+    return f"${solve['cost']:,.2f} at a gap of {solve['gap']:.2%}"
+
+
+def require_audit(run: Path) -> Measurement:
+    """Raises RuntimeError unless the run passes."""
+    return nodalsim("audit", run)

@@ -5,7 +5,21 @@ import sys
 
 from measure import hardware
 
-ROWS = ("prescient", "policies", "responses", "products", "audit", "backcasts", "reading", "capacity")
+ROWS = (
+    "prescient",
+    "egret",
+    "pypsa",
+    "large_day",
+    "growth",
+    "policies",
+    "responses",
+    "products",
+    "audit",
+    "backcasts",
+    "reading",
+    "capacity",
+    "report",
+)
 
 if __name__ == "__main__":
     wanted = sys.argv[1:] or list(ROWS)

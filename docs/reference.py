@@ -14,6 +14,8 @@ from simulator.study.settings import Study
 
 _GENERATED = "<!-- Written by docs/reference.py from the code. Run `make docs` to renew it. -->"
 
+SIDE_RUNS = ("residual", "pricing")
+
 
 def _row(*cells: str) -> str:
     return "| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |"
@@ -77,9 +79,13 @@ def _results_page() -> Iterator[str]:
     yield "# Result tables\n"
     yield "`pandas.read_parquet(DIR / table)` reads a whole table, as does `simulator.read(DIR)[table]`. DuckDB and"
     yield "Polars read `DIR/table/*.parquet`. `<market>` is `day_ahead` or `real_time`. Amounts are not rounded."
+    yield "`residual/` (residual commitment) and `pricing/` (the day-ahead market without its out-of-market constraints)"
+    yield "hold the same tables as `day_ahead/`."
     tables = result_schema.TABLES
     for name, table in tables.items():
         stage, _, own_name = name.partition("/")
+        if stage in SIDE_RUNS and f"day_ahead/{own_name}" in tables:
+            continue
         in_both = all(f"{market}/{own_name}" in tables for market in case_schema.MARKETS)
         if in_both and stage == "real_time":
             continue

@@ -12,13 +12,30 @@ SEEDS = JULY | {"days": 6, "sweep.seed": "[1, 2]"}
 def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         short, long, again = (
-            nodalsim("run", "rts_gmlc", "--direct", "--out", Path(scratch, str(days)), settings=JULY | {"days": days})
+            nodalsim(
+                "run",
+                "rts_gmlc",
+                "--direct",
+                "--no-report",
+                "--out",
+                Path(scratch, str(days)),
+                settings=JULY | {"days": days},
+            )
             for days in (3, 30, 30)
         )
         print(f"3 days {short}; 30 days {long}: {long.peak_mb / short.peak_mb:.2f} × the memory")
         print(f"30 days with nothing to do {again}; a simulated day {long.seconds / 30:.1f} s", flush=True)
         one, two = (
-            nodalsim("compare", "rts_gmlc", "--workers", count, "--out", Path(scratch, f"w{count}"), settings=SEEDS)
+            nodalsim(
+                "compare",
+                "rts_gmlc",
+                "--workers",
+                count,
+                "--no-report",
+                "--out",
+                Path(scratch, f"w{count}"),
+                settings=SEEDS,
+            )
             for count in (1, 2)
         )
         print(f"one worker {one}; two {two}: {one.seconds / two.seconds:.2f} × as fast")

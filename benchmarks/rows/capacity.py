@@ -15,7 +15,9 @@ SAMPLES = int(os.environ.get("SAMPLES", "20000"))
 def main() -> None:
     print(f"100,000 hours: {run_once('rts_capacity', {'capacity.samples': 100_000}, 'capacity')}", flush=True)
     with tempfile.TemporaryDirectory() as out:
-        ours = nodalsim("capacity", "rts_capacity", "--direct", "--out", out, settings={"capacity.samples": SAMPLES})
+        ours = nodalsim(
+            "capacity", "rts_capacity", "--direct", "--no-report", "--out", out, settings={"capacity.samples": SAMPLES}
+        )
         whole = measure([sys.executable, str(BENCHMARKS / "all_scenarios.py"), out])
         cost = simulator.read(out)["capacity/summary"]["total_cost"].item()
     print(f"{SAMPLES:,} hours: {ours}, ${cost:,.0f}; as one model {whole}, ${float(whole.stdout):,.0f}")

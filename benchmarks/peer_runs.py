@@ -1,0 +1,29 @@
+"""Time the peers as whole processes."""
+
+import json
+import tempfile
+from pathlib import Path
+
+from measure import BENCHMARKS, Measurement, measure, peer_python
+
+DISPATCHES_TIMED = 12
+
+
+def peer(script: str, *arguments: object, seconds: float | None = None) -> Measurement:
+    return measure([str(peer_python()), str(BENCHMARKS / "peers" / script), *map(str, arguments)], seconds=seconds)
+
+
+def prescient_day(day: str) -> float:
+    """Print and return the seconds of an RTS-GMLC day with reserves, scaled from its first dispatches."""
+    with tempfile.TemporaryDirectory() as scratch:
+        result = Path(scratch, "prescient.json")
+        ran = peer("prescient_day.py", "--day", day, "--dispatches", DISPATCHES_TIMED, "--reserves", "--result", result)
+        timed = json.loads(result.read_text())
+    print(
+        f"{day}: Prescient {timed['whole_day_seconds']:.0f} s, {ran.peak_mb:.0f} MB, "
+        f"scaled from {timed['seconds_before_first_dispatch']:.0f} s to commit "
+        f"and {timed['seconds_per_dispatch']:.2f} s for each of its first {DISPATCHES_TIMED} dispatches; "
+        f"commitment ${timed['commitment_objective_usd']:,.0f}",
+        flush=True,
+    )
+    return timed["whole_day_seconds"]
