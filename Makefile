@@ -19,6 +19,7 @@ lint: $(INSTALLED)
 
 docs: $(INSTALLED)
 	$(BIN)/python docs/reference.py
+	$(BIN)/python docs/surface.py
 
 bench: $(INSTALLED)
 	$(BIN)/python benchmarks/run.py $(ROW)

@@ -79,7 +79,7 @@ def _results_page() -> Iterator[str]:
     yield "# Result tables\n"
     yield "`pandas.read_parquet(DIR / table)` reads a whole table, as does `simulator.read(DIR)[table]`. DuckDB and"
     yield "Polars read `DIR/table/*.parquet`. `<market>` is `day_ahead` or `real_time`. Amounts are not rounded."
-    yield "`residual/` (residual commitment) and `pricing/` (the day-ahead market without its out-of-market constraints)"
+    yield "`residual/` (residual commitment) and `pricing/` (real time without its out-of-market contingencies)"
     yield "hold the same tables as `day_ahead/`."
     tables = result_schema.TABLES
     for name, table in tables.items():

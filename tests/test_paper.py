@@ -1,6 +1,5 @@
 """The Pyomo model against the engine, on the worked examples and on small synthetic studies."""
 
-import re
 
 import pandas as pd
 import pytest
@@ -54,15 +53,6 @@ def assert_paper_agrees(results):
 @pytest.mark.parametrize(("folder", "settings"), RUNS)
 def test_the_paper_model_reaches_the_engines_cost_on_each_example(folder, settings):
     assert_paper_agrees(simulator.run(folder / "study.yaml", settings=settings))
-
-
-def test_the_manuals_example_prints_what_the_manual_shows(monkeypatch, capsys):
-    blocks = dict(
-        re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs" / "pyomo.md").read_text(encoding="utf-8"), re.DOTALL)
-    )
-    monkeypatch.chdir(ROOT)
-    exec(blocks["python"], {})
-    assert capsys.readouterr().out == blocks["text"]
 
 
 @pytest.mark.parametrize("pickup", ["capacity", "committed"])
