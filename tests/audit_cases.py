@@ -53,7 +53,7 @@ def products_study(folder):
         "buses": "bus,area | A,west | B,east | C,east | D,east",
         "branches": " | ".join(lines),
         "generators": _TABLES["generators"] + " | BAT,C,-20,20,false,0,0,0,,0",
-        "offers": _TABLES["offers"] + " | BAT,20,0",
+        "offers": _TABLES["offers"].replace("GAS,150", "GAS,95") + " | BAT,20,0",
         "storage": "generator,capacity_mwh,efficiency,initial_mwh | BAT,50,0.9,20",
         "cost_offers": "generator,to_mw,price | GAS,300,5 | PEAK,300,5",
         "areas": "area,max_export_mw,imbalance_mw | west,550,50",

@@ -134,7 +134,7 @@ def test_a_false_infeasible_in_presolve_is_retried_without_it(study, monkeypatch
     true_run = highspy.Highs.run
     monkeypatch.setattr(highspy.Highs, "run", lambda highs: (true_run(highs), fails_once(highs)))
     monkeypatch.setattr(highspy.Highs, "getModelStatus", fails_once)
-    results = study(EXACT, **BASE_AND_PEAK, generators=units("pmin_mw", "0")).run()
+    results = study(EXACT, **BASE_AND_PEAK, generators="generator,bus,pmax_mw | BASE,A,100 | PEAK,A,100").run()
     assert lmp(results)["A"] == near(20)
     assert results.manifest["solves"][0]["retries"] == 1
 

@@ -1,6 +1,5 @@
 """The Pyomo model against the engine, on the worked examples and on small synthetic studies."""
 
-
 import pandas as pd
 import pytest
 import yaml
