@@ -29,6 +29,7 @@ $(INSTALLED): pyproject.toml constraints.txt
 	@$(PYTHON) -m venv $(VENV)
 	@$(BIN)/pip install --disable-pip-version-check --constraint constraints.txt --editable ".[dev]" \
 		> $(VENV)/install.log 2>&1 || { tail -n 30 $(VENV)/install.log; exit 1; }
+	@$(BIN)/python -m compileall -q simulator flows
 	@touch $@
 
 # Pins the versions now installed. To upgrade, empty constraints.txt and run `make clean lock`.
