@@ -29,3 +29,11 @@ def test_a_scheme_binds_and_the_rights_are_funded(results):
     assert total(results, "crr_surplus") >= 0
     assert results["settlement/ledger"]["amount"].sum() == pytest.approx(0, abs=1e-5)
     assert max(solve["gap"] for solve in results.manifest["solves"]) <= 0.01
+
+
+def test_a_sliver_of_reserve_shortage_does_not_set_the_price_while_turbines_stand_idle():
+    only_day_ahead = {"real_time.enabled": False, "residual": None, "mitigation": False, "security.out_of_market": []}
+    settings = only_day_ahead | {"start": "2020-07-16", "days": 1, "security.corrective": "ignore"}
+    results = simulator.run("rts_full_market", settings=settings)
+    assert results["day_ahead/requirements"]["shortage_mw"].max() < 1e-6
+    assert results["day_ahead/prices"]["energy"].max() < 1000  # the price of a reserve shortage

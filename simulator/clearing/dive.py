@@ -14,17 +14,20 @@ _FEAR = 3.0  # a rounding seems to lose more than it does in the end, as later o
 Rounding = tuple[Ints, float]
 
 
-def dive(clearing: Clearing, relaxed: Solution, gap: float) -> Floats | None:
-    """Values whose integers are whole, or None at a dead end. It leaves some integer columns fixed."""
+def dive(clearing: Clearing, relaxed: Solution, gap: float, up_from: float = 0.5) -> Floats | None:
+    """Values whose integers are whole, or None at a dead end. It leaves some integer columns fixed.
+
+    A value above `up_from` is first rounded up.
+    """
     try:
-        return _Dive(clearing, relaxed, gap).run() if clearing.solver.keeps_basis else None
+        return _Dive(clearing, relaxed, gap, up_from).run() if clearing.solver.keeps_basis else None
     except Infeasible:
         return None
 
 
 class _Dive:
-    def __init__(self, clearing: Clearing, relaxed: Solution, gap: float) -> None:
-        self._clearing, self._model = clearing, clearing.model
+    def __init__(self, clearing: Clearing, relaxed: Solution, gap: float, up_from: float) -> None:
+        self._clearing, self._model, self._up_from = clearing, clearing.model, up_from
         self._penalties_in_use = np.flatnonzero(relaxed.values > _WHOLE)
         self._most_cost, self._at_once = relaxed.cost + _FEAR * gap * abs(relaxed.cost), 1
 
@@ -40,9 +43,7 @@ class _Dive:
                 urgency *= is_fractional
                 items = np.argsort(-urgency.max(axis=0), kind="stable")[: is_fractional.any(axis=0).sum()]
                 choices = [
-                    _roundings(
-                        columns[:, item], values[:, item], is_fractional[:, item], int(urgency[:, item].argmax())
-                    )
+                    _roundings(columns[:, item], values[:, item], int(urgency[:, item].argmax()), self._up_from)
                     for item in items[: self._at_once]
                 ]
                 allowed = (self._most_cost - solution.cost) / (_FEAR * len(items))
@@ -54,48 +55,49 @@ class _Dive:
 
     def _round(self, cost: float, choices: list[tuple[Rounding, Rounding]], allowed: float) -> Solution:
         """While rounding to the nearest loses no more than `allowed` for each, more units are rounded at once."""
-        tried = []
-        for roundings in ([nearest for nearest, _ in choices], [choices[0][0]], [choices[0][1]])[len(choices) == 1 :]:
-            solution = self._try(roundings)
-            if solution and solution.cost - cost < allowed * len(roundings):
-                tried = [(solution, roundings)]
-                self._at_once = len(roundings) + 1 if roundings[0] is choices[0][0] else 1
+        first, other = ([rounding] for rounding in choices[0])
+        for roundings in ([nearest for nearest, _ in choices], first, other)[len(choices) == 1 :]:
+            if best := self._try(roundings, cost + allowed * len(roundings)):
+                self._at_once = 1 if roundings is other else len(roundings) + 1
                 break
-            self._at_once = 1
-            tried += [(solution, roundings)] if solution and len(roundings) == 1 else []
-        if not tried:
+        else:
+            best, roundings, self._at_once = self._try(first, np.inf), first, 1
+            if cheaper := self._try(other, best.cost if best else np.inf):
+                best, roundings = cheaper, other
+        if best is None:
             raise Infeasible("neither rounding is feasible")
-        best, roundings = min(tried, key=lambda choice: choice[0].cost)
         for run, value in roundings:
             self._model.fix(run, value)
         return best
 
-    def _try(self, roundings: list[Rounding]) -> Solution | None:
+    def _try(self, roundings: list[Rounding], cutoff: float) -> Solution | None:
         for run, value in roundings:
             self._model.fix(run, value)
         try:
-            return self._solve()
+            solution = self._solve(cutoff)
+            return solution if solution.cost < cutoff else None
         except Infeasible:
             return None
         finally:
             self._model.unfix(np.concatenate([run for run, _ in roundings]))
 
-    def _solve(self) -> Solution:
+    def _solve(self, cutoff: float = np.inf) -> Solution:
         """Penalties that the relaxation did without are made dearer, so that rounding does not lean on them."""
         unused = np.setdiff1d(self._clearing.penalty_columns(), self._penalties_in_use)
         cost = self._model.cost[unused]
         self._model.cost[unused] = cost * _PENALTY_FACTOR
         try:
-            return self._clearing.solver.solve_linear(trust_infeasible=True)
+            return self._clearing.solver.solve_linear(cutoff)
         finally:
             self._model.cost[unused] = cost
 
 
-def _roundings(columns: Ints, values: Floats, is_fractional: Bools, slot: int) -> tuple[Rounding, Rounding]:
-    """The nearest, then the other."""
+def _roundings(columns: Ints, values: Floats, slot: int, up_from: float) -> tuple[Rounding, Rounding]:
+    """The first to try, then the other."""
+    is_fractional = np.abs(values - values.round()) > _WHOLE
     up = (columns[_run_around(slot, is_fractional & (values >= values[slot] - _WHOLE))], 1.0)
     down = (columns[_run_around(slot, is_fractional & (values <= values[slot] + _WHOLE))], 0.0)
-    return (up, down) if values[slot] > 0.5 else (down, up)
+    return (up, down) if values[slot] > up_from else (down, up)
 
 
 def _run_around(slot: int, marks: Bools) -> slice:

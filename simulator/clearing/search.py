@@ -62,7 +62,7 @@ class Search:
         if start is not None:
             kept = Committed(self.priced(start), relaxed.cost)
             if kept.gap <= self._gap and self._model.integers_are_fixed:
-                return kept
+                return self._without_needless_penalties(kept, relaxed)
             self._model.unfix()
         best, ways = None, [partial(dive, self._clearing, relaxed, self._gap), partial(self._nearby, relaxed)]
         for way in ways if self._model.rows.count < _MOST_ROWS_FOR_DIVING else reversed(ways):
@@ -80,8 +80,7 @@ class Search:
         found = Committed(self.priced(rounded), relaxed.cost)
         if not self._model.integers_are_fixed:  # the pricing run brought in new ones
             return None
-        if found.gap > self._gap:
-            found = self._without_needless_penalties(found, relaxed)
+        found = self._without_needless_penalties(found, relaxed)
         if best is None or found.solution.cost < best.solution.cost:
             return found
         return replace(best, solution=self.priced(best.solution.values))
@@ -125,14 +124,22 @@ class Search:
 
     def _without_needless_penalties(self, best: Committed, relaxed: Solution) -> Committed:
         """Within a gap, a commitment may shed a sliver of load and so set a penalty price. Prefer one that does not."""
-        needless = self._penalised(best.solution) & ~self._penalised(relaxed)
-        if not needless.any():
-            return best
+        for only_adds in (True, True, False):
+            needless = self._penalised(best.solution) & ~self._penalised(relaxed)
+            if not needless.any():
+                break
+            best = self._repaired(best, relaxed, needless, only_adds)
+        return best
+
+    def _repaired(self, best: Committed, relaxed: Solution, needless: Bools, only_adds: bool) -> Committed:
+        """Round again near those intervals. A sliver of shortage can cost less than a start, so adding rounds up."""
         is_near = np.convolve(needless, np.ones(2 * _REPAIR_INTERVALS + 1))[_REPAIR_INTERVALS:-_REPAIR_INTERVALS] > 0
+        columns = self._clearing.integer_columns()
+        values = best.solution.value_of(columns).round()
+        is_kept = ~is_near[:, None] | ((values > 0) & only_adds)
         self._model.unfix()
-        far = self._clearing.integer_columns()[~is_near]
-        self._model.fix(far, best.solution.value_of(far).round())
-        rounded = dive(self._clearing, relaxed, self._gap)
+        self._model.fix(columns[is_kept], values[is_kept])
+        rounded = dive(self._clearing, relaxed, self._gap, up_from=0.0 if only_adds else 0.5)
         if rounded is not None:
             repaired = replace(best, solution=self.priced(rounded))
             if self._model.integers_are_fixed and repaired.gap <= max(self._gap, best.gap):

@@ -36,15 +36,22 @@ class Highs:
         self._linear = Loaded(model, whole=False)
         _set(self._linear.highs, _QUICK_OPTIONS if is_well_scaled and not model.is_integer.any() else _CAREFUL_OPTIONS)
 
-    def solve_linear(self, trust_infeasible: bool = False) -> Solution:
-        """The optimum with integer columns free to take any value within their bounds."""
+    def solve_linear(self, cutoff: float | None = None) -> Solution:
+        """The optimum with integer columns free to take any value within their bounds.
+
+        A `cutoff` makes it a trial, which is called infeasible with no second look, also once it seems to cost more.
+        """
         loaded, highs = self._linear, self._linear.updated()
         while True:
+            highs.setOptionValue("objective_bound", np.inf if cutoff is None else cutoff)
             highs.run()
+            highs.setOptionValue("objective_bound", np.inf)
+            if highs.getModelStatus() == _STATUS.kObjectiveBound:
+                raise Infeasible(f"{self.model.name}: the cost is above its cutoff")
             if highs.getModelStatus() not in _SOLVED:
                 if loaded.load_what_is_missed(None):
                     continue
-                self._retry(highs, _NO_SOLUTION if trust_infeasible else ())
+                self._retry(highs, () if cutoff is None else _NO_SOLUTION)
             if highs.getModelStatus() not in _SOLVED:
                 raise self._failure(highs)
             if not loaded.load_what_is_missed(solution := loaded.solution()):

@@ -41,7 +41,7 @@ class ThroughPyomo:
             return False
         return True
 
-    def solve_linear(self, trust_infeasible: bool = False) -> Solution:
+    def solve_linear(self, cutoff: float | None = None) -> Solution:
         solution, nudged, self._nudged = self._solve(integer=False), self._nudged, None
         if nudged is None or len(nudged[0].duals) != len(solution.duals):
             return solution

@@ -97,7 +97,7 @@ class Dispatch:
         problem, count = self._problem, -1
         while self.model.rows.count > count:
             self._nodal.apply_bounds()
-            solution, count = self._solver.solve_linear(trust_infeasible=True), self.model.rows.count
+            solution, count = self._solver.solve_linear(cutoff=np.inf), self.model.rows.count
             for network, rows in problem.batch.networks:
                 flows_mw = problem.flows_mw(network, rows, solution.values[self.columns[rows]])
                 is_over = np.abs(flows_mw) > problem.batch.limit_mw[rows] + TOLERANCE_MW / 10
