@@ -58,11 +58,11 @@ def dispatch_study(name: str, folder: Path, rating_factor: float) -> Path:
     return _write(folder, {"hours": 1, "real_time": {"enabled": False}}, **tables, contingencies=losses)
 
 
-def market_day_study(name: str, folder: Path, bids: int = 2000) -> Path:
+def market_day_study(name: str, folder: Path, bids: int = 2000, commits: bool = True) -> Path:
     """A whole day against every branch and generator loss. Commitment data, load shapes and bids are synthetic."""
     _import(name, folder)
     random, units, loads = np.random.default_rng(0), _read(folder, "generators"), _read(folder, "loads")
-    is_thermal = units["fuel"].isin(["coal", "ng"]) & (units["pmin_mw"] < units["pmax_mw"])
+    is_thermal = units["fuel"].isin(["coal", "ng"]) & (units["pmin_mw"] < units["pmax_mw"]) & commits
     slow_h = np.where(units["fuel"] == "coal", 8, np.where(units["pmax_mw"] > 150, 5, 1))
     thermal = {"committable": True, "min_up_h": slow_h, "min_down_h": slow_h, "startup_cost": 30 * units["pmax_mw"]}
     added = pd.DataFrame(thermal | {"ramp_mw_per_min": 0.02 * units["pmax_mw"]})[is_thermal]

@@ -1,4 +1,4 @@
-"""a whole day on ACTIVSg10k with every branch and generator loss, against Prescient's 73-bus day, and its report"""
+"""a whole day on ACTIVSg10k with every branch and generator loss, against Prescient's 73-bus day"""
 
 import tempfile
 from pathlib import Path
@@ -13,7 +13,5 @@ def main() -> None:
         study, out = market_day_study("case_ACTIVSg10k", Path(scratch, "case")), Path(scratch, "run")
         ours = nodalsim("run", study, "--direct", "--no-report", "--out", out)
         print(f"nodalsim: {ours}; {commitment_of(out)}", flush=True)
-        report = nodalsim("report", out)
-        print(f"its report: {report}, a file of {(out / 'report.html').stat().st_size / 1e6:.1f} MB", flush=True)
         print(f"{ours.seconds / prescient_day('2020-07-06'):.2f} × Prescient's time", flush=True)
         print(f"its audit: {require_audit(out)}")
