@@ -148,3 +148,17 @@ def test_a_loss_that_leaves_nobody_to_pick_up_is_unsecurable(study):
     tables = TWO_BUSES | {"generators": "generator,bus,pmax_mw,pickup_mw | GA,A,500, | GB,B,500,0"}
     results = study({"security": {"generator_losses": "all"}}, **tables, branches=f"{LIMITED} | AB,A,B,0.1,400,").run()
     assert results["day_ahead/unsecurable"]["contingency"].tolist() == ["loss_GA"]
+
+
+def test_more_overloads_than_one_round_adds_are_all_relieved(study):
+    spokes = range(250)
+    results = study(
+        {"real_time": {"enabled": False}},
+        buses="bus | HUB" + "".join(f" | B{n}" for n in spokes),
+        branches="branch,from_bus,to_bus,x,normal_mw" + "".join(f" | L{n},B{n},HUB,0.1,1" for n in spokes),
+        generators="generator,bus,pmax_mw | DEAR,HUB,1000" + "".join(f" | G{n},B{n},2" for n in spokes),
+        offers="generator,to_mw,price | DEAR,1000,50" + "".join(f" | G{n},2,10" for n in spokes),
+        loads="load,bus,mw | L,HUB,600",
+    ).run()
+    assert dispatch(results)["DEAR"] == near(600 - 250 * 1)
+    assert results["day_ahead/constraints"]["shadow_price"].tolist() == near([50 - 10] * 250)

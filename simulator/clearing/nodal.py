@@ -25,6 +25,7 @@ class NodalRows:
         self.model, self.slots = model, slots
         self.fixed_mw: Floats = np.zeros((len(slots), point_count))  # injections that are not columns
         self.factors: Floats = np.zeros((0, point_count))
+        self._room_for_factors = self.factors  # it grows by doubling, as large networks have thousands of keys
         self.rows: Ints = np.zeros((0, len(slots)), dtype=int)
         self.lower: Floats = np.zeros((0, len(slots)))
         self.upper: Floats = np.zeros((0, len(slots)))
@@ -46,7 +47,10 @@ class NodalRows:
 
     def add_key(self, family: str, label: str, factors: Floats) -> int:
         self._names.append((family, label))
-        self.factors = np.vstack([self.factors, factors])
+        if len(self._names) > len(self._room_for_factors):
+            self._room_for_factors = np.vstack([self.factors, np.zeros((len(self._names), len(factors)))])
+        self.factors = self._room_for_factors[: len(self._names)]
+        self.factors[-1] = factors
         self.rows = np.vstack([self.rows, np.full(len(self.slots), ABSENT)])
         self.lower = np.vstack([self.lower, np.full(len(self.slots), -np.inf)])
         self.upper = np.vstack([self.upper, np.full(len(self.slots), np.inf)])

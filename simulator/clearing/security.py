@@ -15,6 +15,7 @@ from simulator.solver.model import ABSENT, Solution
 
 BINDING_PRICE = 1e-7
 _NO_EFFECT = 1e-9
+_MOST_AT_ONCE = 100  # new limits: the worst overloads often relieve thousands of others
 _NEARLY_FULL = 0.8  # a limit that is exceeded in one hour gets rows in the hours that come this close
 
 
@@ -97,9 +98,12 @@ class Security(Part):
         rows_before, self._beyond_help = self.model.rows.count, []
         for state, slots in self.frame.window.slots_by_network.items():
             for flows in state.near_limits(point_mw[slots].T):
-                for element in np.unique(flows.elements).tolist():
+                most_keys = len(self._watched) + _MOST_AT_ONCE
+                for element in _in_turn(flows):
                     pairs = Flows(*(part[flows.elements == element] for part in flows))
                     self._add_worst(state, slots, pairs, self.relaxed_mw(solution, element, pairs.contingencies[0]))
+                    if len(self._watched) >= most_keys and self.model.rows.count > rows_before:
+                        break
         if self.model.rows.count == rows_before:
             return False
         self.update(self.frame.window)
@@ -181,3 +185,12 @@ class Security(Part):
     def beyond_help(self, slots: Ints) -> list[tuple[int, Limit, float, float]]:
         """The overloads of the last screen that no dispatch affects: interval, limit, flow and rating."""
         return [(self.frame.window.at[slot], *rest) for slot, *rest in self._beyond_help if slot in slots]  # type: ignore[misc]
+
+
+def _in_turn(flows: Flows) -> list[int]:
+    """The elements, most overloaded first if there are too many for one round."""
+    elements = np.unique(flows.elements)
+    if len(elements) > _MOST_AT_ONCE:
+        loading = np.abs(flows.flow_mw).max(axis=1) / np.maximum(flows.limit_mw, TOLERANCE_MW)
+        elements = flows.elements[np.argsort(-loading, kind="stable")]
+    return list(dict.fromkeys(elements.tolist()))
