@@ -9,7 +9,7 @@ run: $(INSTALLED)
 	@$(BIN)/nodalsim run rts_gmlc
 
 test: $(INSTALLED)
-	$(BIN)/pytest --numprocesses 2 --dist loadgroup --quiet
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadgroup --quiet
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -1,4 +1,5 @@
 import os
+import signal
 
 import pytest
 
@@ -29,3 +30,10 @@ def private_prefect_home(tmp_path_factory):
         patch.setenv("PREFECT_HOME", str(home / "prefect"))
         patch.setenv("XDG_CACHE_HOME", str(home / "cache"))
         yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def interruptible_children():
+    """A background job inherits Ctrl-C as ignored, and would pass that on to the commands that tests stop."""
+    if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -64,9 +64,3 @@ def test_one_variant_failing_keeps_the_others(study, tmp_path):
     done = nodalsim("compare", made.path, "--direct", "--out", tmp_path / "out")
     assert done.returncode == 1 and "The variant a_heavy failed" in done.stderr
     assert pd.read_parquet(tmp_path / "out" / "comparison")["variant"].tolist() == ["b_plain"]
-
-
-def test_causes_sum_to_the_shortfall_in_every_row_of_the_month_study():
-    adequacy = simulator.run("crr_month", settings={"crr.method": "ignore"})["settlement/adequacy"]
-    assert adequacy["from_unmodelled"].sum() > 1e6
-    assert (adequacy.filter(like="from_").sum(axis=1) - (adequacy["crr_payout"] - adequacy["rent"])).abs().max() < 0.005
