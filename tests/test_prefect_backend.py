@@ -137,8 +137,6 @@ def test_failure_reaches_the_caller_quietly_when_prefect_was_imported_first(star
 @posix_only
 def test_ctrl_c_stops_flow_and_server_quietly(start):
     run = start("""
-        import signal
-        signal.signal(signal.SIGINT, signal.default_int_handler)  # background jobs inherit SIGINT ignored
         try:
             with prefect_backend() as backend:
                 backend.wait_until_ready()
