@@ -64,6 +64,14 @@ def test_a_fast_unit_starts_after_its_notice(study, start_minutes, shed_mwh):
     assert paid(results, "bid_cost_recovery") == near({"PEAK": 500} if start_minutes < 60 else {})
 
 
+@pytest.mark.parametrize(("initial_mw", "shed_mwh"), [("", 0), (0, 30 * 10 / 60)])
+def test_only_a_unit_known_to_be_off_needs_notice_in_the_first_interval(study, initial_mw, shed_mwh):
+    generators = "generator,bus,pmin_mw,pmax_mw,committable,startup_cost,start_minutes,initial_mw"
+    generators += f" | BASE,A,0,100 | PEAK,A,10,100,yes,500,10,{initial_mw}"
+    results = study(**TWO_UNITS | {"generators": generators}, real_time__load_mw=series(5, L=[130] * 12)).run()
+    assert total(results, "unserved_mwh") == near(shed_mwh)
+
+
 def test_a_unit_ramps_down_in_time_for_its_stop(study):
     results = study(
         {"hours": 2, "day_ahead": {"gap": 0}},

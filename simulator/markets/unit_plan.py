@@ -96,6 +96,8 @@ def _run_for(
     earlier = np.flatnonzero(np.append(before.online[unit] and not before.is_free[unit], online[now:first]))
     if len(earlier) and first < now + earlier[-1] + max(down, 1):
         first, start_cost = now + earlier[-1], 0.0  # it stays on in place of stopping
+    elif first == now and before.is_free[unit]:  # before a run begins, the shortage would have been seen coming
+        last, start_cost = max(last, first + int(whole_intervals(units.min_up_h[unit], hours_each))), 0.0
     else:
         rested = 0 if len(earlier) else whole_intervals(units.min_down_h[unit] - before.hours[unit], hours_each)
         notice = whole_intervals(units.start_minutes[unit] / 60, hours_each)
