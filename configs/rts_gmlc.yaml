@@ -13,6 +13,8 @@ day_ahead:
   gap: 0.01
 real_time:
   random_outages: true
+  # At the default of $1,000, a swing of load within the hour can set that price in the pocket of buses 207 and 208.
+  release_price: 100
   bid_changes:
     # Gas units ask 10% more over the evening peak.
     - {fuels: [Gas CC, Gas CT], hours_ending: [17, 18, 19, 20], multiply: 1.1}

@@ -107,10 +107,11 @@ def test_awards_are_held_in_real_time_or_cleared_again(study, rule, holder):
     assert held(results, market="real_time") == near({holder: 40})
 
 
-def test_a_held_award_is_released_at_the_penalty_before_load_is_shed(study):
+@pytest.mark.parametrize(("release_price", "paid_price"), [(None, 1000), (70, 70)])
+def test_a_held_award_is_released_at_its_price_before_load_is_shed(study, release_price, paid_price):
     tables = SPIN | {"reserve_products": f"{PRODUCTS},shortage_price | spin,40,10,up,100"}
     results = study(
         **tables, reserve_offers=f"{OFFERS} | DEAR,spin,99,0", real_time__load_mw=series(5, L=[275] * 12)
-    ).run()
+    ).run({"real_time.release_price": release_price})
     assert held(results, "released_mw", "real_time") == near({"DEAR": 15})
-    assert (total(results, "unserved_mwh"), lmp(results, "real_time")["A"]) == near((0, 50 + 1000 + 100))
+    assert (total(results, "unserved_mwh"), lmp(results, "real_time")["A"]) == near((0, 50 + paid_price + 100))

@@ -158,7 +158,7 @@ class Reserves:
         """[interval, unit]: what 1 MW more output forgoes in reserves. Also checks each award against its price."""
         cells, check = self.cells, "reserves against price"
         margin = cells["price"] - self._offer_price
-        penalty = np.maximum(self.market.system.study.penalties.reserve, self._offer_price)
+        penalty = np.maximum(self.market.system.study.release_price, self._offer_price)
         is_held = self.mw < self._held_mw[1] + MW
         worth_last = np.where(self.mw > MW, margin + penalty * is_held, np.inf)
         can_grow = self.mw < np.minimum(self._offer_mw, self._reach_mw) - MW

@@ -21,7 +21,7 @@ class Reserves(Part):
         super().__init__(frame)
         system, model, self._energy = self.system, self.model, energy
         self.offers = offers = system.reserve_offers
-        units, self._table, penalty = system.units, system.case["reserve_products"], system.study.penalties.reserve
+        units, self._table = system.units, system.case["reserve_products"]
         self._of_unit = matrix_of(np.arange(len(offers.unit)), offers.unit, 1.0, (len(offers.unit), len(units.names)))
         self._starts_in_time = (units.start_minutes[offers.unit] <= offers.minutes) & units.committable[offers.unit]
         axes = (frame.slots, units.names[offers.unit] + "," + offers.product)
@@ -29,7 +29,7 @@ class Reserves(Part):
         self._awards, self._releases = [], []  # online, then offline
         for name, where in (("reserve", np.True_), ("offline_reserve", self._starts_in_time & ~offers.is_spinning)):
             self._awards.append(model.add_columns(name, axes, where, cost=offers.price + TIE_BREAK))
-            cost = np.maximum(penalty - offers.price, TIE_BREAK)
+            cost = np.maximum(system.study.release_price - offers.price, TIE_BREAK)
             self._releases.append(
                 model.add_columns(f"released_{name}", axes, where & is_held, cost=cost, seldom_used=True)
             )
@@ -163,7 +163,8 @@ class Reserves(Part):
         return len(self._loss_keys) > count
 
     def penalty_columns(self) -> list[Ints]:
-        return [self._shortage, *self._releases]
+        is_last_resort = self.system.study.release_price >= self.system.study.penalties.reserve
+        return [self._shortage, *self._releases] if is_last_resort else [self._shortage]
 
     def awarded_mw(self, solution: Solution) -> Floats:
         """[slot, offer]"""

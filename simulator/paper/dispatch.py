@@ -132,7 +132,7 @@ def _stored_cost_per_hour(run: Run, market: str, interval: Intervals) -> float:
         cost += (row.cost - row.startup_cost) / interval.hours_each + penalties.surplus * row.surplus_mw
         cost += area_under(curves[row.resource], row.shed_mw) if row.kind == "load" else 0.0
     for row in run.stored_at(f"{market}/reserves", interval.start):
-        cost += row.cost / interval.hours_each + TIE_BREAK * row.mw + penalties.reserve * row.released_mw
+        cost += row.cost / interval.hours_each + TIE_BREAK * row.mw + run.study.release_price * row.released_mw
     prices = {(row.product, given(row.area, None)): row.shortage_price for row in run.rows("reserve_products")}
     for row in run.stored_at(f"{market}/requirements", interval.start):
         cost += given(prices[row.product, given(row.area, None)], penalties.reserve) * row.shortage_mw

@@ -125,4 +125,4 @@ def hold_awards(block: Block, run: Run, now: Conditions, ceiling_mw: dict[str, f
     block.held = pyo.Constraint(
         list(held_mw), rule=lambda _, *key: block.reserve_mw[key] + block.released_mw[key] >= held_mw[key]
     )
-    return run.study.penalties.reserve * sum(block.released_mw.values())
+    return run.study.release_price * sum(block.released_mw.values())

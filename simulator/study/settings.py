@@ -113,6 +113,9 @@ class RealTime(Section):
     reserves: Literal["held", "recleared"] = Field(
         default="held", description="Hold the day-ahead reserve awards, or clear them all again."
     )
+    release_price: float | None = Field(
+        default=None, gt=0, description="$/MWh for releasing a held reserve award. By default, `penalties.reserve`."
+    )
     transfers: bool = Field(default=True, description="`false` holds each of `areas` to its day-ahead net export.")
     random_outages: bool = Field(default=False, description="Draw forced outages from `outage_rate` and `repair_h`.")
     bid_changes: list[BidChange] = Field(
@@ -206,7 +209,7 @@ class Scale(Section):
 
 class Penalties(Section):
     transmission: float = Field(default=2000, gt=0, description="$/MWh for flow above a limit.")
-    reserve: float = Field(default=1000, gt=0, description="$/MWh for reserve that is short, undeployable or released.")
+    reserve: float = Field(default=1000, gt=0, description="$/MWh for reserve that is short or undeployable.")
     unserved: float = Field(default=10000, gt=0, description="$/MWh for shed load that has no `shed_steps`.")
     surplus: float = Field(default=1000, gt=0, description="$/MWh for output forced below a unit's minimum.")
     self_schedule: float = Field(default=1500, gt=0, description="$/MWh for cutting an energy bid that has no price.")
@@ -313,6 +316,10 @@ class Study(Section):
     def secured(self) -> Self:
         """The study as real-time dispatch sees it."""
         return self.model_copy(update={"security": self.security.model_copy(update={"out_of_market": []})})
+
+    @property
+    def release_price(self) -> float:
+        return self.real_time.release_price or self.penalties.reserve
 
     @property
     def trading_days(self) -> list[date]:
