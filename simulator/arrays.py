@@ -14,7 +14,7 @@ Names = NDArray[np.object_]
 
 def matrix_of(rows: ArrayLike, columns: ArrayLike, values: ArrayLike, shape: tuple[int, int]) -> sparse.csr_array:
     """A sparse matrix from its entries. Entries in the same place add up."""
-    places = (np.asarray(rows, dtype=int), np.asarray(columns, dtype=int))
+    places = (np.asarray(rows, dtype=np.int32), np.asarray(columns, dtype=np.int32))
     return sparse.csr_array((np.broadcast_to(np.asarray(values, dtype=float), places[0].shape), places), shape=shape)
 
 

@@ -18,11 +18,16 @@ from simulator.clearing.responses import Responses
 from simulator.clearing.security import Security
 from simulator.clearing.storage import Storage
 from simulator.clearing.surplus import Surplus
+from simulator.errors import SolveError
+from simulator.solver.by_slot import BySlot
 from simulator.solver.choice import solver_for
+from simulator.solver.highs import Highs
 from simulator.solver.model import Goal, Infeasible, Solution
+from simulator.solver.sifting import Sifting
 from simulator.system.system import System
 
 _NUDGE = 1e-6  # of load
+_MOST_UNIT_HOURS = 8000  # to commit in one model
 
 
 class Clearing:
@@ -77,6 +82,35 @@ class Clearing:
             solution = self._priced() if for_prices else self.solver.solve_linear()
             if not self.extend(solution):
                 return solution
+
+    @property
+    def is_large(self) -> bool:
+        """Too large a commitment to give the solver whole."""
+        return self.solver.keeps_basis and self.energy.is_decided.sum() * len(self.frame.slots) > _MOST_UNIT_HOURS
+
+    def sifted(self, gap: float) -> tuple[Solution, Floats] | None:
+        """The relaxation within `gap` of its bound, and its rounding. None leaves the model to be solved whole."""
+        self._break_ties(False)
+        for part in self.parts:
+            part.begin_solve()
+        try:
+            sifting = Sifting(self.model, self._solved_by_slot().solve().duals, self.extend)
+            relaxed = sifting.solve(gap)
+            return (relaxed, sifting.rounded(relaxed)) if relaxed else None
+        except SolveError:
+            self.model.unfix()
+            return None
+
+    def restart(self) -> None:
+        """Give the solver only what is free now, and a basis from each slot alone."""
+        self.solver = solver = Highs(self.model)
+        solver.start_from(self._solved_by_slot().basis())
+
+    def _solved_by_slot(self) -> BySlot:
+        slots = BySlot(self.model, self.frame.slots)
+        while self.security.extend(solution := slots.solve(), self.nodal.injections(solution)):
+            self.nodal.apply_bounds()
+        return slots
 
     def solve_integer(self, goal: Goal, start: Floats | None = None) -> Solution:
         """With the limits that the model has so far."""

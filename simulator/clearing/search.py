@@ -4,8 +4,10 @@ The relaxation finds the limits that matter and gives a true bound. A dive, or a
 it, which often meets the gap with no tree. Otherwise the integer solver goes on from that start.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from math import isclose
 
 import numpy as np
 
@@ -16,9 +18,8 @@ from simulator.errors import SolveError
 from simulator.solver.model import Goal, Infeasible, Solution
 
 _REPAIR_INTERVALS = 4  # on each side of a needless penalty
-_NEARLY_THERE = 2.0  # times the gap: from such a start, a better bound is all that is missing
 _NEARBY_NODES = 50
-_MOST_ROWS_FOR_DIVING = 100_000  # above it, solving the whole model again and again is the slower way
+_SIFTING_SHARE = 0.25  # of the gap, which the bound may fall short of the relaxation by
 _NO_PENALTY = 1e-2  # $ an hour
 
 
@@ -52,32 +53,41 @@ class Search:
         self._model.unfix()
         integers = np.flatnonzero(self._model.is_integer[: len(values) - 1])
         self._model.fix(integers, values[integers].round())
+        if self._clearing.is_large:
+            self._clearing.restart()
         return self._clearing.solve()
 
     def _search(self, start: Floats | None) -> Committed:
         self._model.unfix()
-        relaxed = self._clearing.solve(for_prices=not self._model.is_integer.any())
         if not self._model.is_integer.any():
-            return Committed(relaxed, relaxed.cost)
+            solution = self._clearing.solve()
+            if not self._model.is_integer.any():
+                return Committed(solution, solution.cost)
+        relaxed, rounding = self._relaxed()
         if start is not None:
-            kept = Committed(self.priced(start), relaxed.cost)
+            kept = Committed(self.priced(start), relaxed.bound)
             if kept.gap <= self._gap and self._model.integers_are_fixed:
                 return self._without_needless_penalties(kept, relaxed)
             self._model.unfix()
-        best, ways = None, [partial(dive, self._clearing, relaxed, self._gap), partial(self._nearby, relaxed)]
-        for way in ways if self._model.rows.count < _MOST_ROWS_FOR_DIVING else reversed(ways):
-            best = self._better(best, way(), relaxed)
-            if best and best.gap <= self._gap + 1e-9:
-                return best
+        best = self._better(None, rounding(), relaxed)
+        if not self._is_enough(best):
             self._model.unfix()
-            if best and best.gap < _NEARLY_THERE * self._gap:
-                break
-        return self._without_needless_penalties(self._branch(best, relaxed.cost), relaxed)
+            best = self._better(best, self._nearby(relaxed, best), relaxed)
+        if best and self._is_enough(best):
+            return best
+        return self._without_needless_penalties(self._branch(best, relaxed.bound), relaxed)
+
+    def _relaxed(self) -> tuple[Solution, Callable[[], Floats | None]]:
+        """The relaxation, and the quickest way to round it."""
+        if self._clearing.is_large and (sifted := self._clearing.sifted(_SIFTING_SHARE * self._gap)):
+            return sifted[0], lambda: sifted[1]
+        relaxed = self._clearing.solve(for_prices=False)
+        return relaxed, partial(dive, self._clearing, relaxed, self._gap)
 
     def _better(self, best: Committed | None, rounded: Floats | None, relaxed: Solution) -> Committed | None:
         if rounded is None:
             return best
-        found = Committed(self.priced(rounded), relaxed.cost)
+        found = Committed(self.priced(rounded), relaxed.bound)
         if not self._model.integers_are_fixed:  # the pricing run brought in new ones
             return None
         found = self._without_needless_penalties(found, relaxed)
@@ -85,20 +95,23 @@ class Search:
             return found
         return replace(best, solution=self.priced(best.solution.values))
 
+    def _is_enough(self, best: Committed | None) -> bool:
+        return best is not None and best.gap <= self._gap + 1e-9
+
     def _enough(self, bound: float) -> float:
         """The highest cost that is within the gap."""
         return bound / (1 - np.sign(bound) * self._gap)
 
-    def _nearby(self, relaxed: Solution) -> Floats | None:
-        """A short search among the hours that the relaxation left in doubt."""
+    def _nearby(self, relaxed: Solution, best: Committed | None) -> Floats | None:
+        """A short search among the units that the relaxation left in doubt, or that `best` runs otherwise."""
         columns = self._clearing.integer_columns()
         values = relaxed.value_of(columns)
-        is_sure = np.abs(values - values.round()) < 1e-6
-        self._model.fix(columns[is_sure], values[is_sure].round())
+        whole = (best.solution.value_of(columns) if best else values).round()
+        is_sure = (np.abs(values - whole) < 1e-6).all(axis=0)
+        self._model.fix(columns[:, is_sure], whole[:, is_sure])
+        goal = Goal(self._gap / 2, self._seconds, self._enough(relaxed.bound), _NEARBY_NODES)
         try:
-            return self._clearing.solve_integer(
-                Goal(self._gap / 2, self._seconds, self._enough(relaxed.cost), _NEARBY_NODES)
-            ).values
+            return self._clearing.solve_integer(goal, best.solution.values if best else None).values
         except SolveError:
             return None
 
@@ -124,11 +137,14 @@ class Search:
 
     def _without_needless_penalties(self, best: Committed, relaxed: Solution) -> Committed:
         """Within a gap, a commitment may shed a sliver of load and so set a penalty price. Prefer one that does not."""
-        for only_adds in (True, True, False):
-            needless = self._penalised(best.solution) & ~self._penalised(relaxed)
-            if not needless.any():
-                break
-            best = self._repaired(best, relaxed, needless, only_adds)
+        for only_adds, attempts in ((True, 2), (False, 1)):
+            for _ in range(attempts):
+                needless, before = self._penalised(best.solution) & ~self._penalised(relaxed), best.solution.cost
+                if not needless.any():
+                    return best
+                best = self._repaired(best, relaxed, needless, only_adds)
+                if isclose(best.solution.cost, before):
+                    break
         return best
 
     def _repaired(self, best: Committed, relaxed: Solution, needless: Bools, only_adds: bool) -> Committed:

@@ -8,7 +8,7 @@ import numpy as np
 
 from simulator.arrays import Floats, Ints
 from simulator.errors import SolveError
-from simulator.solver.loaded import Loaded
+from simulator.solver.loaded import Basis, Loaded
 from simulator.solver.model import Block, Goal, Infeasible, Model, Solution
 
 _STATUS = highspy.HighsModelStatus
@@ -16,6 +16,8 @@ _SOLVED = (_STATUS.kOptimal, _STATUS.kModelEmpty)
 _NO_SOLUTION = (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible)
 _GOAL_MET = (_STATUS.kObjectiveTarget, _STATUS.kSolutionLimit)
 _FEASIBLE_POINT = 2
+_DEVEX = 1
+_LARGE_ROWS = 60_000
 # MW and dollars need no scaling, and perturbed costs make a warm start wander among ties. A retry has both.
 _QUICK_OPTIONS: dict[str, object] = {
     "simplex_scale_strategy": 0,
@@ -31,10 +33,15 @@ class Highs:
     keeps_basis = True
 
     def __init__(self, model: Model, is_well_scaled: bool = True) -> None:
-        self.model = model
-        self.retries = 0
-        self._linear = Loaded(model, whole=False)
-        _set(self._linear.highs, _QUICK_OPTIONS if is_well_scaled and not model.is_integer.any() else _CAREFUL_OPTIONS)
+        self.model, self.retries, self._is_well_scaled = model, 0, is_well_scaled
+        self._load_anew()
+
+    def _load_anew(self) -> None:
+        model, self._linear = self.model, Loaded(self.model, whole=False)
+        is_quick = self._is_well_scaled and not model.is_integer.any()
+        _set(self._linear.highs, _QUICK_OPTIONS if is_quick else _CAREFUL_OPTIONS)
+        if model.rows.count > _LARGE_ROWS:  # steepest edge would weigh every row again after each change
+            _set(self._linear.highs, {"simplex_dual_edge_weight_strategy": _DEVEX, "presolve": "choose"})
 
     def solve_linear(self, cutoff: float | None = None) -> Solution:
         """The optimum with integer columns free to take any value within their bounds.
@@ -64,6 +71,18 @@ class Highs:
         while highs.getModelStatus() not in _SOLVED and self._linear.load_what_is_missed(None):
             highs.run()
         return highs.getModelStatus() in _SOLVED
+
+    def start_afresh(self) -> None:
+        """Unload the columns that are now fixed. The long rows that were loaded stay so."""
+        had_row = self._linear.has_row
+        self._load_anew()
+        self._linear.load_rows(had_row & self.model.long_rows()[: len(had_row)])
+
+    def basis(self) -> Basis:
+        return self._linear.basis()
+
+    def start_from(self, basis: Basis) -> None:
+        self._linear.start_from(basis)
 
     def solve_integer(self, goal: Goal, start: Floats | None = None) -> Solution:
         loaded = Loaded(self.model, whole=True)

@@ -1,9 +1,11 @@
 """One HiGHS instance, and the part of a model that it has been given.
 
 A solve takes time in proportion to the model, even when little changes. So a column that is fixed or seldom used rests
-at its lower bound outside the instance, and so does a row that the other columns cannot violate. Each comes in as soon
-as its reduced cost or its activity says so, and the optimum is that of the whole model.
+at its lower bound outside the instance. So does a long inequality, and a row that the other columns cannot violate.
+Each comes in as soon as its reduced cost or its activity says so, and the optimum is that of the whole model.
 """
+
+from typing import NamedTuple
 
 import highspy
 import numpy as np
@@ -18,6 +20,17 @@ _OPTIONS = {"output_flag": False, "threads": 1, "small_matrix_value": 1e-12, "qp
 _TOLERANCE = 1e-7  # HiGHS' own, on bounds and on reduced costs
 
 
+_STATUSES = [highspy.HighsBasisStatus(number) for number in range(5)]
+AT_LOWER, BASIC = int(highspy.HighsBasisStatus.kLower), int(highspy.HighsBasisStatus.kBasic)
+
+
+class Basis(NamedTuple):
+    """HiGHS' status for each of a model's columns and rows."""
+
+    columns: Ints
+    rows: Ints
+
+
 class Loaded:
     def __init__(self, model: Model, whole: bool) -> None:
         self._model, self._whole, self.highs = model, whole, highspy.Highs()
@@ -27,7 +40,7 @@ class Loaded:
         self._columns: Ints = np.zeros(0, dtype=int)  # those loaded, in HiGHS' order
         self._rows: Ints = np.zeros(0, dtype=int)
         self._has_column: Bools = np.zeros(0, dtype=bool)
-        self._has_row: Bools = np.zeros(0, dtype=bool)
+        self.has_row: Bools = np.zeros(0, dtype=bool)
         self._told_columns: Floats = np.zeros((3, 0))  # cost, lower and upper
         self._told_rows: Floats = np.zeros((2, 0))
 
@@ -37,7 +50,7 @@ class Loaded:
         self._row_bounds = np.array([model.rows.lower, model.rows.upper])[:, :-1]
         is_needed = ((lower < upper) & ~model.is_seldom_used[:-1]) | np.isinf(lower) | self._is_whole
         is_needed[:1] = True  # HiGHS does not look at the rows of a model with no columns
-        self._load(is_needed & ~self._has_column, np.zeros(len(self._has_row), dtype=bool), has_grown)
+        self._load(is_needed & ~self._has_column, np.zeros(len(self.has_row), dtype=bool), has_grown)
         if model.squares is not None:
             squared, costs = model.squares
             starts = np.searchsorted(squared, np.arange(model.columns.count + 1)).astype(np.int32)
@@ -45,30 +58,50 @@ class Loaded:
             self._check(self.highs.passHessian(*shape, starts, squared.astype(np.int32), 2 * costs))
         return self.highs
 
+    def basis(self) -> Basis:
+        found, basis = (
+            self.highs.getBasis(),
+            Basis(np.full(len(self._has_column), AT_LOWER), np.full(len(self.has_row), BASIC)),
+        )
+        basis.columns[self._columns], basis.rows[self._rows] = (
+            list(map(int, found.col_status)),
+            list(map(int, found.row_status)),
+        )
+        return basis
+
+    def load_rows(self, rows: Bools) -> None:
+        self.updated()
+        self._load(np.zeros_like(self._has_column), np.pad(rows, (0, len(self.has_row) - len(rows))) & ~self.has_row)
+
+    def start_from(self, basis: Basis) -> None:
+        self.updated()
+        self._load((basis.columns != AT_LOWER) & ~self._has_column, (basis.rows != BASIC) & ~self.has_row)
+        given = highspy.HighsBasis()
+        given.col_status = [_STATUSES[status] for status in basis.columns[self._columns].tolist()]
+        given.row_status = [_STATUSES[status] for status in basis.rows[self._rows].tolist()]
+        given.alien = False
+        self._check(self.highs.setBasis(given))
+
     @property
     def _is_whole(self) -> bool:
         return self._whole or self._model.squares is not None
 
     def _take_new_terms(self) -> bool:
-        model, shape = self._model, (self._model.rows.count, self._model.columns.count)
-        if len(model.terms) == self._terms and shape == self._matrix.shape:
+        matrix, (rows, columns), first_term = self._model.matrix(), self._matrix.shape, self._terms
+        if matrix is self._matrix:
             return False
-        added, (rows, columns) = model.matrix(self._terms), self._matrix.shape
-        changed = added[:rows][:, :columns].tocoo()
-        self._matrix.resize(shape)
-        self._matrix, self._terms = self._matrix + added, len(model.terms)
-        self._transposed = self._matrix.T
-        self._has_row = np.pad(self._has_row, (0, shape[0] - rows))
-        self._has_column = np.pad(self._has_column, (0, shape[1] - columns))
-        if changed.nnz:
-            self._change_coefficients(*changed.coords)
+        self._matrix, self._transposed, self._terms = matrix, matrix.T, len(self._model.terms)
+        self.has_row = np.pad(self.has_row, (0, matrix.shape[0] - rows))
+        self._has_column = np.pad(self._has_column, (0, matrix.shape[1] - columns))
+        if len(self._rows):
+            self._change_coefficients(*self._model.terms_from(first_term)[:2])
         return True
 
     def _change_coefficients(self, rows: Ints, columns: Ints) -> None:
-        is_loaded = self._has_row[rows] & self._has_column[columns]
+        is_loaded = self.has_row[rows] & self._has_column[columns]
         rows, columns = rows[is_loaded], columns[is_loaded]
         if len(rows):
-            row_at, column_at = np.zeros(len(self._has_row), dtype=int), np.zeros(len(self._has_column), dtype=int)
+            row_at, column_at = np.zeros(len(self.has_row), dtype=int), np.zeros(len(self._has_column), dtype=int)
             row_at[self._rows], column_at[self._columns] = np.arange(len(self._rows)), np.arange(len(self._columns))
             places = (row_at[rows].tolist(), column_at[columns].tolist(), self._matrix[rows, columns].tolist())
             for place in zip(*places, strict=True):
@@ -81,7 +114,7 @@ class Loaded:
         self._resting = np.where(self._has_column, 0.0, self._bounds[0])
         row_bounds = self._row_bounds - self._matrix @ self._resting
         if has_grown or columns.any():
-            rows = rows | (self._could_bind(row_bounds) & ~self._has_row)
+            rows = rows | (self._could_bind(row_bounds) & ~self.has_row)
         now = np.vstack([cost[self._columns], self._bounds[:, self._columns]])
         differs = now != self._told_columns
         if len(changed := np.flatnonzero(differs[0]).astype(np.int32)):
@@ -94,19 +127,19 @@ class Loaded:
         self._told_rows = now
         if len(new := np.flatnonzero(columns)):
             told = np.vstack([cost[new], self._bounds[:, new]])
-            self._add(highs.addCols, told, self._matrix[:, new][self._rows].tocsc())
+            self._add(highs.addCols, told, self._matrix[self._rows][:, new].tocsc())
             self._columns, self._told_columns = np.append(self._columns, new), np.hstack([self._told_columns, told])
         if len(new := np.flatnonzero(rows)):
             self._add(highs.addRows, row_bounds[:, new], self._matrix[new][:, self._columns])
             self._rows, self._told_rows = np.append(self._rows, new), np.hstack([self._told_rows, row_bounds[:, new]])
-            self._has_row[new] = True
+            self.has_row[new] = True
         highs.changeObjectiveOffset(self._model.constant_cost + cost @ self._resting)
 
     def _could_bind(self, row_bounds: Floats) -> Bools:
         if self._is_whole:
-            return np.ones(len(self._has_row), dtype=bool)
-        others = np.flatnonzero(~self._has_row)
-        matrix, could_bind = self._matrix[others], np.zeros(len(self._has_row), dtype=bool)
+            return np.ones(len(self.has_row), dtype=bool)
+        others = np.flatnonzero(~self.has_row & (~self._model.long_rows() | (row_bounds[0] == row_bounds[1])))
+        matrix, could_bind = self._matrix[others], np.zeros(len(self.has_row), dtype=bool)
         ends = np.where(self._has_column, self._bounds, 0.0)[:, matrix.indices] * matrix.data
         owner = np.repeat(np.arange(len(others)), np.diff(matrix.indptr))
         least, most = (np.bincount(owner, end, len(others)) for end in (ends.min(axis=0), ends.max(axis=0)))
@@ -119,7 +152,7 @@ class Loaded:
         self._check(add(bounds.shape[1], *map(np.ascontiguousarray, bounds), part.nnz, starts, indices, part.data))
 
     def solution(self) -> Solution:
-        found, values, duals = self.highs.getSolution(), np.append(self._resting, 0.0), np.zeros(len(self._has_row) + 1)
+        found, values, duals = self.highs.getSolution(), np.append(self._resting, 0.0), np.zeros(len(self.has_row) + 1)
         values[self._columns] = found.col_value
         if found.dual_valid:
             duals[self._rows] = found.row_dual
@@ -129,11 +162,11 @@ class Loaded:
     def load_what_is_missed(self, solution: Solution | None) -> bool:
         """With no solution, every column that can move. False if the instance lacked nothing."""
         columns = ~self._has_column & (self._bounds[0] < self._bounds[1])
-        rows = np.zeros(len(self._has_row), dtype=bool)
+        rows = np.zeros(len(self.has_row), dtype=bool)
         if solution is not None:
             columns &= self._model.cost[:-1] - self._transposed @ solution.duals[:-1] < -_TOLERANCE
             activity, (lower, upper) = self._matrix @ solution.values[:-1], self._row_bounds
-            rows = ~self._has_row & ((activity < lower - _TOLERANCE) | (activity > upper + _TOLERANCE))
+            rows = ~self.has_row & ((activity < lower - _TOLERANCE) | (activity > upper + _TOLERANCE))
         if columns.any() or rows.any():
             self._load(columns, rows, has_grown=True)
         return bool(columns.any() or rows.any())

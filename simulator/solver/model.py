@@ -16,7 +16,9 @@ from simulator.arrays import Bools, Floats, Ints, matrix_of
 from simulator.errors import SolveError
 
 ABSENT = -1
+_LONG_ROW = 300  # terms: more than one resource has
 _ROUNDING_NOISE = 1e-11  # what a factorisation leaves of a shift factor that is exactly 0
+_NO_TERMS = (np.zeros(0, dtype=np.int32), np.zeros(0, dtype=np.int32), np.zeros(0))
 
 Axes = Sequence[Sequence[Any] | np.ndarray]
 
@@ -65,6 +67,7 @@ class Model:
         self.constant_cost = 0.0
         self.squares: tuple[Ints, Floats] | None = None  # columns, in order, and the cost of each one's square
         self.terms: list[tuple[Ints, Ints, Floats]] = []
+        self._matrix, self._terms_in_matrix = sparse.csr_array((0, 0)), 0
 
     def add_columns(
         self,
@@ -97,7 +100,14 @@ class Model:
         for coefficients, columns in terms:
             row, column, value = np.broadcast_arrays(rows, columns, np.asarray(coefficients, dtype=float))
             kept = (row != ABSENT) & (column != ABSENT) & (np.abs(value) > _ROUNDING_NOISE)
-            self.terms.append((row[kept], column[kept], value[kept]))
+            self.terms.append((row[kept].astype(np.int32), column[kept].astype(np.int32), value[kept]))
+
+    def add_part(self, whole: "Model", columns: Ints, rows: Ints, terms: sparse.csr_array) -> None:
+        """Copy some of another model, with nothing integer. `terms` is [row, each column of this one]."""
+        (lower, upper), seldom_used = whole.column_bounds()[:, columns], whole.is_seldom_used[columns]
+        self.add_columns("part", (columns,), True, lower, upper, whole.cost[columns], seldom_used=seldom_used)
+        added = self.add_rows("part", (rows,), True, whole.rows.lower[rows], whole.rows.upper[rows])
+        self.add_terms(np.repeat(added, np.diff(terms.indptr)), (terms.data, terms.indices))
 
     def fix(self, columns: Ints, values: ArrayLike) -> None:
         """Hold columns at values, until `unfix`. Their own bounds stay as they are."""
@@ -114,9 +124,23 @@ class Model:
         """[lower and upper, column]"""
         return np.where(np.isnan(self.fixed_at), [self.columns.lower, self.columns.upper], self.fixed_at)[:, :-1]
 
-    def matrix(self, first_term: int = 0) -> sparse.csr_array:
-        parts = [np.concatenate([[], *(term[part] for term in self.terms[first_term:])]) for part in range(3)]
-        return matrix_of(parts[0], parts[1], parts[2], (self.rows.count, self.columns.count))
+    def matrix(self) -> sparse.csr_array:
+        """The same object until the model changes."""
+        shape, old = (self.rows.count, self.columns.count), self._matrix
+        if len(self.terms) > self._terms_in_matrix or shape != old.shape:
+            starts = np.pad(old.indptr, (0, shape[0] - old.shape[0]), "edge")
+            added = matrix_of(*self.terms_from(self._terms_in_matrix), shape)
+            self._matrix = sparse.csr_array((old.data, old.indices, starts), shape) + added
+            self._terms_in_matrix = len(self.terms)
+        return self._matrix
+
+    def terms_from(self, first: int) -> tuple[Ints, Ints, Floats]:
+        """Rows, columns and coefficients."""
+        rows, columns, values = map(np.concatenate, zip(_NO_TERMS, *self.terms[first:], strict=True))
+        return rows, columns, values
+
+    def long_rows(self) -> Bools:
+        return np.diff(self.matrix().indptr) > _LONG_ROW
 
 
 @dataclass(frozen=True)

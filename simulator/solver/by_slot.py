@@ -1,0 +1,72 @@
+"""Solve each slot of a model alone, without the rows that join slots.
+
+The simplex method takes far more than twice as long on twice the model. The slots' solutions find the limits that
+matter and give a first guess at prices. With the commitment fixed, their bases together are nearly optimal.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from simulator.arrays import Ints
+from simulator.solver.highs import Highs
+from simulator.solver.loaded import AT_LOWER, BASIC, Basis
+from simulator.solver.model import ABSENT, Model, Solution
+
+
+class _Slot:
+    def __init__(self, whole: Model) -> None:
+        self._whole, self._model = whole, Model(whole.name)
+        self.solver = Highs(self._model)
+        self.columns: Ints = np.zeros(0, dtype=int)  # those of the whole, in this one's order
+        self.rows: Ints = np.zeros(0, dtype=int)
+
+    def add(self, columns: Ints, rows: Ints, matrix: sparse.csr_array) -> None:
+        self.columns, self.rows = np.append(self.columns, columns), np.append(self.rows, rows)
+        self._model.add_part(self._whole, columns, rows, matrix[rows][:, self.columns])
+
+
+class BySlot:
+    """Between solves the model may gain columns and rows, but what it had must not change."""
+
+    def __init__(self, model: Model, slots: Sequence[str]) -> None:
+        self._model, self._labels = model, slots
+        self._slots = [_Slot(model) for _ in slots]
+        self._values, self._duals = np.zeros(1), np.zeros(1)
+
+    def solve(self) -> Solution:
+        model, columns_before, rows_before = self._model, len(self._values) - 1, len(self._duals) - 1
+        column_slot = self._column_slots()
+        row_slot = _row_slots(model.matrix()[rows_before:], column_slot)
+        self._values = values = np.pad(self._values, (0, model.columns.count - columns_before))
+        self._duals = duals = np.pad(self._duals, (0, model.rows.count - rows_before))
+        for number, slot in enumerate(self._slots):
+            rows = rows_before + np.flatnonzero(row_slot == number)
+            slot.add(columns_before + np.flatnonzero(column_slot[columns_before:] == number), rows, model.matrix())
+            if len(rows):
+                found = slot.solver.solve_linear()
+                values[slot.columns], duals[slot.rows] = found.values[:-1], found.duals[:-1]
+        return Solution(float(model.cost @ values) + model.constant_cost, values, duals, -np.inf)
+
+    def basis(self) -> Basis:
+        basis = Basis(np.full(self._model.columns.count, AT_LOWER), np.full(self._model.rows.count, BASIC))
+        for slot in self._slots:
+            basis.columns[slot.columns], basis.rows[slot.rows] = slot.solver.basis()
+        return basis
+
+    def _column_slots(self) -> Ints:
+        slots = np.full(self._model.columns.count + 1, ABSENT)
+        for block in self._model.columns.blocks:
+            for axis, labels in enumerate(block.axes):
+                if labels is self._labels:
+                    slots[np.moveaxis(block.indices, axis, -1)] = np.arange(len(labels))
+        return slots[:-1]
+
+
+def _row_slots(matrix: sparse.csr_array, column_slot: Ints) -> Ints:
+    """The slot of all of a row's columns, or ABSENT."""
+    filled, slots = np.flatnonzero(np.diff(matrix.indptr)), np.full(matrix.shape[0], ABSENT)
+    first, last = (end.reduceat(column_slot[matrix.indices], matrix.indptr[filled]) for end in (np.minimum, np.maximum))
+    slots[filled] = np.where(first == last, first, ABSENT)
+    return slots
