@@ -1,5 +1,8 @@
 """One market's model over a window: its parts, and solving it until no limit left out is exceeded."""
 
+from collections.abc import Iterator
+from functools import partial
+
 import numpy as np
 
 from simulator.arrays import Floats, Ints
@@ -27,6 +30,7 @@ from simulator.solver.sifting import Sifting
 from simulator.system.system import System
 
 _NUDGE = 1e-6  # of load
+_UP_FROM = (0.3, 0.15, 0.5, 0.02)  # shares of a unit, in the order tried
 _MOST_UNIT_HOURS = 8000  # to commit in one model
 
 
@@ -88,15 +92,15 @@ class Clearing:
         """Too large a commitment to give the solver whole."""
         return self.solver.keeps_basis and self.energy.is_decided.sum() * len(self.frame.slots) > _MOST_UNIT_HOURS
 
-    def sifted(self, gap: float) -> tuple[Solution, Floats] | None:
-        """The relaxation within `gap` of its bound, and its rounding. None leaves the model to be solved whole."""
+    def sifted(self, gap: float) -> tuple[Solution, Iterator[Floats]] | None:
+        """The relaxation within `gap` of its bound, and its roundings. None leaves the model to be solved whole."""
         self._break_ties(False)
         for part in self.parts:
             part.begin_solve()
         try:
             sifting = Sifting(self.model, self._solved_by_slot().solve().duals, self.extend)
             relaxed = sifting.solve(gap)
-            return (relaxed, sifting.rounded(relaxed)) if relaxed else None
+            return (relaxed, map(partial(sifting.rounded, relaxed), _UP_FROM)) if relaxed else None
         except SolveError:
             self.model.unfix()
             return None

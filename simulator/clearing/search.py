@@ -4,7 +4,7 @@ The relaxation finds the limits that matter and gives a true bound. A dive, or a
 it, which often meets the gap with no tree. Otherwise the integer solver goes on from that start.
 """
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from math import isclose
@@ -63,26 +63,29 @@ class Search:
             solution = self._clearing.solve()
             if not self._model.is_integer.any():
                 return Committed(solution, solution.cost)
-        relaxed, rounding = self._relaxed()
+        relaxed, roundings = self._relaxed()
         if start is not None:
             kept = Committed(self.priced(start), relaxed.bound)
             if kept.gap <= self._gap and self._model.integers_are_fixed:
                 return self._without_needless_penalties(kept, relaxed)
             self._model.unfix()
-        best = self._better(None, rounding(), relaxed)
-        if not self._is_enough(best):
+        best = None
+        for rounded in roundings:
+            if self._is_enough(best := self._better(best, rounded, relaxed)):
+                break
+        else:
             self._model.unfix()
             best = self._better(best, self._nearby(relaxed, best), relaxed)
         if best and self._is_enough(best):
             return best
         return self._without_needless_penalties(self._branch(best, relaxed.bound), relaxed)
 
-    def _relaxed(self) -> tuple[Solution, Callable[[], Floats | None]]:
-        """The relaxation, and the quickest way to round it."""
+    def _relaxed(self) -> tuple[Solution, Iterator[Floats | None]]:
+        """The relaxation, and its quick roundings, each made when it is asked for."""
         if self._clearing.is_large and (sifted := self._clearing.sifted(_SIFTING_SHARE * self._gap)):
-            return sifted[0], lambda: sifted[1]
+            return sifted
         relaxed = self._clearing.solve(for_prices=False)
-        return relaxed, partial(dive, self._clearing, relaxed, self._gap)
+        return relaxed, map(partial(dive, self._clearing, relaxed), [self._gap])
 
     def _better(self, best: Committed | None, rounded: Floats | None, relaxed: Solution) -> Committed | None:
         if rounded is None:

@@ -16,6 +16,7 @@ from simulator.network.loss import Contingency, Loss, transfer_matrix
 from simulator.network.topology import Topology
 
 _BLOCK_VALUES = 2_000_000
+_MANY_COLUMNS = 200
 _ROOM_TO_GROW = 1.3  # on each term's amount, so that its bound is seldom worked out again
 
 
@@ -161,5 +162,6 @@ class Screen:
         return terms @ amounts
 
     def block_size(self, columns: int) -> int:
-        """How many elements to take at once."""
-        return max(1, 10 * _BLOCK_VALUES // ((self._terms_of.shape[1] + len(self.losses) + 1) * columns))
+        """How many elements to take at once. Options bring many columns, and few of their pairs are ruled out."""
+        values = 10 * _BLOCK_VALUES if columns < _MANY_COLUMNS else _BLOCK_VALUES // 4
+        return max(1, values // ((self._terms_of.shape[1] + len(self.losses) + 1) * columns))

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from simulator.arrays import Floats
-from simulator.clock import month_of
+from simulator.clock import Intervals, month_of
 from simulator.results.rows import Rows, StageResult
 from simulator.results.schema import CAUSES
-from simulator.settlement.adequacy import Adequacy, unpaid_congestion
+from simulator.settlement.adequacy import Adequacy, Binding, unpaid_congestion
 from simulator.settlement.areas import add_areas
 from simulator.settlement.capacity import settle_capacity
 from simulator.settlement.energy import congestion_rent, return_loss_surplus, settle_energy
@@ -69,15 +69,7 @@ def settle_day(system: System, day: date, read: ReadTable, month_so_far: dict[st
     }
     _add_parties(rows, day, lines, system, by_resource)
 
-    for binding in bindings:
-        rows.add(
-            "adequacy",
-            time=hours.edges_ns[binding.hour],
-            **{name: getattr(binding, name) for name in ("element", "contingency", "kind", "shadow_price", "rent")},
-            crr_payout=binding.payout,
-            shortfall=binding.payout - binding.rent,
-            **binding.causes,
-        )
+    _add_adequacy(rows, hours, bindings)
     last_mwh = last.intervals.hours_each
     rows.add(
         "days",
@@ -105,6 +97,20 @@ def settle_day(system: System, day: date, read: ReadTable, month_so_far: dict[st
         violation_mwh=last.violation_mwh,
     )
     return StageResult(rows.tables(), state=month_so_far)
+
+
+def _add_adequacy(rows: Rows, hours: Intervals, bindings: list[Binding]) -> None:
+    def column(name: str) -> np.ndarray:
+        return np.array([getattr(binding, name) for binding in bindings], dtype=object)
+
+    rows.add(
+        "adequacy",
+        time=hours.edges_ns[column("hour").astype(int)],
+        **{name: column(name) for name in ("element", "contingency", "kind", "shadow_price", "rent")},
+        crr_payout=column("payout"),
+        shortfall=column("payout") - column("rent"),
+        **{cause: np.array([binding.causes[cause] for binding in bindings]) for cause in CAUSES},
+    )
 
 
 def _add_parties(rows: Rows, day: date, lines: pd.DataFrame, system: System, by_resource: dict[str, Floats]) -> None:

@@ -19,6 +19,7 @@ from simulator.solver.highs import Highs
 from simulator.solver.model import Model, Solution
 
 _FIRST_STEP = 0.0125  # of a typical price
+_TIMES_NEAR = 2
 _FIRST_SHARE = 0.3  # of an inequality's own price
 _WHEN_NEAR = 10.0  # times the steps, so that the last buyouts end
 _MOST_ROUNDS = 60
@@ -44,18 +45,18 @@ class _OwnPlans:
         self._model.cost[:-1] = cost[self.columns]
         return self._solver.solve_linear()
 
-    def covering(self, values: Floats, is_integer: Bools) -> Floats:
-        """The best plans at the last costs whose integers are whole, and no less than in `values`."""
+    def nearest(self, values: Floats, is_integer: Bools, up_from: float) -> Floats:
+        """The plans whose integers are whole and most like `values`, in which more than `up_from` counts as 1."""
         graph = sparse.block_array([[None, self._terms.T], [self._terms, None]])
         resource = csgraph.connected_components(graph, directed=False)[1][: len(self.columns)]
-        while True:
-            is_fractional = is_integer & (np.abs(values - values.round()) > _NOISE)
-            if not is_fractional.any():
-                return values
-            is_in_doubt, whole = np.isin(resource, resource[is_fractional]), np.ceil(values - _NOISE)
-            held = np.flatnonzero(is_integer & (~is_in_doubt | (whole > 0)))
-            self._model.fix(held, whole[held])
+        self._model.unfix()
+        self._model.cost[:-1], least = np.where(is_integer, up_from - values, 0.0), np.zeros(len(values))
+        while (is_fractional := is_integer & (np.abs(values - values.round()) > _NOISE)).any():
+            held = np.flatnonzero(is_integer & (~np.isin(resource, resource[is_fractional]) | (least > 0)))
+            self._model.fix(held, np.ceil(values[held] - _NOISE))
             values = self._solver.solve_linear().values[:-1]
+            least = np.ceil(values - _NOISE)  # what is still in doubt goes up
+        return values
 
 
 class Sifting:
@@ -75,7 +76,8 @@ class Sifting:
         model.fix(self._plans.columns, self._best_plans)
 
     def solve(self, gap: float) -> Solution | None:
-        """A solution within `gap` of its bound, or None if none comes near."""
+        """A solution to round, within `gap` of its bound, or None. It may still exceed some long rows a little."""
+        times_near = 0
         try:
             for _ in range(_MOST_ROUNDS):
                 self._model.cost[self._buyouts] = self._steps + _SIGNS * self._prices
@@ -86,14 +88,16 @@ class Sifting:
                 likely_cost = solution.cost + 2 * self._steps @ bought.sum(axis=0)
                 if likely_cost - self._bound <= max(gap, _LEAST_GAP) * abs(solution.cost):
                     self._steps[side != 0] *= _WHEN_NEAR
-                    if not side.any():
-                        if not self._extend(solution):
-                            return replace(solution, bound=min(self._bound, solution.cost))
+                    times_near += 1
+                    if self._extend(solution):
                         self._take_new_rows(np.zeros(self._model.rows.count))
+                    elif times_near >= _TIMES_NEAR or not side.any():
+                        return replace(solution, bound=self._bound)
                 self._free_what_is_in_doubt(solution)
             return None
         finally:
             self._model.columns.upper[self._buyouts] = 0.0
+            self._model.add_terms(self._rows, (-_SIGNS, self._buyouts))  # so that each row lies in one slot again
             self._model.unfix()
 
     def _free_what_is_in_doubt(self, solution: Solution) -> None:
@@ -103,10 +107,10 @@ class Sifting:
         self._model.fix(columns, np.where(differs, np.nan, values))
         self._solver.start_afresh()  # presolve removes most of what is free, which a warm start must carry
 
-    def rounded(self, solution: Solution) -> Floats:
-        """Values whose integers are rounded up, each resource within its own limits. Among so many, it loses little."""
+    def rounded(self, solution: Solution, up_from: float) -> Floats:
+        """Values whose integers are whole, each resource within its own limits. Among so many, it loses little."""
         columns, values = self._plans.columns, solution.values.copy()
-        values[columns] = self._plans.covering(values[columns], self._model.is_integer[columns])
+        values[columns] = self._plans.nearest(values[columns], self._model.is_integer[columns], up_from)
         return values
 
     def _try_prices(self, prices: Floats, side: Floats) -> None:

@@ -1,6 +1,6 @@
 """The copy of its inputs that a run keeps, as a native case. Every stage reads this copy, and nothing else."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -61,15 +61,26 @@ class _StoredSeries(Series):
     """Reads only the weeks asked for, so that memory does not grow with the study."""
 
     files: Files
+    _last_read: dict[int, Floats] = field(default_factory=dict, compare=False)
 
     def mean_over(self, intervals: Intervals) -> Floats:
         size = _GROUP_MINUTES // self.intervals.minutes
         first = int(self.intervals.position(intervals.times[:1])[0])
         assert intervals.minutes == self.intervals.minutes
         groups = range(first // size, (first + intervals.count - 1) // size + 1)
+        kept = self._last_read.copy()
+        if not all(group in kept for group in groups):
+            kept = {group: kept[group] if group in kept else self._read(group) for group in groups}
+            self._last_read.clear()
+            self._last_read.update(kept)
+        starts = [first - group * size for group in groups]
+        return np.vstack(
+            [kept[group][max(start, 0) : start + intervals.count] for group, start in zip(groups, starts, strict=True)]
+        )
+
+    def _read(self, group: int) -> Floats:
         with self.files.reading(self.file) as file:
-            table = pq.ParquetFile(file).read_row_groups(groups, use_threads=False)
-        table = table.slice(first % size, intervals.count)
+            table = pq.ParquetFile(file).read_row_group(group, use_threads=False)
         return np.column_stack([column.to_numpy() for column in table.columns[1:]])
 
     def without(self, names: tuple[str, ...]) -> Series:

@@ -56,8 +56,8 @@ class Portfolio:
         options_mw = self.option_paths[held].toarray().T * self.option_mw[number, held]
         columns_mw, shifted = np.column_stack([self.net_mw[number], options_mw]), np.eye(1, len(held) + 1)[0]
         for flows in period.network.near_limits(columns_mw, release, shifted, lambda sizes: sizes.sum(axis=1)):
-            for sign in (1, -1):
-                loading_mw = sign * flows.flow_mw[:, 0] + np.maximum(sign * flows.flow_mw[:, 1:], 0).sum(axis=1)
+            net_mw, forward_mw = flows.flow_mw[:, 0], np.maximum(flows.flow_mw[:, 1:], 0).sum(axis=1)
+            for sign, loading_mw in ((1, net_mw + forward_mw), (-1, forward_mw - flows.flow_mw.sum(axis=1))):
                 over = loading_mw > flows.limit_mw + TOLERANCE_MW
                 yield flows.elements[over], flows.contingencies[over], sign, loading_mw[over], flows.limit_mw[over]
 
