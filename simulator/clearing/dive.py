@@ -14,13 +14,15 @@ _FEAR = 3.0  # a rounding seems to lose more than it does in the end, as later o
 Rounding = tuple[Ints, float]
 
 
-def dive(clearing: Clearing, relaxed: Solution, gap: float, up_from: float = 0.5) -> Floats | None:
-    """Values whose integers are whole, or None at a dead end. It leaves some integer columns fixed.
+def dive(
+    clearing: Clearing, relaxed: Solution, gap: float, up_from: float = 0.5, cutoff: float = np.inf
+) -> Floats | None:
+    """Values whose integers are whole, or None at a dead end or above `cutoff`. It leaves some integer columns fixed.
 
     A value above `up_from` is first rounded up.
     """
     try:
-        return _Dive(clearing, relaxed, gap, up_from).run() if clearing.solver.keeps_basis else None
+        return _Dive(clearing, relaxed, gap, up_from).run(cutoff) if clearing.solver.keeps_basis else None
     except Infeasible:
         return None
 
@@ -31,9 +33,9 @@ class _Dive:
         self._penalties_in_use = np.flatnonzero(relaxed.values > _WHOLE)
         self._most_cost, self._at_once = relaxed.cost + _FEAR * gap * abs(relaxed.cost), 1
 
-    def run(self) -> Floats:
+    def run(self, cutoff: float) -> Floats | None:
         solution, pmax_mw = self._solve(), self._clearing.frame.window.conditions.pmax_mw
-        while True:
+        while solution.cost < cutoff:
             columns = self._clearing.integer_columns()
             values = solution.values[columns]
             is_fractional = np.abs(values - values.round()) > _WHOLE
@@ -52,6 +54,7 @@ class _Dive:
                 solution = self._solve()
             else:
                 return solution.values
+        return None
 
     def _round(self, cost: float, choices: list[tuple[Rounding, Rounding]], allowed: float) -> Solution:
         """While rounding to the nearest loses no more than `allowed` for each, more units are rounded at once."""

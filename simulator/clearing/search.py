@@ -18,6 +18,10 @@ from simulator.errors import SolveError
 from simulator.solver.model import Goal, Infeasible, Solution
 
 _REPAIR_INTERVALS = 4  # on each side of a needless penalty
+_WINDOW_HOURS = (8, 12, 18)
+_WORTH_ROUNDING_AGAIN = 1.8  # times the gap
+_NEARLY_THERE = 1.15  # times the gap: from such a start, a better bound is all that is missing
+_LEAST_GAIN = 2e-4  # of the cost
 _NEARBY_NODES = 50
 _SIFTING_SHARE = 0.25  # of the gap, which the bound may fall short of the relaxation by
 _NO_PENALTY = 1e-2  # $ an hour
@@ -73,7 +77,9 @@ class Search:
         for rounded in roundings:
             if self._is_enough(best := self._better(best, rounded, relaxed)):
                 break
-        else:
+        if best and self._gap + 1e-9 < best.gap < _WORTH_ROUNDING_AGAIN * self._gap and not self._clearing.is_large:
+            best = self._improved(best, relaxed)
+        if best is None or best.gap > _NEARLY_THERE * self._gap + 1e-9:
             self._model.unfix()
             best = self._better(best, self._nearby(relaxed, best), relaxed)
         if best and self._is_enough(best):
@@ -104,6 +110,23 @@ class Search:
     def _enough(self, bound: float) -> float:
         """The highest cost that is within the gap."""
         return bound / (1 - np.sign(bound) * self._gap)
+
+    def _improved(self, best: Committed, relaxed: Solution) -> Committed:
+        """Round some hours again, with care, while the others stay as they are."""
+        slots = np.arange(len(self._clearing.frame.slots))
+        for width in _WINDOW_HOURS:
+            for first in range(0, max(len(slots) - width // 2, 1), width // 2):
+                columns = self._clearing.integer_columns()[(slots < first) | (slots >= first + width)]
+                self._model.unfix()
+                self._model.fix(columns, best.solution.value_of(columns).round())
+                rounded = dive(
+                    self._clearing, relaxed, 0.0, cutoff=best.solution.cost - _LEAST_GAIN * abs(relaxed.cost)
+                )
+                if rounded is not None:
+                    best = self._better(best, rounded, relaxed) or best
+                    if self._is_enough(best):
+                        return best
+        return replace(best, solution=self.priced(best.solution.values))
 
     def _nearby(self, relaxed: Solution, best: Committed | None) -> Floats | None:
         """A short search among the units that the relaxation left in doubt, or that `best` runs otherwise."""
