@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 
@@ -6,6 +7,10 @@ import pytest
 pytest.register_assert_rewrite("cases")
 
 from cases import Study  # noqa: E402
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or every full collection would walk all that the tests import
 
 
 @pytest.fixture

@@ -1,5 +1,6 @@
 """The commands that run a study: run, compare and schedule."""
 
+import gc
 import hashlib
 import os
 import sys
@@ -81,11 +82,12 @@ def _carry_out(
         raise InputError("--direct runs in this process, so it takes neither --workers nor --cluster")
     with _stopping_cleanly(), ExitStack() as cleanup:
         backend = None if direct else cleanup.enter_context(prefect_backend())
-        from flows import terminal
-        from simulator.pipeline.backcast import raise_if_incomplete, run_backcast
-        from simulator.pipeline.compare import prepared_comparison
-        from simulator.pipeline.prepare import prepared
-        from simulator.pipeline.summary import summary_of
+        with _importing():
+            from flows import terminal
+            from simulator.pipeline.backcast import raise_if_incomplete, run_backcast
+            from simulator.pipeline.compare import prepared_comparison
+            from simulator.pipeline.prepare import prepared
+            from simulator.pipeline.summary import summary_of
 
         study_file, progress = study_file_of(study, overrides), cleanup.enter_context(terminal.showing_progress())
         prepare = prepared_comparison if compares else prepared
@@ -103,6 +105,17 @@ def _carry_out(
 
 
 @contextmanager
+def _importing() -> Iterator[None]:
+    """Imports make many objects and little garbage, so the collector need not look at them, now or later."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+@contextmanager
 def _stopping_cleanly() -> Iterator[None]:
     try:
         yield
@@ -114,7 +127,8 @@ def _stopping_cleanly() -> Iterator[None]:
 def _run_flow(
     backend: PrefectBackend, folder: "RunFolder", progress: "Progress", workers: int | None, cluster: str | None
 ) -> None:
-    from flows.backcast import PROGRESS, backcast_flow, compare_flow, noticing_a_lost_server
+    with _importing():
+        from flows.backcast import PROGRESS, backcast_flow, compare_flow, noticing_a_lost_server
 
     PROGRESS.set(progress)
     manifest, size = folder.manifest(), 0
