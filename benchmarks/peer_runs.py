@@ -2,6 +2,7 @@
 
 import json
 import tempfile
+from functools import cache
 from pathlib import Path
 
 from measure import BENCHMARKS, Measurement, measure, peer_python
@@ -13,6 +14,7 @@ def peer(script: str, *arguments: object, seconds: float | None = None) -> Measu
     return measure([str(peer_python()), str(BENCHMARKS / "peers" / script), *map(str, arguments)], seconds=seconds)
 
 
+@cache
 def prescient_day(day: str) -> float:
     """Print and return the seconds of an RTS-GMLC day with reserves, scaled from its first dispatches."""
     with tempfile.TemporaryDirectory() as scratch:

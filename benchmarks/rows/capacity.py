@@ -9,7 +9,7 @@ from product import nodalsim, run_once
 
 import simulator
 
-SAMPLES = int(os.environ.get("SAMPLES", "20000"))
+SAMPLES = int(os.environ.get("SAMPLES", "28000"))
 
 
 def main() -> None:

@@ -1,7 +1,7 @@
 """Find a commitment that keeps every limit and is within a gap of the best.
 
-The relaxation finds the limits that matter and gives a true bound. A dive, or a short search near it, then rounds
-it, which often meets the gap with no tree. Otherwise the integer solver goes on from that start.
+The relaxation finds the limits that matter and gives a true bound. Rounding it often meets the gap with no tree. A near
+miss is rounded again in windows of hours, and a far one gets a short search nearby. Then the integer solver goes on.
 """
 
 from collections.abc import Iterator
@@ -19,8 +19,7 @@ from simulator.solver.model import Goal, Infeasible, Solution
 
 _REPAIR_INTERVALS = 4  # on each side of a needless penalty
 _WINDOW_HOURS = (8, 12, 18)
-_WORTH_ROUNDING_AGAIN = 1.8  # times the gap
-_NEARLY_THERE = 1.15  # times the gap: from such a start, a better bound is all that is missing
+_NEARLY_THERE = 1.8  # times the gap: from such a start, a little more care or a better bound is enough
 _LEAST_GAIN = 2e-4  # of the cost
 _NEARBY_NODES = 50
 _SIFTING_SHARE = 0.25  # of the gap, which the bound may fall short of the relaxation by
@@ -77,7 +76,7 @@ class Search:
         for rounded in roundings:
             if self._is_enough(best := self._better(best, rounded, relaxed)):
                 break
-        if best and self._gap + 1e-9 < best.gap < _WORTH_ROUNDING_AGAIN * self._gap and not self._clearing.is_large:
+        if best and self._gap + 1e-9 < best.gap < _NEARLY_THERE * self._gap and not self._clearing.is_large:
             best = self._improved(best, relaxed)
         if best is None or best.gap > _NEARLY_THERE * self._gap + 1e-9:
             self._model.unfix()

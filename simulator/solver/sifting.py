@@ -11,12 +11,11 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
 
-from simulator.arrays import Bools, Floats, Ints
+from simulator.arrays import Floats, Ints
 from simulator.solver.highs import Highs
 from simulator.solver.model import Model, Solution
+from simulator.solver.own_plans import OwnPlans
 
 _FIRST_STEP = 0.0125  # of a typical price
 _TIMES_NEAR = 2
@@ -30,41 +29,12 @@ _NOISE = 1e-6
 _SIGNS = np.array([[1.0], [-1.0]])
 
 
-class _OwnPlans:
-    """The model as it now stands, without its long rows."""
-
-    def __init__(self, whole: Model) -> None:
-        rows = np.flatnonzero(~whole.long_rows())
-        terms = whole.matrix()[rows]
-        self.columns: Ints = np.unique(terms.indices)
-        self._terms, self._model = terms[:, self.columns], Model(whole.name)
-        self._model.add_part(whole, self.columns, rows, self._terms)
-        self._solver = Highs(self._model)
-
-    def best(self, cost: Floats) -> Solution:
-        self._model.cost[:-1] = cost[self.columns]
-        return self._solver.solve_linear()
-
-    def nearest(self, values: Floats, is_integer: Bools, up_from: float) -> Floats:
-        """The plans whose integers are whole and most like `values`, in which more than `up_from` counts as 1."""
-        graph = sparse.block_array([[None, self._terms.T], [self._terms, None]])
-        resource = csgraph.connected_components(graph, directed=False)[1][: len(self.columns)]
-        self._model.unfix()
-        self._model.cost[:-1], least = np.where(is_integer, up_from - values, 0.0), np.zeros(len(values))
-        while (is_fractional := is_integer & (np.abs(values - values.round()) > _NOISE)).any():
-            held = np.flatnonzero(is_integer & (~np.isin(resource, resource[is_fractional]) | (least > 0)))
-            self._model.fix(held, np.ceil(values[held] - _NOISE))
-            values = self._solver.solve_linear().values[:-1]
-            least = np.ceil(values - _NOISE)  # what is still in doubt goes up
-        return values
-
-
 class Sifting:
     """`duals` are a first guess. `extend` adds to the model what a solution shows that it lacks."""
 
     def __init__(self, model: Model, duals: Floats, extend: Callable[[Solution], bool]) -> None:
         self._model, self._solver, self._extend = model, Highs(model), extend
-        self._plans = _OwnPlans(model)
+        self._plans = OwnPlans(model)
         self._rows: Ints = np.zeros(0, dtype=int)
         self._buyouts: Ints = np.zeros((2, 0), dtype=int)  # [upward and downward, long row]
         self._prices: Floats = np.zeros(0)
@@ -109,9 +79,7 @@ class Sifting:
 
     def rounded(self, solution: Solution, up_from: float) -> Floats:
         """Values whose integers are whole, each resource within its own limits. Among so many, it loses little."""
-        columns, values = self._plans.columns, solution.values.copy()
-        values[columns] = self._plans.nearest(values[columns], self._model.is_integer[columns], up_from)
-        return values
+        return self._plans.nearest(solution.values, up_from)
 
     def _try_prices(self, prices: Floats, side: Floats) -> None:
         """Move to them if their bound is better. A price that moves the same way twice takes longer steps."""
@@ -128,11 +96,12 @@ class Sifting:
         duals[self._rows] = prices
         cost = model.cost[:-1] - model.matrix().T @ duals
         plans = self._plans.best(cost)
+        plans_cost = float(cost[self._plans.columns] @ plans)
         cost[self._plans.columns] = cost[self._buyouts] = 0.0
         row_ends = (model.rows.lower[self._rows], model.rows.upper[self._rows])
         others = _least(cost, model.columns.lower[:-1], model.columns.upper[:-1])
-        bound = plans.cost + others + _least(prices, *row_ends) + model.constant_cost
-        return bound, plans.values[:-1]
+        bound = plans_cost + others + _least(prices, *row_ends) + model.constant_cost
+        return bound, plans
 
     def _take_new_rows(self, duals: Floats) -> None:
         model = self._model
