@@ -17,6 +17,7 @@ ROWS = (
     "products",
     "audit",
     "backcasts",
+    "workers",
     "reading",
     "capacity",
     "report",

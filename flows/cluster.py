@@ -15,6 +15,11 @@ from simulator.errors import SimulatorError
 
 _CONNECT_SECONDS = 10
 _WORKER_WAIT_SECONDS = 60
+_WORKER_SETTINGS = {
+    "distributed.worker.profile.enabled": False,
+    # Dask would have the allocator hand back every freed array at once, and the solver fault its pages in again.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+}
 
 
 class _Quiet(distributed.WorkerPlugin):  # type: ignore[misc]
@@ -45,7 +50,7 @@ def dask_cluster(workers: int | None, address: str | None, keeps_events: bool) -
         cleanup.enter_context(kept_off_console(logging.getLogger("distributed"), with_handlers=True))
         is_ours = address is None
         if address is None:
-            cleanup.enter_context(dask.config.set({"distributed.worker.profile.enabled": False}))
+            cleanup.enter_context(dask.config.set(_WORKER_SETTINGS))
             options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
             local = distributed.LocalCluster(
                 n_workers=workers,

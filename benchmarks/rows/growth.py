@@ -17,7 +17,7 @@ def days(folder: Path, count: int) -> Measurement:
 
 def buses(folder: Path, count: int) -> Measurement:
     """Contingencies grow with them, so there are a hundred times the pairs to screen."""
-    return run_once(dispatch_study({1354: "case1354pegase", 13659: "case13659pegase"}[count], folder, 2.0), {})
+    return run_once(dispatch_study(f"pglib_opf_case{count}_pegase", folder, 2.0), {})
 
 
 def contingencies(folder: Path, count: int) -> Measurement:

@@ -9,6 +9,7 @@ from product import overlays, run_once
 
 import simulator
 
+REPEATS = 3  # the fastest counts, as noise is as large as the difference
 BIDS = 20_000
 OPTION_SHARE = 0.1
 RTS_GMLC_WITH_HISTORY = {"start": "2020-07-01", "days": 3, "crr.history": 3}
@@ -31,7 +32,11 @@ def synthetic_bids(nodes: pd.Series) -> pd.DataFrame:
 def main() -> None:
     methods = ", ".join(f"{name}: {{crr.method: {name}}}" for name in ("direct", "ignore", "withhold", "nodal_cap"))
     for study, settings in (("rts_gmlc", RTS_GMLC_WITH_HISTORY | {"variants": f"{{{methods}}}"}), ("crr_month", {})):
-        one, four = run_once(study, settings | {"crr.method": "withhold"}), run_once(study, settings, "compare")
+        pairs = [
+            (run_once(study, settings | {"crr.method": "withhold"}), run_once(study, settings, "compare"))
+            for _ in range(REPEATS)
+        ]
+        one, four = (min(tries, key=lambda run: run.seconds) for tries in zip(*pairs, strict=True))
         print(f"{study}: one run {one}; four methods {four}: {four.seconds / one.seconds:.2f} ×")
     day, hour = {"start": "2020-07-06", "days": 1}, {"start": "2020-07-06", "hours": 1, "real_time.enabled": False}
     with tempfile.TemporaryDirectory() as bids:

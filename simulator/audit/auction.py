@@ -99,7 +99,7 @@ def _check_period(period: Period) -> Floats:
     rows.within(check, -shadow_price, "$/MWh", "the shadow price is negative")
     cause = "it has a shadow price, but the rights do not fill it"
     rows.within(check, sheet["limit_mw"] - loading_mw, "MW", cause, shadow_price > PRICE)
-    for key, over_mw in period.near_limits(period.mw, period.transfers_mw).items():
+    for key, over_mw in period.near_limits(period.mw, period.transfers_mw, within_mw=-MW / 2).items():
         if (excess_mw := over_mw - raised_mw.get(key, 0.0)) > MW:
             names = ", ".join(filter(None, [shown(rights.hours[period.hours[0]]), *key[:3]]))
             cause = f"{names}: the rights together exceed this limit"

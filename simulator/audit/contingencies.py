@@ -1,5 +1,6 @@
 """The contingencies that a study enforces, when, and what each does to a network."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from simulator.arrays import Bools, Floats, Ints
-from simulator.audit.grid import Grid
+from simulator.audit.grid import Grid, PowerFlow
 from simulator.audit.inputs import Inputs
 from simulator.audit.times import FOREVER, MINUTE
 from simulator.study.settings import Security
@@ -136,7 +137,7 @@ class Event:
         self.kept = np.ones(len(grid.point_bus))
         for unit, fraction in form.trips:
             self.kept[grid.unit_points[unit]] -= fraction
-        piece = grid.power_flow(left).piece
+        piece = grid.pieces(left) if form.branches else bus_island
         cut_off = np.zeros(len(piece), dtype=bool)
         for island in np.unique(bus_island[piece != bus_island]):
             parts = np.unique(piece[bus_island == island]).tolist()
@@ -144,9 +145,16 @@ class Event:
             cut_off |= (bus_island == island) & (piece != -max(ranks)[2])
         self.kept[cut_off[grid.point_bus]] = 0.0
         self.cut_off = cut_off
-        self.after = grid.power_flow(left & ~cut_off[grid.from_bus])
+        self._closed_after = left & ~cut_off[grid.from_bus]
         self.losing = [self.island == island for island in np.unique(self.island[self.kept < 1])]
-        self.shift_factors = cache(self.after.shift_factors)
+
+    @cached_property
+    def after(self) -> PowerFlow:
+        return self.grid.power_flow(self._closed_after)
+
+    @cached_property
+    def shift_factors(self) -> Callable[[int], Floats]:
+        return cache(self.after.shift_factors)
 
     @cached_property
     def shift_mw(self) -> Floats:

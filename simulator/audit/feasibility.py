@@ -12,6 +12,7 @@ from simulator.audit.findings import MW
 from simulator.audit.history import CONSTRAINT, Bound, bounds_in
 from simulator.audit.rights import Rights
 from simulator.audit.sheet import Sheet
+from simulator.audit.sieve import Sieve
 
 Key = tuple[str, str, str, int]  # kind, element, contingency and direction, as in `crr/constraints`
 TIGHT_MW = 10 * MW
@@ -37,18 +38,15 @@ class Period:
         self.covers = rights.covered(rights.table, rights.hours[hours[:1]])[0]
         self.mw, self.transfers_mw = rights.mw * self.covers, rights.transfers_mw[hours[0]]
         self.before_auction_mw = self.mw * np.isin(rights.role, ["held", "allocated"])
-        self._events = {event.form.name: event for event in self._enforced()}
+        self._forms = {form.name: form for form in self.network.enforced}
         self.other_limits = dict(self._sink_limits()) | dict(self._islands())
 
     def rows(self, table: str) -> Sheet:
         sheet = self.rights.sheets[table]
         return sheet.where(self.rights.covered(sheet.rows, self.rights.hours[self.hours[:1]])[0])
 
-    def _enforced(self) -> Iterator[Event]:
-        for form in self.network.enforced:
-            event = self._system.event(self.network.closed, form)
-            if event.can_happen and event.is_securable(event.shares(self.network.pickup_mw)):
-                yield event
+    def _is_enforced(self, event: Event) -> bool:
+        return event.can_happen and bool(event.is_securable(event.shares(self.network.pickup_mw)))
 
     def _limit(self, factors: Floats, shift_mw: float, released_mw: float) -> Limit:
         by_right = self.rights.paths @ factors
@@ -70,36 +68,50 @@ class Period:
                     self._limit(sign * 1.0 * (island == first), 0, 0),
                 )
 
-    def _released_mw(self, event: Event) -> Floats:
-        limits_mw = event.limits_mw(self.network.rating)
+    def _released_mw(self, limits_mw: Floats) -> Floats:
         return np.where(np.isinf(limits_mw), np.inf, np.nan_to_num(limits_mw, posinf=0) * self._release)
 
     def limit(self, key: Key) -> Limit | None:
         kind, name, contingency, sign = key
-        event, element = self._events.get(contingency), self._grid.element_at.get(name)
-        if kind != "flow" or event is None or element is None or abs(sign) != 1:
+        form, element = self._forms.get(contingency), self._grid.element_at.get(name)
+        if kind != "flow" or form is None or element is None or abs(sign) != 1:
             return self.other_limits.get(key)
+        if not self._is_enforced(event := self._system.event(self.network.closed, form)):
+            return None
         factors = event.flow_factors(element, event.shares(self.network.pickup_mw))
-        return self._limit(sign * factors, sign * event.shift_mw[element], self._released_mw(event)[element])
+        return self._limit(
+            sign * factors,
+            sign * event.shift_mw[element],
+            self._released_mw(event.limits_mw(self.network.rating))[element],
+        )
 
-    def near_limits(self, mw: Floats, transfers_mw: Floats) -> dict[Key, float]:
+    def near_limits(self, mw: Floats, transfers_mw: Floats, within_mw: float = TIGHT_MW) -> dict[Key, float]:
         """Every limit that these rights nearly fill or exceed, with the MW above it. Flows come from bus angles."""
         rights, found = self.rights, {}
         net_mw = (mw * ~rights.is_option) @ rights.paths + transfers_mw @ self._grid.link_points
         options = np.flatnonzero(rights.is_option & (mw != 0))
         option_paths = rights.paths[options].toarray()
-        for name, event in self._events.items():
+        allowed_mw = self._released_mw(self._grid.emergency_mw * self.network.rating) - within_mw
+        base = self._system.event(self.network.closed, BASE)
+        sieve = Sieve(base, net_mw[None], self.network.pickup_mw[None], allowed_mw[None])
+        for name, form in self._forms.items():
+            event = self._system.event(self.network.closed, form)
+            if not len(options) and sieve.clears(event):
+                self._system.folder.verdict.values_checked["simultaneous feasibility"] += 2 * len(allowed_mw)
+                continue
+            if not self._is_enforced(event):
+                continue
             shares = event.shares(self.network.pickup_mw)
             flows_mw = event.after.flows(event.picked_up(net_mw[None], shares))[0]
             by_option = event.after.flows(event.picked_up(option_paths, shares), False) if len(options) else None
             for sign in (1, -1):
-                over_mw = sign * flows_mw - self._released_mw(event)
+                over_mw = sign * flows_mw - self._released_mw(event.limits_mw(self.network.rating))
                 over_mw += 0.0 if by_option is None else mw[options] @ (sign * by_option).clip(0)
                 self._system.folder.verdict.values_checked["simultaneous feasibility"] += len(over_mw)
-                for element in np.flatnonzero(over_mw > -TIGHT_MW):
+                for element in np.flatnonzero(over_mw > -within_mw):
                     found["flow", self._grid.elements[element], name, sign] = over_mw[element]
         for key, limit in self.other_limits.items():
-            if (over := limit.loading_mw(mw, transfers_mw) - limit.released_mw) > -TIGHT_MW:
+            if (over := limit.loading_mw(mw, transfers_mw) - limit.released_mw) > -within_mw:
                 found[key] = over
         return found
 

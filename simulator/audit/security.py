@@ -10,9 +10,11 @@ from simulator.audit.contingencies import BASE, Event
 from simulator.audit.findings import MW, Unusable
 from simulator.audit.market import Market
 from simulator.audit.sheet import Cells
+from simulator.audit.sieve import Sieve
 from simulator.audit.times import shown
 
 _NO_EFFECT = 1e-8
+_NOTICED_MW = MW / 200
 
 
 @dataclass
@@ -60,7 +62,11 @@ class Security:
         market, links = self.market, self.market.links
         links.equal("link limits", "flow_mw", np.clip(links["flow_mw"], *self._grid.link_range_mw))
         base_mw = np.zeros((len(market.times), len(self._grid.elements)))
+        sieves = {closed.tobytes(): self._sieve(intervals) for closed, intervals in market.topologies}
         for event, intervals in market.events("immediate"):
+            if event.form.name not in self._by_form and sieves[market.closed[intervals[0]].tobytes()].clears(event):
+                self._sheet.verdict.values_checked["flow limits"] += len(intervals) * len(self._grid.elements)
+                continue
             shares = event.shares(market.pickup_mw[intervals])
             securable = event.is_securable(shares)
             if not securable.all():
@@ -76,6 +82,11 @@ class Security:
                 self._check_balance(event, intervals)
         for cells, flow_mw in zip(market.flows, np.split(base_mw, [len(self._grid.x)], axis=1), strict=True):
             cells.equal("flows", "flow_mw", flow_mw)
+
+    def _sieve(self, intervals: Ints) -> Sieve:
+        market = self.market
+        allowed_mw = self._grid.emergency_mw * market.rating[intervals] + self.relaxed_mw[0, intervals] + _NOTICED_MW
+        return Sieve(market.event(intervals[0]), market.point_mw[intervals], market.pickup_mw[intervals], allowed_mw)
 
     def _check_balance(self, base: Event, intervals: Ints) -> None:
         market, islands = self.market, np.unique(base.island)
@@ -109,7 +120,7 @@ class Security:
                 self._flow_mw[binding.row], self._limit_mw[binding.row] = flows_mw[place], limits_mw[place]
                 binding.factors = binding.direction * event.flow_factors(binding.element, shares[at])
         excess_mw = np.abs(flows_mw) - limits_mw - self.relaxed_mw[int(event.form is BASE), intervals]
-        for at, element in np.argwhere(excess_mw > MW / 200).tolist():
+        for at, element in np.argwhere(excess_mw > _NOTICED_MW).tolist():
             factors = event.flow_factors(element, shares[at]) if movers is None else event.shift_factors(element)
             if not self.can_affect(event, factors, np.zeros(0, dtype=int) if movers is None else movers):
                 sizes = (flows_mw[at, element], limits_mw[at, element])
