@@ -5,12 +5,14 @@ import os
 import platform
 import shlex
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -112,6 +114,9 @@ def _watch(process: subprocess.Popen, finished: threading.Event, stopped: thread
         if time.perf_counter() > deadline or peak_bytes > most_bytes:
             stopped.set()
             process.kill()
+            for pid in tree - {process.pid}:  # a solver left running would slow the next measurement
+                with suppress(ProcessLookupError):
+                    os.kill(pid, signal.SIGKILL)
         if finished.wait(SAMPLE_INTERVAL_SECONDS):
             return peak_bytes
 
