@@ -8,8 +8,9 @@ INSTALLED := $(VENV)/installed
 run: $(INSTALLED)
 	@$(BIN)/nodalsim run rts_gmlc
 
+# Three workers fill two cores, as many tests wait for a server.
 test: $(INSTALLED)
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadgroup --quiet
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist loadgroup --quiet
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
@@ -24,12 +25,13 @@ docs: $(INSTALLED)
 bench: $(INSTALLED)
 	$(BIN)/python benchmarks/run.py $(ROW)
 
+# pip would compile on one core, and the packages' own tests too. A file that fails to compile is no failed install.
 $(INSTALLED): pyproject.toml constraints.txt
 	@echo "Installing nodalsim into $(VENV). This takes a few minutes the first time."
 	@$(PYTHON) -m venv $(VENV)
-	@$(BIN)/pip install --disable-pip-version-check --constraint constraints.txt --editable ".[dev]" \
+	@$(BIN)/pip install --disable-pip-version-check --no-compile --constraint constraints.txt --editable ".[dev]" \
 		> $(VENV)/install.log 2>&1 || { tail -n 30 $(VENV)/install.log; exit 1; }
-	@$(BIN)/python -m compileall -q simulator flows
+	@$(BIN)/python -W ignore -m compileall -qq -j 0 -x /tests/ simulator flows $(VENV)/lib || true
 	@touch $@
 
 # Pins the versions now installed. To upgrade, empty constraints.txt and run `make clean lock`.
