@@ -11,6 +11,8 @@ from flows.commands import audit, capacity, cases, models, published, studies
 from flows.prefect_backend import ServerLost
 from simulator.errors import InputError, SimulatorError
 
+_STOPPED_BY_CTRL_C = 130
+
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 
@@ -42,12 +44,20 @@ app.command("import")(cases.import_case)
 app.command()(cases.init)
 
 
+def _exit_at_once(code: int) -> None:
+    sys.stdout.flush()
+    os._exit(code)
+
+
 def main() -> None:
     try:
         app()
+    except SystemExit as stop:
+        if stop.code == _STOPPED_BY_CTRL_C:  # an ordinary exit would wait for an abandoned solve
+            _exit_at_once(_STOPPED_BY_CTRL_C)
+        raise
     except SimulatorError as error:
         print(error, file=sys.stderr)
         if isinstance(error, ServerLost):  # an ordinary exit would wait minutes for events that cannot be sent
-            sys.stdout.flush()
-            os._exit(1)
+            _exit_at_once(1)
         sys.exit(2 if isinstance(error, InputError) else 1)

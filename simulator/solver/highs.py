@@ -1,6 +1,7 @@
 """Solve a model with HiGHS. A linear model stays loaded, so that a changed one starts from the last basis."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
 
 import highspy
@@ -8,6 +9,7 @@ import numpy as np
 
 from simulator.arrays import Floats, Ints
 from simulator.errors import SolveError
+from simulator.solver.interruptible import run_interruptibly
 from simulator.solver.loaded import Basis, Loaded
 from simulator.solver.model import Block, Goal, Infeasible, Model, Solution
 
@@ -58,7 +60,7 @@ class Highs:
             if highs.getModelStatus() not in _SOLVED:
                 if loaded.load_what_is_missed(None):
                     continue
-                self._retry(highs, () if cutoff is None else _NO_SOLUTION)
+                self._retry(highs, () if cutoff is None else _NO_SOLUTION, highspy.Highs.run)
             if highs.getModelStatus() not in _SOLVED:
                 raise self._failure(highs)
             if not loaded.load_what_is_missed(solution := loaded.solution()):
@@ -90,12 +92,11 @@ class Highs:
         integers = _mark_integers(highs, self.model)
         _set(highs, _INTEGER_OPTIONS | {"mip_rel_gap": goal.gap, "time_limit": goal.seconds or np.inf})
         _set(highs, {"objective_target": goal.cost, "mip_max_nodes": goal.nodes or 2**31 - 1})
-        highs.cbMipInterrupt += lambda event: None  # a call into Python, where Ctrl-C can take effect
         if start is not None:
             known = integers[integers < len(start) - 1]
             highs.setSolution(len(known), known, start[known].round())
-        highs.run()
-        self._retry(highs, (*_GOAL_MET, *_NO_SOLUTION) if goal.nodes else _GOAL_MET)
+        run_interruptibly(highs)
+        self._retry(highs, (*_GOAL_MET, *_NO_SOLUTION) if goal.nodes else _GOAL_MET, run_interruptibly)
         info = highs.getInfo()
         ended = _STATUS.kOptimal if highs.getModelStatus() in _GOAL_MET else highs.getModelStatus()
         status = highs.modelStatusToString(ended).lower()
@@ -106,7 +107,9 @@ class Highs:
         values = loaded.solution().values
         return Solution(info.objective_function_value, values, np.zeros(0), info.mip_dual_bound, status)
 
-    def _retry(self, highs: highspy.Highs, also_final: tuple[object, ...] = ()) -> None:
+    def _retry(
+        self, highs: highspy.Highs, also_final: tuple[object, ...], run: Callable[[highspy.Highs], object]
+    ) -> None:
         if highs.getModelStatus() not in (*_SOLVED, _STATUS.kTimeLimit, *also_final):
             # Presolve or a stale basis can misjudge a sound model.
             self.retries += 1
@@ -114,7 +117,7 @@ class Highs:
                 highspy.Highs.resetGlobalScheduler(True)
             highs.clearSolver()
             _set(highs, _CAREFUL_OPTIONS)
-            highs.run()
+            run(highs)
             _set(highs, {"presolve": "choose"})
 
     def _failure(self, highs: highspy.Highs) -> SolveError:
