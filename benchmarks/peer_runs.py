@@ -9,10 +9,12 @@ from pathlib import Path
 from measure import BENCHMARKS, Measurement, measure, peer_python
 
 DISPATCHES_TIMED = 12
-PRESCIENT_SECONDS = float(os.environ.get("PEER_SECONDS", "1500"))
+PRESCIENT_SECONDS = 1500
 
 
-def peer(script: str, *arguments: object, seconds: float | None = None) -> Measurement:
+def peer(script: str, *arguments: object, seconds: float) -> Measurement:
+    """Stopped after `seconds`, unless the environment sets PEER_SECONDS."""
+    seconds = float(os.environ.get("PEER_SECONDS", seconds))
     return measure([str(peer_python()), str(BENCHMARKS / "peers" / script), *map(str, arguments)], seconds=seconds)
 
 

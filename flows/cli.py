@@ -11,8 +11,6 @@ from flows.commands import audit, capacity, cases, models, published, studies
 from flows.prefect_backend import ServerLost
 from simulator.errors import InputError, SimulatorError
 
-_STOPPED_BY_CTRL_C = 130
-
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 
@@ -53,8 +51,8 @@ def main() -> None:
     try:
         app()
     except SystemExit as stop:
-        if stop.code == _STOPPED_BY_CTRL_C:  # an ordinary exit would wait for an abandoned solve
-            _exit_at_once(_STOPPED_BY_CTRL_C)
+        if stop.code == studies.CTRL_C_EXIT_CODE:  # an ordinary exit would wait for an abandoned solve
+            _exit_at_once(studies.CTRL_C_EXIT_CODE)
         raise
     except SimulatorError as error:
         print(error, file=sys.stderr)

@@ -20,7 +20,7 @@ INSTANCES = os.environ.get("INSTANCES", "").split() or (
     "ferc/2015-01-01_lw",
 )
 GAP = 0.01
-PEER_SECONDS = float(os.environ.get("PEER_SECONDS", "300"))
+PEER_SECONDS = 300
 STUDY = {
     "start": "2020-01-01",
     "days": 1,

@@ -1,6 +1,5 @@
 """an hour's dispatch against every branch loss that islands nothing, against PyPSA with HiGHS"""
 
-import os
 import tempfile
 from pathlib import Path
 
@@ -9,7 +8,7 @@ from peer_runs import peer
 from product import commitment_of, nodalsim, require_audit
 
 RATING_FACTORS = {"pglib_opf_case500_goc": 1.5, "case_ACTIVSg2000": 1.1}
-PEER_SECONDS = float(os.environ.get("PEER_SECONDS", "600"))
+PEER_SECONDS = 600
 
 
 def main() -> None:

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from simulator.store.run_folder import RunFolder
     from simulator.study.reading import StudyFile
 
+CTRL_C_EXIT_CODE = 130
+
 StudyArgument = Annotated[str, typer.Argument(metavar="STUDY", help="A study file, or the name of a shipped study.")]
 OutOption = Annotated[
     str | None, typer.Option("--out", metavar="DIR", help="A folder or an fsspec URL. Default: runs/NAME.")
@@ -121,7 +123,7 @@ def _stopping_cleanly() -> Iterator[None]:
         yield
     except KeyboardInterrupt:
         print("Stopped. Finished days are kept; run the same command to go on.", file=sys.stderr)
-        raise typer.Exit(130) from None
+        raise typer.Exit(CTRL_C_EXIT_CODE) from None
 
 
 def _run_flow(
