@@ -130,6 +130,8 @@ def print_summary(summary: Summary) -> None:
         console.print(warning, style="yellow")
     if not summary.warnings:
         console.print("No load was shed and no limit was relaxed.")
+    for doubt in summary.doubts:
+        console.print(doubt, style="yellow")
     for note in summary.notes:
         console.print(note, style="dim")
 

@@ -14,6 +14,7 @@ from simulator.case.tables import typed_table
 from simulator.markets.crr.auction import clear_auction
 from simulator.markets.day_ahead import clear_day_ahead
 from simulator.markets.real_time import clear_real_time
+from simulator.results.rules import RULES_VERSION
 from simulator.settlement.day import settle_day
 from simulator.store.run_folder import RunFolder
 from simulator.study.settings import Study
@@ -321,7 +322,8 @@ class InMemory(RunFolder):
         self._keep(clear_auction(self.system, f"{START:%Y-%m}", None))
 
     def settle(self):
-        self._keep(settle_day(self.system, START.date(), self.table, {}))
+        before = dict.fromkeys(self._study.minutes_by_stage, self.system.units.initial)
+        self._keep(settle_day(self.system, START.date(), self.table, {}, before))
 
     def _keep(self, result):
         self._tables |= result.tables
@@ -335,6 +337,9 @@ class InMemory(RunFolder):
 
     def inputs(self):
         return self._study, self.case
+
+    def rules_version(self):
+        return RULES_VERSION
 
     def part(self, table, period):
         return self.table(table)

@@ -13,7 +13,7 @@ def test_a_generators_node_against_its_bus(market):
     (found,) = explain_node(RunFolder(results.folder), "G1", "2020-07-06 00:30", market)
     assert found.parts["amount"].tolist() == near([40, -10 * 33 / 70])
     assert "Its bus A is at 40.00" in found.remarks[1] and "+0.4714 MW more" in found.remarks[1]
-    assert found.remarks[2].startswith("This price is unique")
+    assert found.remarks[-1].startswith("This price is unique")
 
 
 def test_a_price_that_is_not_unique_is_said_to_be(study):

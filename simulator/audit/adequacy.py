@@ -62,6 +62,7 @@ class Adequacy:
             *self._of_links(),
             *self._of_areas(),
             *self._of_islands(),
+            *self._of_dead_nodes(day_ahead),
         ]
 
     def _is_unpaid(self, binding: Binding) -> bool:
@@ -121,6 +122,18 @@ class Adequacy:
                     flows_mw = (sent_mw, sent_mw, sent_mw * (known[first] != known[main]), 0.0, 0.0, 0.0)
                     names = ("island", grid.buses[first], BASE.name)
                     yield Account(hour, names, abs(congestion[main] - congestion[first]), factors, flows_mw)
+
+    def _of_dead_nodes(self, day_ahead: Checked) -> Iterator[Account]:
+        """What the constraints leave of a node's price is the same all over an island, unless the island is dead."""
+        level = self._congestion.copy()
+        for binding in day_ahead.bindings:
+            level[binding.interval] += binding.shadow_price * binding.factors
+        for hour, point in np.argwhere(day_ahead.dead & self._market.is_corrected).tolist():
+            lower = level[hour, self._market.event(hour).island[point]] - level[hour, point]
+            sent_mw, factors = np.sign(lower) * self._rights_mw[hour, point], np.zeros(level.shape[1])
+            if abs(lower) > 1e-5 and abs(sent_mw) > 1e-6:
+                factors[point], names = np.sign(lower), ("island", self._system.inputs.node_names[point], BASE.name)
+                yield Account(hour, names, abs(lower), factors, (sent_mw, sent_mw, 0.0, 0.0, 0.0, 0.0))
 
     def table(self) -> pd.DataFrame:
         rows = [(self._market.times[one.hour], *one.names, one.shadow_price, *one.dollars()) for one in self.accounts]

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from simulator.arrays import Floats, Ints
+from simulator.arrays import Bools, Floats, Ints
 from simulator.audit.findings import MW
 from simulator.audit.sheet import Cells
 from simulator.audit.system import System
@@ -26,7 +26,8 @@ class Bids:
         self.most_mw = np.hstack([series("virtual_mw"), series("bid_mw")]).clip(0) * applies
         self.price = np.hstack([np.tile(virtual["price"], (len(times), 1)), series("bid_price")])
 
-    def check(self, cells: Cells, lmp: Floats, hours_each: float) -> None:
+    def check(self, cells: Cells, lmp: Floats, hours_each: float, is_priced: Bools) -> None:
+        """`is_priced` [interval, bid] is false where a node is dead, so that its price is not its own."""
         cleared_mw = cells["mw"] * self.signs
         cells.equal("bids", "kind", self.kinds)
         cells.equal("bids", "mw", np.clip(cleared_mw, 0, self.most_mw) * self.signs)
@@ -38,5 +39,6 @@ class Bids:
             lmp[:, self.nodes] - np.where(np.isnan(self.price), -self.signs * self._penalty, self.price)
         )
         check = "dispatch against price"
-        cells.within(check, gain, "$/MWh", "more of the bid would gain at this price", cleared_mw < self.most_mw - MW)
+        could_clear = (cleared_mw < self.most_mw - MW) & is_priced
+        cells.within(check, gain, "$/MWh", "more of the bid would gain at this price", could_clear)
         cells.within(check, -gain, "$/MWh", "the bid cleared at a loss", cleared_mw > MW)

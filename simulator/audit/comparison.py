@@ -5,6 +5,7 @@ import pandas as pd
 
 from simulator.audit.folder import Folder, record_name
 from simulator.audit.times import covered, days_by_month, month_hours
+from simulator.results.rules import FIRST_RULES
 from simulator.study.settings import Study
 
 _MONEY = ["congestion_charge", "crr_auction", "crr_payout", "crr_haircut"]
@@ -16,7 +17,7 @@ def check_comparison(folder: Folder, studies: dict[str, Study]) -> None:
     for sheet in (totals, holders, areas):
         sheet.positions("variant", list(studies))
     for name, study in studies.items():
-        variant = _Variant(folder.inside(name), study)
+        variant = _Variant(folder.inside(name), study, folder.rules("comparison", "all") > FIRST_RULES)
         expected = pd.DataFrame([variant.totals() | {"variant": name}])
         totals.where(totals["variant"] == name).matches("comparison", expected, ["variant"])
         sizes = ["profit", "asked_mw", "won_mw", "sold_mw", "crr_auction", "crr_payout"]
@@ -28,7 +29,8 @@ def check_comparison(folder: Folder, studies: dict[str, Study]) -> None:
 
 
 class _Variant:
-    def __init__(self, folder: Folder, study: Study) -> None:
+    def __init__(self, folder: Folder, study: Study, is_corrected: bool) -> None:
+        self._is_corrected = is_corrected
         self._folder, self._study, self._months = folder, study, days_by_month(study)
         self._hours_sold = sum(len(month_hours(month, study.timezone)) for month in self._months)
         self._awards = self._by_month("awards")
@@ -52,18 +54,23 @@ class _Variant:
     def totals(self) -> dict[str, object]:
         days, adequacy, withheld = self.by_day("days"), self.by_day("adequacy"), self._by_month("withheld")
         bought, unused_mw = self._awards[self._awards["side"] == "buy"], 0.0
-        applies = covered(adequacy["time"].to_numpy(), withheld, self._study.timezone)
-        for row, when in zip(withheld.itertuples(), applies.T, strict=True):
-            bound = adequacy[when & (adequacy["element"] == row.element) & (adequacy["contingency"] == row.contingency)]
-            spare_mw = (-bound["shortfall"] / bound["shadow_price"]).to_numpy().min(initial=row.withheld_mw)
-            unused_mw += max(spare_mw, 0.0) * row.weight
+        # The first rules counted each row by itself.
+        keys = ["element", "direction", "time_of_use", "start", "end"] if self._is_corrected else withheld.index
+        withheld_mw = 0.0
+        for _, rows in withheld.groupby(keys):
+            bound = adequacy[covered(adequacy["time"].to_numpy(), rows[:1], self._study.timezone)[:, 0]]
+            bound = bound[bound["element"].isin(rows["element"]) & bound["contingency"].isin(rows["contingency"])]
+            most_mw, weight = rows["withheld_mw"].max(), rows["weight"].iat[0]
+            spare_mw = (-bound["shortfall"] / bound["shadow_price"]).to_numpy().min(initial=most_mw)
+            withheld_mw += most_mw * weight
+            unused_mw += max(spare_mw, 0.0) * weight
         return dict(days.drop(columns="day").sum()) | {
             "production_cost": days["real_time_cost" if self._study.real_time.enabled else "day_ahead_cost"].sum(),
             "day_ahead_price": self._mean_price("day_ahead"),
             "real_time_price": self._mean_price("pricing" if self._study.security.out_of_market else "real_time"),
             "constraint_shortfall": adequacy["shortfall"].clip(lower=0).sum(),
             "sold_mw": bought["mw"] @ bought["weight"],
-            "withheld_mw": withheld["withheld_mw"] @ withheld["weight"],
+            "withheld_mw": withheld_mw,
             "withheld_unused_mw": unused_mw,
         }
 

@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ import pyarrow.parquet as pq
 from simulator.audit.findings import Failure, Unusable, Verdict, add
 from simulator.audit.sheet import Sheet
 from simulator.audit.times import FOREVER
+from simulator.results.rules import FIRST_RULES, RULES_VERSION, rules_in
 from simulator.results.schema import TABLES
 from simulator.store.run_folder import FORMAT_VERSION, MANIFEST
 from simulator.study.settings import MARKET_OF, Study
@@ -57,6 +59,7 @@ class Folder:
 
     def __init__(self, root: Path, verdict: Verdict, check_hashes: bool, prefix: str = "") -> None:
         self.root, self.verdict, self.check_hashes, self.prefix = root, verdict, check_hashes, prefix
+        self.rules = cache(self._rules)
 
     def inside(self, name: str) -> "Folder":
         return Folder(self.root / name, self.verdict, self.check_hashes, f"{self.prefix}{name}/")
@@ -90,13 +93,28 @@ class Folder:
             raise Unusable(self.prefix + MANIFEST, f"is not a nodalsim manifest of format version {FORMAT_VERSION}")
         return manifest
 
+    def _rules(self, stage: str, period: str) -> int:
+        """The version of the rules that made a step, or a comparison's own tables."""
+        name = MANIFEST if stage.startswith("comparison") else record_name(stage, period)
+        with self.reading(name):
+            version = rules_in(self.json(name))
+        if not FIRST_RULES <= version <= RULES_VERSION:
+            raise Unusable(self.prefix + name, f"is of version {version} of the rules, which this release lacks")
+        return version
+
     def rows(self, name: str, kinds: dict[str, str]) -> pd.DataFrame:
         with self.reading(name) as path:
             return plain_rows(pq.ParquetFile(pa.BufferReader(path.read_bytes())).read(use_threads=False), kinds)
 
     def sheet(self, table: str, period: str) -> Sheet:
-        name, kinds = f"{table}/{period}.parquet", {column.name: str(column.kind) for column in TABLES[table].columns}
-        sheet = Sheet(self.prefix + name, self.rows(name, kinds), self.verdict)
+        """Columns that came after the step's rules hold their defaults, if they have any."""
+        name, columns = f"{table}/{period}.parquet", TABLES[table].columns
+        has_grown = any(column.since > FIRST_RULES for column in columns)
+        rules = self.rules(table.partition("/")[0], period) if has_grown else FIRST_RULES
+        kinds = {column.name: str(column.kind) for column in columns if column.since <= rules}
+        later = {column.name: column.default for column in columns if column.since > rules}
+        rows = self.rows(name, kinds).assign(**{key: value for key, value in later.items() if value is not None})
+        sheet = Sheet(self.prefix + name, rows, self.verdict)
         for column in (column for column, kind in kinds.items() if kind == "number"):
             wrong = np.isinf(sheet[column]) if column in _MAY_BE_EMPTY.get(table, ()) else ~np.isfinite(sheet[column])
             if wrong.any():
@@ -122,7 +140,8 @@ def check_step(folder: Folder, study: Study, stage: str, period: str) -> None:
     name = record_name(stage, period)
     record = folder.json(name)
     with folder.reading(name):
-        files = {f"{table}/{period}.parquet" for table in TABLES if table.startswith(f"{stage}/")}
+        tables = [table.name for table in TABLES.values() if table.since <= folder.rules(stage, period)]
+        files = {f"{table}/{period}.parquet" for table in tables if table.startswith(f"{stage}/")}
         folder.expect(set(record["files"]) == files, name, "does not list the files of its step")
         hashes, depends_on = dict(record["files"]), dict(record["depends_on"])
     for file in sorted(files & hashes.keys()):

@@ -31,8 +31,8 @@ class Grid:
         points = len(self.point_bus)
         self.to_buses, self.load_points = placing(self.point_bus, count), placing(self.load_bus, points)
         self.incidence = placing(self.from_bus, count) - placing(self.to_bus, count)
-        into, out_of = (placing(inputs.positions("buses", links[end]), points) for end in ("to_bus", "from_bus"))
-        self.link_points = into - out_of
+        self.link_ends = np.array([inputs.positions("buses", links[end]) for end in ("from_bus", "to_bus")])
+        self.link_points = placing(self.link_ends[1], points) - placing(self.link_ends[0], points)
         self.link_range_mw = links[["min_mw", "max_mw"]].to_numpy().T
         self.elements = np.concatenate([inputs.names("branches"), inputs.names("interfaces")])
         self.element_at = {name: at for at, name in enumerate(self.elements)}

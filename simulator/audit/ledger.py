@@ -6,12 +6,15 @@ import numpy as np
 import pandas as pd
 
 from simulator.arrays import Floats, Ints, Names
+from simulator.audit import first_rules
 from simulator.audit.adequacy import Adequacy
+from simulator.audit.areas import area_offsets
 from simulator.audit.funding import Funding
 from simulator.audit.market import Market
 from simulator.audit.market_checks import Checked
-from simulator.audit.operators import counts_for_uplift, instructions_of
 from simulator.audit.reach import placed
+from simulator.audit.uplift import MitigatedUntil, Uplift
+from simulator.results.rules import FIRST_RULES
 from simulator.study.settings import MARKET_OF
 
 KEYS = ["time", "party", "item", "charge", "detail", "account"]
@@ -21,7 +24,12 @@ _NIL = 1e-9
 class Ledger:
     """*Resources* are the units, the loads, then the bids. `revenue` is [interval of the last market, resource]."""
 
-    def __init__(self, stages: list[Checked], adequacy: Adequacy, funding: Funding) -> None:
+    def __init__(
+        self, stages: list[Checked], adequacy: Adequacy, funding: Funding, mitigated_until: MitigatedUntil
+    ) -> None:
+        day = str(stages[0].market.day)
+        self.is_corrected = stages[0].market.system.folder.rules("settlement", day) > FIRST_RULES
+        self._uplift = Uplift(stages, mitigated_until) if self.is_corrected else None
         stages = [one for one in stages if one.market.name != "residual"]
         self._day_ahead, self.last = stages[0].market, stages[-1].market
         self._priced = [stages[0], *[one for one in stages if one.market.is_real_time][:1]]
@@ -33,17 +41,18 @@ class Ledger:
         metered_mw = -self.last.resources["mw"][:, self._is_load]
         self.metered_mwh = metered_mw.reshape(len(self._hours), -1, self._is_load.sum()).mean(axis=1)
         self.cost, self.uplift = offered_cost(stages[-1]), np.zeros(len(self._names))
-        self.instructions = instructions_of(self.last)
+        self.instructions = self._uplift.instructions() if self._uplift else first_rules.instructions_of(self.last)
+        self.recovery = pd.DataFrame()  # the rows of `settlement/uplift`
         self.revenue = np.zeros((len(self.last.times), len(self._names)))
         self._parts: list[dict[str, Any]] = []
         self._post_energy()
         self._post_reserves()
-        self._post_corrective()
-        self._post_uplift()
+        self._post_uplift(self._post_corrective())
         self._post_loss_surplus()
         self._post_rights(adequacy, funding)
-        for account in ("crr_balancing", "real_time_offset", "capacity"):
-            self._close(account)
+        self._close("crr_balancing")
+        self._close("capacity")
+        self._close("real_time_offset", area_offsets(self.last, self.nodes) if self.is_corrected else None)
         self.lines = pd.concat(map(pd.DataFrame, self._parts), ignore_index=True)
         self.load_payments = -self.revenue[:, self._is_load].sum() - sum(
             part["amount"].sum() for part in self._parts if part["charge"].endswith("_allocation")
@@ -91,8 +100,10 @@ class Ledger:
             more = {"mwh": mwh, "price": price, "detail": first.products[product]}
             self._pay(checked.market, "reserve", "capacity", unit, mwh * price, **more)
 
-    def _post_corrective(self) -> None:
+    def _post_corrective(self) -> list[Floats]:
+        """Returns what each market paid, [interval of the last market, unit]."""
         markets, grid = [checked.market for checked in self._priced], self.last.system.grid
+        payments: list[Floats] = [np.zeros(self.last.output_mw.shape) for _ in markets]
         sheets = [market.sheets["corrective"] for market in markets]
         for name in sorted({name for sheet in sheets for name in sheet["contingency"]}):
             moves, prices = [], []
@@ -104,29 +115,43 @@ class Ledger:
                 ]
                 moves.append(np.hstack([cells["mw"] for cells in kinds]))
                 prices.append(np.hstack([cells["price"] for cells in kinds]))
-            for market, mwh, price in zip(markets, self._settled_mwh(moves), prices, strict=True):
+            for market, mwh, price, paid in zip(markets, self._settled_mwh(moves), prices, payments, strict=True):
                 more = {"mwh": mwh, "price": price, "detail": name}
                 self._pay(market, "corrective", "capacity", np.arange(mwh.shape[1]), mwh * price, **more)
+                repeats = len(paid) // len(mwh)
+                paid += np.repeat(mwh * price, repeats, axis=0)[:, : len(grid.units)] / repeats
+        return payments
 
-    def _post_uplift(self) -> None:
+    def _post_uplift(self, corrective: list[Floats]) -> None:
         units = self.last.system.grid.units
         for reason in ("exceptional_dispatch", "out_of_market"):
             owed = self.instructions[self.instructions["reason"] == reason].groupby("resource")["amount"].sum()
             self._make_whole(reason, reason, owed.reindex(units, fill_value=0.0).to_numpy(dtype=float))
-        counts = counts_for_uplift(self.last) & ~(self.last.self_mw > 0)
-        loss = ((self.cost - self.revenue)[:, : len(units)] * counts).sum(axis=0)
-        self._make_whole("bid_cost_recovery", "uplift", loss - self.uplift[: len(units)])
+        paid = self.uplift[: len(units)].copy()
+        if self._uplift:
+            losses = self._uplift.losses(corrective)
+            amount = sum(losses.values()) - paid
+            table = pd.DataFrame({"resource": units, **losses, "instruction_payments": paid, "amount": amount})
+            self.recovery = table[amount > _NIL]
+        else:
+            amount = first_rules.unrecovered_cost(self.last, self.cost, self.revenue) - paid
+        self._make_whole("bid_cost_recovery", "uplift", amount)
 
     def _make_whole(self, charge: str, account: str, loss: Floats) -> None:
         """The load of a unit's own area pays, or all load if the area has none."""
         grid, paid, mwh = self.last.system.grid, loss.clip(0), self.metered_mwh.clip(0).sum(axis=0, keepdims=True)
         self._post(charge, account, self._hours[:1], self._names[: len(paid)], self.owners[: len(paid)], paid[None])
         self.uplift[: len(paid)] += paid
-        owed = np.zeros(mwh.shape)
-        for members in (*grid.area_points, 1 - grid.area_points.sum(axis=0)):
-            own_mwh = mwh * members[self.nodes[self._is_load]]
-            owed += paid @ members[grid.unit_points] * self._load_shares(own_mwh if own_mwh.any() else mwh)
-        self._post_to_loads(account, -owed)
+        self._post_to_loads(
+            account, -self._by_area(paid.sum(keepdims=True), paid[None] @ grid.area_points[:, grid.unit_points].T, mwh)
+        )
+
+    def _by_area(self, total: Floats, parts: Floats, mwh: Floats) -> Floats:
+        """[time, load]: each area's part [time, area] for its own load, and the rest for the load outside them."""
+        members, owed = self.last.system.grid.area_points[:, self.nodes[self._is_load]], np.zeros(mwh.shape)
+        for part, own in zip((*parts.T, total - parts.sum(axis=1)), (*members, 1 - members.sum(axis=0)), strict=True):
+            owed += part[:, None] * self._load_shares(np.where((mwh * own).any(axis=1, keepdims=True), mwh * own, mwh))
+        return owed
 
     def _post_loss_surplus(self) -> None:
         market, grid = self._day_ahead, self.last.system.grid
@@ -161,11 +186,15 @@ class Ledger:
         names = (self._names[self._is_load], self.owners[self._is_load])
         self._post(f"{name or account}_allocation", account, self._hours[: len(amount)], *names, amount)
 
-    def _close(self, account: str) -> None:
+    def _close(self, account: str, by_area: Floats | None = None) -> None:
         paid, mwh = np.zeros(len(self._hours)), self.metered_mwh.clip(0)
         for part in (part for part in self._parts if part["account"] == account):
             np.add.at(paid, np.searchsorted(self._hours, part["time"], side="right") - 1, part["amount"])
-        self._post_to_loads(account, -paid[:, None] * self._load_shares(mwh))
+        if by_area is None:
+            self._post_to_loads(account, -paid[:, None] * self._load_shares(mwh))
+        else:
+            hourly = by_area.reshape(len(paid), len(by_area) // len(paid), by_area.shape[1]).sum(axis=1)
+            self._post_to_loads(account, -self._by_area(paid, hourly, mwh))
 
 
 def offered_cost(checked: Checked) -> Floats:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -11,9 +11,11 @@ import pandas as pd
 from simulator.arrays import Bools, Floats, Ints
 from simulator.audit.bids import Bids
 from simulator.audit.contingencies import BASE, Event, Form
+from simulator.audit.islands import cut_off
 from simulator.audit.sheet import Cells, Sheet
 from simulator.audit.system import Steps, System
 from simulator.audit.times import day_times
+from simulator.results.rules import FIRST_RULES
 from simulator.results.schema import TABLES
 from simulator.study.settings import MARKET_OF
 
@@ -22,7 +24,9 @@ class Market:
     """One stage. `drawn` is the day's random outages, and `earlier` its earlier stages by name."""
 
     def __init__(self, system: System, name: str, day: date, drawn: pd.DataFrame, earlier: dict[str, "Market"]) -> None:
-        self.system = system = system.secured if "pricing" in earlier else system
+        self.is_corrected = system.folder.rules(name, str(day)) > FIRST_RULES
+        is_secured = "pricing" in earlier or (name == "residual" and self.is_corrected)
+        self.system = system = system.secured if is_secured else system
         self.name, self.day, self.earlier, self.is_real_time = name, day, earlier, MARKET_OF[name] == "real_time"
         self.minutes = system.study.real_time.step_minutes if self.is_real_time else 60
         self.times, self.hours_each = day_times(system.study, day, self.minutes), self.minutes / 60
@@ -43,23 +47,41 @@ class Market:
             began = (outages["known"] == "drawn") & (outages["start"] < self.times[0])
             outages = outages[outages["known"].isin(["crr", "day_ahead"]) | began]
         self.outages = outages
-        self.available = system.left(outages, "generator", *when)
-        self.forced_out = system.left(outages[outages["known"].isin(["real_time", "drawn"])], "generator", *when) < 1
         branches_left = system.left(outages, "branch", *when)
         self.closed, self.rating = branches_left > 0, system.rating(branches_left)
         self.given_offers = system.offers(MARKET_OF[self.name], self.times)
-        self.offers = self._mitigated()
-        self.load_mw, pmin_mw, pmax_mw = map(self.series, ("load_mw", "pmin_mw", "pmax_mw"))
-        pmax_mw = np.where(self.available > 0, np.minimum(pmax_mw * self.available, self.offers.to_mw[..., -1]), 0)
-        self.own_range_mw = (np.minimum(pmin_mw * np.where(pmin_mw < 0, self.available, 1.0), pmax_mw), pmax_mw)
+        if pricing := self.earlier.get("pricing"):
+            self.given_offers = pricing.offers
+        self.offers: Steps = self._mitigated()
+        self.load_mw = self.series("load_mw")
+        self.available, self.own_range_mw, self.bids = self.left_by(outages, self.times)
+        is_forced = outages["known"].isin(["real_time", "drawn"])
+        self.forced_out = system.left(outages[is_forced], "generator", *when) < 1
+        if self.is_corrected and (outages["branch"][is_forced] != "").any():
+            self.forced_out |= self.available < self.left_by(outages[~is_forced], self.times)[0]
         self.self_mw, self.floor_mw, self.cap_mw = system.instructions(MARKET_OF[self.name], *when)
         self.pmax_mw = np.clip(self.cap_mw, *self.own_range_mw)
         self.pmin_mw = np.clip(np.maximum(self.self_mw, self.floor_mw), self.own_range_mw[0], self.pmax_mw)
-        self.bids = Bids(system, self.series, self.times, self.name)
         self.in_force = system.contingencies.in_force(*when)
 
+    def left_by(self, outages: pd.DataFrame, times: Ints) -> tuple[Floats, tuple[Floats, Floats], Bids]:
+        """The share of each unit, its range and the bids that are left, also in the times after the day."""
+        system, market = self.system, MARKET_OF[self.name]
+        series = partial(system.inputs.series, market, times=times, minutes=self.minutes)
+        offers = self.offers if times is self.times else system.offers(market, times)
+        available, bids = system.left(outages, "generator", times, self.minutes), Bids(system, series, times, self.name)
+        pmin_mw, pmax_mw = series("pmin_mw"), np.minimum(series("pmax_mw") * available, offers.to_mw[..., -1])
+        pmax_mw = np.where(available > 0, pmax_mw, 0)
+        pmin_mw = np.minimum(pmin_mw * np.where(pmin_mw < 0, available, 1.0), pmax_mw)
+        if not self.is_corrected:
+            return available, (pmin_mw, pmax_mw), bids
+        closed = system.left(outages, "branch", times, self.minutes) > 0
+        tripped, barred = cut_off(system, closed, (pmin_mw, pmax_mw), series("load_mw"), bids)
+        bids.most_mw *= ~barred
+        return available * ~tripped, (pmin_mw * ~tripped, pmax_mw * ~tripped), bids
+
     def _mitigated(self) -> Steps:
-        sheet, price = self.earlier.get("pricing", self).sheets["mitigated_offers"], self.given_offers.price.copy()
+        sheet, price = self.sheets["mitigated_offers"], self.given_offers.price.copy()
         interval, unit = sheet.positions("time", self.times), sheet.positions("resource", self.system.grid.units)
         row, step = np.nonzero(self.given_offers.to_mw[interval, unit] == sheet["to_mw"][:, None])
         price[interval[row], unit[row], step] = sheet["price"][row]
@@ -152,6 +174,11 @@ class Market:
                     event = self.system.event(closed, form)
                     if event.can_happen:
                         yield event, intervals[self.in_force[name][intervals]]
+
+    @cached_property
+    def link_shortfall_mw(self) -> Floats:
+        """[interval, link]: by how much a link that must carry power has given way."""
+        return np.abs(self.links["flow_mw"] - np.clip(self.links["flow_mw"], *self.system.grid.link_range_mw))
 
     def offline_reach_mw(self, minutes: float) -> Floats:
         """An offline unit reaches `pmin_mw` after its notice, and ramps from there."""

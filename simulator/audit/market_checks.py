@@ -7,14 +7,16 @@ import pandas as pd
 
 from simulator.arrays import Bools
 from simulator.audit.areas import check_exports
+from simulator.audit.dead_buses import DeadBuses
 from simulator.audit.market import Market
 from simulator.audit.mitigation import check_mitigation
 from simulator.audit.operators import check_online_minimums
-from simulator.audit.prices import check_dispatch, check_prices, dead_points
+from simulator.audit.prices import check_dispatch, check_prices
 from simulator.audit.reserves import Reserves
 from simulator.audit.responses import Responses
 from simulator.audit.security import Binding, Security
 from simulator.audit.storage import Storage
+from simulator.audit.ties import check_ties
 from simulator.audit.units import State, Units, check_loads
 from simulator.case.schema import MARKETS
 
@@ -25,6 +27,8 @@ class Checked:
     reserves: Reserves
     bindings: list[Binding]
     state: State  # after the day
+    units: Units
+    dead: Bools  # [interval, point]: where no balance sets the price
 
 
 def check_market(market: Market, state: State, plan: Bools, day_ahead: Checked | None) -> Checked:
@@ -44,19 +48,20 @@ def check_market(market: Market, state: State, plan: Bools, day_ahead: Checked |
     responses = Responses(market, security, reserves)
     responses.check()
     security.check_constraints()
-    dead, buses = dead_points(market), np.arange(len(market.system.grid.buses))
-    is_first = np.array([market.system.grid.power_flow(closed).piece == buses for closed in market.closed])
-    security.check_unsecurable(dead[:, buses] & is_first)
+    if market.is_corrected:
+        check_ties(market, security.bindings, security.full)
+    dead = DeadBuses(market)
+    security.check_unsecurable(dead.reported())
     reserves.check_prices((responses.deployment_value[0], responses.deployment_value[1]))
     check_prices(market, security.bindings, reserves, responses, dead)
-    check_dispatch(units, reserves, responses, storage, dead)
+    check_dispatch(units, reserves, responses, storage, dead.points)
     if pricing := market.earlier.get("pricing"):
         published = market.prices_in("prices")
         for part in ("lmp", "energy", "congestion", "loss", "replacement"):
             published.equal("prices", part, pricing.prices[part])
     elif market.name == "real_time":
         market.sheets["dispatch_prices"].each().never("prices", True, "nothing is out of market")
-    return Checked(market, reserves, security.bindings, units.last)
+    return Checked(market, reserves, security.bindings, units.last, units, dead.points)
 
 
 def check_seam(checked: list[Checked], used: dict[str, State], handed_on: dict[str, State], day: str) -> None:

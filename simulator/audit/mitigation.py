@@ -1,52 +1,95 @@
 """Each pivotal-supplier test, and each offer lowered, follows from the stored first pass."""
 
+import math
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
-from simulator.arrays import Floats
+from simulator.arrays import Bools, Floats
 from simulator.audit.contingencies import Form
 from simulator.audit.market import Market
+from simulator.audit.operators import online_weights
 from simulator.audit.sheet import Cells
 from simulator.study.settings import MARKET_OF
 
 _CHECK, _LEAST = "mitigation", 1e-3
-_KEYS = ["time", "element", "contingency", "direction"]
+_KEYS = ["time", "kind", "element", "contingency", "direction"]
 
 
 def check_mitigation(market: Market) -> None:
-    system, tests = market.system, market.sheets["pivotal_tests"]
-    if not system.study.mitigation or market.name == "residual" or "pricing" in market.earlier:
+    system = market.system
+    is_left_out = not market.is_corrected and (market.name == "residual" or "pricing" in market.earlier)
+    if not system.study.mitigation or is_left_out:
         for table in ("pivotal_tests", "first_pass", "mitigated_offers"):
             market.sheets[table].each().never(_CHECK, True, "this stage mitigates nothing")
         return
-    tested, at = np.unique(tests.positions("time", market.times), return_inverse=True)
-    first = market.sheets["first_pass"].cells(market.times[tested], "resource", system.grid.units)
-    most_mw = market.pmax_mw[tested].clip(0)
-    first.equal(_CHECK, "supply_mw", np.clip(first["supply_mw"], 0, most_mw) if market.is_real_time else most_mw)
-    first.equal(_CHECK, "mw", np.clip(first["mw"], market.pmin_mw[tested], first["supply_mw"]) * first["online"])
-    tester, rows = _Tests(market, first), []
-    forms = list(system.contingencies.forms.values())
-    places = (
-        tests.positions("element", system.grid.elements),
-        tests.positions("contingency", [one.name for one in forms]),
+    offers, (first, relaxed) = market.given_offers, (_checked_pass(market, is_relaxed) for is_relaxed in (False, True))
+    cost = system.cost_offers(MARKET_OF[market.name], market.times).prices_up_to(offers.to_mw)
+    lifted = [(one["lmp"] - one["competitive_lmp"] > _LEAST) for one in (first, relaxed)]
+    competitive = np.minimum(
+        *(np.where(some, one["competitive_lmp"], np.inf) for some, one in zip(lifted, (first, relaxed), strict=True))
     )
-    for row, position, element, form in zip(tests.rows.itertuples(), at, *places, strict=True):
-        factors = row.direction * tester.relative_factors(tested[position], position, element, forms[form])
-        outcome = tester.outcome(tested[position], position, forms[form], factors, row.corrective_mw)
-        rows.append({key: getattr(row, key) for key in _KEYS} | outcome)
-    tests.matches(_CHECK, pd.DataFrame(rows), _KEYS)
-    all_pass = np.bincount(at, ~tests["competitive"], len(tested)) == 0
-    first.equal(_CHECK, "competitive_lmp", first["lmp"], all_pass[:, None])
-    offers, lift = market.given_offers, first["lmp"] - first["competitive_lmp"]
-    to_mw, price, competitive = offers.to_mw[tested], offers.price[tested], first["competitive_lmp"]
-    cost = system.cost_offers(MARKET_OF[market.name], market.times).prices_up_to(offers.to_mw)[tested]
-    caps = np.maximum(cost, competitive[..., None])
-    lowered = np.nonzero((lift[..., None] > _LEAST) & (price > caps + _LEAST) & (to_mw > offers.from_mw[tested]))
+    is_minimum = (offers.from_mw.clip(0) < market.pmin_mw[..., None]) & _held_online(market, lifted[0] | lifted[1])[
+        ..., None
+    ]
+    is_due = (is_minimum & (offers.price > cost + _LEAST)).any(axis=(1, 2)) | np.isin(
+        market.times, market.sheets["pivotal_tests"]["time"]
+    )
+    first.never(_CHECK, first.present != is_due[:, None], "there must be a row for each unit in each interval tested")
+    competitive = np.minimum(
+        competitive[..., None],
+        np.where(is_minimum & is_due[:, None, None], first["competitive_lmp"][..., None], np.inf),
+    )
+    caps = np.maximum(cost, competitive)
+    lowered = np.nonzero((offers.price > caps + _LEAST) & (offers.to_mw > offers.from_mw))
     expected = pd.DataFrame({
-        "time": market.times[tested[lowered[0]]], "resource": system.grid.units[lowered[1]], "to_mw": to_mw[lowered],
-        "offered_price": price[lowered], "price": caps[lowered],
+        "time": market.times[lowered[0]], "resource": system.grid.units[lowered[1]], "to_mw": offers.to_mw[lowered],
+        "offered_price": offers.price[lowered], "price": caps[lowered],
     })  # fmt: skip
     market.sheets["mitigated_offers"].matches(_CHECK, expected, ["time", "resource", "to_mw"])
+
+
+def _checked_pass(market: Market, is_relaxed: bool) -> Cells:
+    """The rows [interval, unit] of the first clearing or of the relaxed commitment, once its tests are checked."""
+    tests, sheet = (
+        market.sheets[name].where(market.sheets[name]["relaxed"] == is_relaxed)
+        for name in ("pivotal_tests", "first_pass")
+    )
+    cells, at = (
+        sheet.cells(market.times, "resource", market.system.grid.units, complete=False),
+        tests.positions("time", market.times),
+    )
+    if is_relaxed:
+        is_tested = np.isin(market.times, tests["time"])[:, None]
+        cells.never(_CHECK, cells.present != is_tested, "there must be a row for each unit in each interval tested")
+    most_mw, least_mw = market.pmax_mw.clip(0), market.pmin_mw.clip(max=0) if is_relaxed else market.pmin_mw
+    supply_mw = np.clip(cells["supply_mw"], 0, most_mw) if market.is_real_time else most_mw
+    cells.equal(_CHECK, "supply_mw", supply_mw, cells.present)
+    cells.equal(_CHECK, "mw", np.clip(cells["mw"], least_mw, cells["supply_mw"]) * (cells["online"] | is_relaxed))
+    tester = _Tests(market, cells)
+    rows = [
+        {key: getattr(row, key) for key in _KEYS} | tester.outcome(interval, row)
+        for row, interval in zip(tests.rows.itertuples(), at, strict=True)
+    ]
+    tests.matches(_CHECK, pd.DataFrame(rows), _KEYS)
+    all_pass = np.bincount(at, ~tests["competitive"], len(market.times)) == 0
+    cells.equal(_CHECK, "competitive_lmp", cells["lmp"], all_pass[:, None])
+    return cells
+
+
+def _held_online(market: Market, is_lifted: Bools) -> Bools:
+    """[interval, unit]: in a group whose online minimum failed, or within its minimum up time of a failed test."""
+    held, tests = np.zeros(is_lifted.shape, dtype=bool), market.sheets["pivotal_tests"]
+    if market.is_real_time or not market.is_corrected:
+        return held
+    failed = tests.where((tests["kind"] == "online_minimum") & ~tests["competitive"])
+    groups = failed.positions("element", market.system.inputs.names("online_minimums"))
+    for hour, members in zip(failed.positions("time", market.times), online_weights(market).T[groups], strict=True):
+        held[hour] |= members > 0
+    for hour, unit in np.argwhere(held | is_lifted).tolist():
+        held[hour + 1 : hour + math.ceil(market.system.inputs.unit("min_up_h")[unit] - 1e-9), unit] = True
+    return held & market.system.committable
 
 
 class _Tests:
@@ -56,30 +99,39 @@ class _Tests:
         self._owner, self._owners = pd.factorize(self._inputs["generators"]["owner"].to_numpy(), sort=True)
         self._pickup_mw, self._rate = self._inputs.unit("pickup_mw"), self._inputs.unit("ramp_mw_per_min", 1e9)
 
-    def relative_factors(self, interval: int, position: int, element: int, form: Form) -> Floats:
+    def _relief(self, interval: int, row: Any, form: Form) -> Floats:
         market, grid, event = self._market, self._market.system.grid, self._market.event(interval, form)
-        counted = self._first["online"][position] | (market.system.study.security.pickup != "committed")
-        factors = event.flow_factors(element, event.shares(self._pickup_mw * market.available[interval] * counted))
-        factors, island = factors[grid.unit_points], event.island[grid.unit_points]
+        if row.kind == "area":
+            factors, island = grid.area_points[list(grid.areas).index(row.element)], 0 * event.island
+        else:
+            counted = self._first["online"][interval] | (market.system.study.security.pickup != "committed")
+            shares = event.shares(self._pickup_mw * market.available[interval] * counted)
+            factors, island = event.flow_factors(grid.element_at[row.element], shares), event.island
+        factors, island = factors[grid.unit_points], island[grid.unit_points]
         capacity_mw = market.pmax_mw[interval].clip(0)
         total_mw = np.bincount(island, capacity_mw).clip(1e-12)
-        return factors - (np.bincount(island, capacity_mw * factors) / total_mw)[island]
+        return (-row.direction * (factors - (np.bincount(island, capacity_mw * factors) / total_mw)[island])).clip(0)
 
-    def outcome(
-        self, interval: int, position: int, form: Form, factors: Floats, by_moves_mw: float
-    ) -> dict[str, object]:
+    def outcome(self, interval: int, row: Any) -> dict[str, object]:
         """Only each unit's largest move is stored, so the counter-flow of the moves is checked against that."""
-        mw, _, supply_mw, corrective_mw = (values[position] for values in self._first.values())
-        relief, treatment = (-factors).clip(0), self._market.system.contingencies.treatment(form)
-        could_mw = (supply_mw - corrective_mw).clip(0)
-        if treatment != "immediate":
-            could_mw = np.minimum(supply_mw + self._rate * form.minutes, self._market.pmax_mw[interval]) * (
-                supply_mw > 0
-            )
-        by_owner_mw = np.bincount(self._owner, relief * could_mw)
+        mw, _, supply_mw, corrective_mw = (values[interval] for values in self._first.values())
+        contingencies = self._market.system.contingencies
+        if row.kind == "online_minimum":
+            group = list(self._inputs.names("online_minimums")).index(row.element)
+            demand_mw, by_moves_mw = self._inputs["online_minimums"]["requirement_mw"].iat[group], 0.0
+            could_mw = online_weights(self._market)[:, group] * supply_mw
+        else:
+            form = contingencies.forms[row.contingency]
+            relief, treatment = self._relief(interval, row, form), contingencies.treatment(form)
+            could_mw = relief * (supply_mw - corrective_mw).clip(0)
+            if treatment != "immediate":
+                reach_mw = np.minimum(supply_mw + self._rate * form.minutes, self._market.pmax_mw[interval])
+                could_mw = relief * reach_mw * (supply_mw > 0)
+            by_moves_mw = np.clip(row.corrective_mw, 0, relief @ corrective_mw * (treatment == "redispatch"))
+            demand_mw = relief @ mw.clip(0) + by_moves_mw
+        by_owner_mw = np.bincount(self._owner, could_mw)
         largest = np.argsort(-by_owner_mw.round(6), kind="stable")[:3]
-        by_moves_mw = np.clip(by_moves_mw, 0, relief @ corrective_mw * (treatment == "redispatch"))
-        demand_mw, fringe_mw = relief @ mw.clip(0) + by_moves_mw, by_owner_mw.sum() - by_owner_mw[largest].sum()
+        fringe_mw = by_owner_mw.sum() - by_owner_mw[largest].sum()
         return {
             "demand_mw": demand_mw,
             "corrective_mw": by_moves_mw,

@@ -3,6 +3,7 @@
 import numpy as np
 
 from simulator.arrays import Bools, Floats
+from simulator.audit.dead_buses import DeadBuses
 from simulator.audit.findings import MW, PRICE
 from simulator.audit.losses import checked_loss_prices
 from simulator.audit.market import Market
@@ -16,25 +17,13 @@ from simulator.audit.units import Units
 _CHECK = "dispatch against price"
 
 
-def dead_points(market: Market) -> Bools:
-    """[interval, point]: in an island where nothing is made or used, so that no balance sets a price."""
-    grid, dead = market.system.grid, np.zeros(market.point_mw.shape, dtype=bool)
-    is_used = (np.abs(market.point_mw) > 1e-6) | ((market.load_mw != 0) @ grid.load_points > 0)
-    is_used[:, grid.link_points.indices] = True
-    is_used |= (market.bids.most_mw > 0) @ grid.node_points[market.bids.nodes] > 0
-    for members, intervals in market.islands():
-        if not members.all():
-            dead[np.ix_(intervals, members)] = ~is_used[np.ix_(intervals, members)].any(axis=1, keepdims=True)
-    return dead
-
-
 def check_prices(
-    market: Market, bindings: list[Binding], reserves: Reserves, responses: Responses, dead: Bools
+    market: Market, bindings: list[Binding], reserves: Reserves, responses: Responses, dead: DeadBuses
 ) -> None:
     grid, cells, count = market.system.grid, market.prices, market.point_mw.shape[1]
     weights = np.where(market.load_mw.max(axis=1, keepdims=True, initial=0) > 0, market.load_mw.clip(0), 1.0)
     replacement = _checked_replacement(market, reserves, responses)
-    loss = checked_loss_prices(market, dead)
+    loss = checked_loss_prices(market, dead.points)
     lmp = replacement + loss - market.areas["shadow_price"] @ grid.area_points
     for binding in bindings:
         lmp[binding.interval] -= binding.shadow_price * binding.factors
@@ -42,13 +31,9 @@ def check_prices(
     implied = market.lmp[:, :count] - lmp
     for members, intervals in market.islands():
         lmp[np.ix_(intervals, members)] += np.median(implied[np.ix_(intervals, members)], axis=1, keepdims=True)
+    dead.reprice(lmp, loss, replacement)
     loss -= np.average(loss[:, grid.load_bus], axis=1, weights=weights)[:, None]
     energy = (lmp[:, grid.load_bus] * weights).sum(axis=1) / weights.sum(axis=1)
-    for interval in np.flatnonzero(dead.any(axis=1)).tolist():
-        island = market.event(interval).island
-        for members in np.unique(island[dead[interval]])[:, None] == island:
-            could_run = members[grid.unit_points] & market.online[interval] & market.system.inputs.has_output
-            lmp[interval, members] = market.offers.price[interval, could_run, 0].min(initial=energy[interval])
     cells.equal("prices", "lmp", lmp @ grid.node_points.T)
     cells.equal("prices", "energy", energy[:, None])
     cells.equal("prices", "loss", loss @ grid.node_points.T)
@@ -85,14 +70,26 @@ def check_dispatch(units: Units, reserves: Reserves, responses: Responses, stora
     gain, loss = (_unexplained_in_real_time if market.is_real_time else _unexplained_day_ahead)(units, next_, last)
     market.units.within(_CHECK, gain - PRICE, "$/MWh", "the unit is held back although the price is above its cost")
     market.units.within(_CHECK, loss - PRICE, "$/MWh", "the unit runs although the price is below its cost")
-    _check_loads(market, responses.opportunity_cost[:, :, count:], responses)
+    _check_loads(market, responses.opportunity_cost[:, :, count:], responses, ~dead[:, grid.load_bus])
     _check_surplus(market, market.units, lmp, market.units["mw"] - np.minimum(units.low_mw, 0))
-    market.bids.check(market.bid_cells, market.lmp, market.hours_each)
+    is_priced = dead @ abs(grid.node_points[market.bids.nodes]).T == 0
+    market.bids.check(market.bid_cells, market.lmp, market.hours_each, is_priced)
+    _check_links(market, dead @ abs(grid.link_points).T == 0)
+
+
+def _check_links(market: Market, is_priced: Bools) -> None:
+    """Toward its range, a link that has given way also saves the penalty."""
+    grid, flow_mw, penalty = market.system.grid, market.links["flow_mw"], market.system.study.penalties.transmission
     within_areas = market.lmp[:, : len(grid.point_bus)] + market.areas["shadow_price"] @ grid.area_points
-    flow_mw, worth = market.links["flow_mw"], within_areas @ grid.link_points.T
-    for sign, edge_mw in zip((-1, 1), grid.link_range_mw, strict=True):
-        cause = "the link has room to carry power to a higher price"
-        market.links.within(_CHECK, sign * worth, "$/MWh", cause, sign * (edge_mw - flow_mw) > MW)
+    for sign, (near_mw, far_mw) in ((1, grid.link_range_mw), (-1, grid.link_range_mw[::-1])):
+        gain = sign * within_areas @ grid.link_points.T + penalty * (sign * (near_mw - flow_mw) > MW)
+        has_room = sign * (far_mw - flow_mw) > MW
+        if market.is_corrected:
+            gain -= penalty * ~has_room
+            has_room |= sign * flow_mw < -MW
+        market.links.within(
+            _CHECK, gain, "$/MWh", "the link has room to carry power to a higher price", has_room & is_priced
+        )
 
 
 def _ramp_is_tight(units: Units) -> tuple[Bools, Bools]:
@@ -136,17 +133,18 @@ def _unexplained_day_ahead(units: Units, next_: Floats, last: Floats) -> tuple[F
     return gain, loss
 
 
-def _check_loads(market: Market, forgone: Floats, responses: Responses) -> None:
+def _check_loads(market: Market, forgone: Floats, responses: Responses, is_priced: Bools) -> None:
     steps, cells = market.system.shed_steps(), market.loads
     lmp, shed_mw = market.lmp[:, market.system.grid.load_bus], cells["shed_mw"]
     extra = np.zeros((2, *lmp.shape))
     extra[:, :, responses.reach.loads] = forgone
-    cause = "load is served although the price is above its value"
+    cause, is_served = "load is served although the price is above its value", shed_mw < market.load_mw - MW
+    cells.within(_CHECK, lmp - steps.price_above(shed_mw + MW) - extra[1], "$/MWh", cause, is_served)
+    firm_value = np.where(shed_mw > steps.to_mw[:, -1] + MW, market.system.study.penalties.unserved, -np.inf)
+    value = np.maximum(steps.price_below(shed_mw - MW), firm_value)
     cells.within(
-        _CHECK, lmp - steps.price_above(shed_mw + MW) - extra[1], "$/MWh", cause, shed_mw < market.load_mw - MW
+        _CHECK, value + extra[0] - lmp, "$/MWh", "load is shed although the price is below its value", is_priced
     )
-    cause = "load is shed although the price is below its value"
-    cells.within(_CHECK, steps.price_below(shed_mw - MW) + extra[0] - lmp, "$/MWh", cause)
     _check_surplus(market, cells, lmp, cells["mw"])
 
 

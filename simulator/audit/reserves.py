@@ -33,8 +33,8 @@ class Reserves:
             inputs.positions("reserve_products", offers["product"]),
         )
         self.is_offered = np.zeros((len(names), len(terms)), dtype=bool)
-        self._offer_mw, self._offer_price = np.zeros((2, *self.is_offered.shape))
-        self.is_offered[at], self._offer_mw[at], self._offer_price[at] = True, offers["mw"], offers["price"]
+        self._offer_mw, self.offer_price = np.zeros((2, *self.is_offered.shape))
+        self.is_offered[at], self._offer_mw[at], self.offer_price[at] = True, offers["mw"], offers["price"]
         pairs = [f"{unit}, {product}" for unit in names for product in self.products]
         flat = _laid_out(market.sheets["reserves"], market, ("resource", "product"), pairs, False)
         self.cells = flat.reshaped(len(market.times), *self.is_offered.shape)
@@ -117,7 +117,7 @@ class Reserves:
             where = (self.mw > 0) & (self.is_up == up)
             spare_mw = self._spare_mw(up, self._units.ceiling_mw)[..., None]
             cells.within(check, -spare_mw, "MW", "the awards do not fit between the unit's output and its range", where)
-        cells.equal(check, "cost", self.mw * self._offer_price * self.market.hours_each)
+        cells.equal(check, "cost", self.mw * self.offer_price * self.market.hours_each)
         least_mw, most_mw = (np.maximum(held_mw - self.mw, 0) for held_mw in self._held_mw)
         cells.equal("held reserves", "released_mw", np.clip(released_mw, least_mw, most_mw))
 
@@ -157,8 +157,8 @@ class Reserves:
     def opportunity_cost(self) -> Range:
         """[interval, unit]: what 1 MW more output forgoes in reserves. Also checks each award against its price."""
         cells, check = self.cells, "reserves against price"
-        margin = cells["price"] - self._offer_price
-        penalty = np.maximum(self.market.system.study.release_price, self._offer_price)
+        margin = cells["price"] - self.offer_price
+        penalty = np.maximum(self.market.system.study.release_price, self.offer_price)
         is_held = self.mw < self._held_mw[1] + MW
         worth_last = np.where(self.mw > MW, margin + penalty * is_held, np.inf)
         can_grow = self.mw < np.minimum(self._offer_mw, self._reach_mw) - MW

@@ -30,6 +30,15 @@ class Binding:
     factors: Floats
 
 
+@dataclass(frozen=True)
+class Full:
+    """A limit that a flow exactly fills, in the base case or after a contingency that changes the flow."""
+
+    element: int
+    event: Event
+    flow_mw: float
+
+
 class Security:
     def __init__(self, market: Market) -> None:
         self.market, self._grid = market, market.system.grid
@@ -53,6 +62,7 @@ class Security:
         np.maximum.at(self.relaxed_mw, self._relaxation, sheet["violation_mw"])
         self._flow_mw, self._limit_mw = np.full((2, len(sheet)), np.nan)
         self._beyond_help: dict[int, dict[tuple[int, str], tuple[float, float]]] = {}  # by element: flow and limit
+        self.full: dict[int, list[Full]] = {}  # in the intervals in which something binds
         self._hopeless: dict[str, int] = {}  # the first interval of each loss that nothing can pick up
 
     def binding_in(self, event: Event, interval: int) -> list[Binding]:
@@ -60,7 +70,10 @@ class Security:
 
     def check_immediate(self) -> None:
         market, links = self.market, self.market.links
-        links.equal("link limits", "flow_mw", np.clip(links["flow_mw"], *self._grid.link_range_mw))
+        least_mw, most_mw = self._grid.link_range_mw
+        if market.is_corrected:  # a link that must carry power may give way
+            least_mw, most_mw = least_mw.clip(max=0), most_mw.clip(min=0)
+        links.equal("link limits", "flow_mw", np.clip(links["flow_mw"], least_mw, most_mw))
         base_mw = np.zeros((len(market.times), len(self._grid.elements)))
         sieves = {closed.tobytes(): self._sieve(intervals) for closed, intervals in market.topologies}
         for event, intervals in market.events("immediate"):
@@ -80,8 +93,16 @@ class Security:
             if event.form is BASE:
                 base_mw[intervals] = flows_mw
                 self._check_balance(event, intervals)
+            self._note_full(event, intervals, flows_mw, base_mw[intervals])
         for cells, flow_mw in zip(market.flows, np.split(base_mw, [len(self._grid.x)], axis=1), strict=True):
             cells.equal("flows", "flow_mw", flow_mw)
+
+    def _note_full(self, event: Event, intervals: Ints, flows_mw: Floats, base_mw: Floats) -> None:
+        is_full = np.abs(np.abs(flows_mw) - event.limits_mw(self.market.rating[intervals])) < MW / 100
+        changes = np.abs(flows_mw - base_mw) > MW
+        is_noted = is_full & (changes | (event.form is BASE)) & np.isin(intervals, self._interval)[:, None]
+        for at, element in np.argwhere(is_noted).tolist():
+            self.full.setdefault(int(intervals[at]), []).append(Full(element, event, flows_mw[at, element]))
 
     def _sieve(self, intervals: Ints) -> Sieve:
         market = self.market

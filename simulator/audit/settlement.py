@@ -14,23 +14,27 @@ from simulator.audit.market_checks import Checked
 from simulator.audit.rights import Rights
 from simulator.audit.sheet import Sheet
 from simulator.audit.times import shown
+from simulator.audit.uplift import MitigatedUntil
 from simulator.results.schema import CAUSES
 
 
-def check_settlement(markets: list[Checked], rights: Rights, funding: Funding) -> None:
+def check_settlement(markets: list[Checked], rights: Rights, funding: Funding, mitigated_until: MitigatedUntil) -> None:
     day_ahead = markets[0].market
     stored = {
         name: rights.system.folder.sheet(f"settlement/{name}", str(day_ahead.day))
         for name in ("ledger", "adequacy", "parties", "days", "instructions", "areas")
     }
     adequacy = Adequacy(markets[0], rights)
-    ledger, by_constraint = Ledger(markets, adequacy, funding), adequacy.table()
+    ledger, by_constraint = Ledger(markets, adequacy, funding, mitigated_until), adequacy.table()
     stored["ledger"].matches("ledger", ledger.lines, KEYS, ["amount", "mwh"])
     _check_accounts(stored["ledger"])
     keys = ["time", "kind", "element", "contingency"]
     stored["adequacy"].matches("adequacy", by_constraint, keys, ["shortfall", "rent", "crr_payout"])
     stored["instructions"].matches("instructions", ledger.instructions, ["time", "resource", "reason"], ["amount"])
-    by_area = area_totals(ledger.last, ledger.nodes, ledger.cost.sum(axis=0), ledger.uplift)
+    if ledger.is_corrected:
+        recovery = rights.system.folder.sheet("settlement/uplift", str(day_ahead.day))
+        recovery.matches("uplift", ledger.recovery, ["resource"], ["amount"])
+    by_area = area_totals(ledger.last, ledger.nodes, ledger.cost.sum(axis=0), ledger.uplift, ledger.is_corrected)
     stored["areas"].matches("area totals", by_area, ["area"])
     by_resource = {
         "congestion_charge": -(day_ahead.resources["mw"] * day_ahead.prices["congestion"][:, ledger.nodes]).sum(axis=0),
@@ -96,6 +100,6 @@ def _shortages_mwh(last: Market) -> dict[str, float]:
         "undeliverable_mwh": responses.groupby("time")["undeliverable_mw"].max().sum(),
         "surplus_mwh": last.sheets["dispatch"]["surplus_mw"].sum(),
         "loss_mwh": last.sheets["losses"]["loss_mw"].sum(),
-        "violation_mwh": relaxations.max().sum(),
+        "violation_mwh": relaxations.max().sum() + last.link_shortfall_mw.sum(),
     }
     return {name: mw * last.hours_each for name, mw in total_mw.items()}

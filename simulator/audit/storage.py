@@ -5,6 +5,8 @@ import numpy as np
 from simulator.arrays import Bools, Floats
 from simulator.audit.findings import MW, PRICE
 from simulator.audit.market import Market
+from simulator.audit.times import HOUR
+from simulator.audit.units import lookahead_ends
 
 _OVERDRAFT_FACTOR = 2.0
 
@@ -40,6 +42,8 @@ class Storage:
         cells.within(
             "storage", np.maximum(-level_mwh, level_mwh - self._capacity_mwh), "MWh", "the level is out of range"
         )
+        if market.is_corrected:
+            self._check_corrected()
         penalty = np.sign(cells["overdrawn_mwh"]) * _OVERDRAFT_FACTOR * market.system.study.penalties.unserved
         cells.equal("storage prices", "price", penalty, np.abs(cells["overdrawn_mwh"]) > MW)
         if not market.is_real_time:  # there, the next interval belongs to another solve
@@ -47,6 +51,23 @@ class Storage:
             cells.within("storage prices", -rise, "$/MWh", "its value falls while it holds energy", level_mwh > MW)
             cause = "its value rises while it has room"
             cells.within("storage prices", rise, "$/MWh", cause, level_mwh < self._capacity_mwh - MW)
+
+    def _check_corrected(self) -> None:
+        """Only a series can force storage past its limits. A missed `final_mwh` is reported."""
+        market, cells, table = self._market, self._cells, self._market.system.inputs["storage"]
+        is_storage = np.arange(len(self._units)) < len(table)
+        low_mw, high_mw = market.pmin_mw[:, self._units], market.pmax_mw[:, self._units]
+        cells.within("storage", -cells["overdrawn_mwh"], "MWh", "it takes more than it has room for", high_mw >= 0)
+        cells.within(
+            "storage", cells["overdrawn_mwh"], "MWh", "it gives more than it holds", is_storage & (low_mw <= 0)
+        )
+        final_mwh = np.append(table["final_mwh"], np.zeros(len(self._units) - len(table)))
+        missed_mwh = np.zeros(self._mw.shape)
+        if market.name == "day_ahead":  # the levels of a look-ahead are not stored
+            ends_with_day = market.times[-1] + HOUR >= lookahead_ends(market.system, int(market.times[-1]) + HOUR)
+            short_mwh = final_mwh - cells["stored_mwh"][-1] if ends_with_day else cells["missed_mwh"][-1]
+            missed_mwh[-1] = np.clip(short_mwh, 0, final_mwh)
+        cells.equal("storage", "missed_mwh", missed_mwh)
 
     def opportunity_cost(self) -> Floats:
         """[last MW and next, interval, unit]: the value of the energy that it uses."""

@@ -106,7 +106,27 @@ class Units:
             was_low_mw = was_high_mw = was_mw
         else:
             was_low_mw, was_high_mw = (np.vstack([was_mw[0], mw[:-1]]) for mw in (self.low_mw, self.high_mw))
-        return np.fmax(self.rise_mw, self.low_mw - was_low_mw), np.fmax(self.fall_mw, was_high_mw - self.high_mw)
+        up_mw, down_mw = (
+            np.fmax(self.rise_mw, self.low_mw - was_low_mw),
+            np.fmax(self.fall_mw, was_high_mw - self.high_mw),
+        )
+        if not self.market.is_corrected:
+            return up_mw, down_mw
+        begins_solve = self.market.is_real_time | (np.arange(len(was_mw)) == 0)[:, None]
+        stop_mw = np.where(begins_solve & self._must_stop_at_once(), was_mw, 0.0)
+        return np.fmax(up_mw, -stop_mw), np.fmax(down_mw, stop_mw)
+
+    def _must_stop_at_once(self) -> Bools:
+        """[interval, unit]: storage that would overflow or run dry while it ramped to 0 MW."""
+        market, table, found = self.market, self._system.inputs["storage"], np.zeros(self.before.mw.shape, dtype=bool)
+        for at, (unit, row) in enumerate(zip(self._system.reservoirs, table.itertuples(), strict=False)):
+            mw, held_mwh = np.nan_to_num(self.before.mw[:, unit]), market.storage["opening_mwh"][:, at]
+            step_mw = np.where(mw < 0, self.rise_mw[unit], self.fall_mw[unit]).clip(1e-9, 1e9)
+            count = np.abs(mw) // step_mw
+            mean_mw = np.abs(mw) - step_mw * (count + 1) / 2
+            room_mwh = np.where(mw < 0, (row.capacity_mwh - held_mwh) / row.efficiency, held_mwh)
+            found[:, unit] = count * mean_mw * market.hours_each > np.maximum(room_mwh - 1e-6, 0)
+        return found
 
     def check(self) -> None:
         market, cells, before, mw = self.market, self.market.units, self.before, self.market.output_mw
@@ -118,7 +138,12 @@ class Units:
         cells.equal("unit limits", "shed_mw", 0.0)
         most_mw = np.maximum(mw - np.minimum(self.low_mw, 0), 0)
         cells.equal("unit limits", "surplus_mw", np.clip(cells["surplus_mw"], 0, most_mw))
-        cells.within("ramps", mw - before.mw - self.up_mw, "MW", "output rises too fast", self.continues)
+        # With no other way to balance, a unit that draws power stops at once.
+        could_be_short = market.is_corrected and bool(
+            (market.loads["shed_mw"] > MW).any() or not market.closed.all() or market.forced_out.any()
+        )
+        is_cut = could_be_short & (before.mw < 0) & (mw < MW)
+        cells.within("ramps", mw - before.mw - self.up_mw, "MW", "output rises too fast", self.continues & ~is_cut)
         cells.within("ramps", before.mw - mw - self.down_mw, "MW", "output falls too fast", self.continues)
         cells.within("ramps", mw - self.first_mw, "MW", "output is too high for a start", self.starts)
         could_stop_mw = np.maximum(self.last_mw, np.vstack([self.last_mw[0], self.last_mw[:-1]]))
@@ -201,15 +226,19 @@ def _check_minimum_times(
         cells.within("up and down times", early_h[:, units], "h", cause, where[:, units])
 
 
+def lookahead_ends(system: System, day_ends: int) -> int:
+    latest = min(day_ends + system.study.day_ahead.lookahead_hours * HOUR, system.inputs.day_ahead_data_ends())
+    return min(latest, study_ends(system.study)) if system.study.hours else latest
+
+
 def checked_plan(day_ahead: Market, state: State) -> Bools:
     """The commitment [hour, unit] of the day and its look-ahead, which must be one that the units could keep."""
-    system, study, end = day_ahead.system, day_ahead.system.study, int(day_ahead.times[-1]) + HOUR
-    latest = min(end + study.day_ahead.lookahead_hours * HOUR, system.inputs.day_ahead_data_ends())
-    times = np.array(range(end, min(latest, study_ends(study)) if study.hours else latest, HOUR), dtype=int)
+    system, end = day_ahead.system, int(day_ahead.times[-1]) + HOUR
+    times = np.array(range(end, lookahead_ends(system, end), HOUR), dtype=int)
     cells = day_ahead.sheets["lookahead"].cells(times, "resource", system.grid.units[system.committable])
     online = np.ones((len(times), len(system.committable)), dtype=bool)
     online[:, system.committable] = cells["online"]
-    is_available = system.left(day_ahead.outages, "generator", times, 60) > 0
+    is_available = day_ahead.left_by(day_ahead.outages, times)[0] > 0 if len(times) else online
     cells.never("outages", (online & ~is_available)[:, system.committable], "the unit is online during an outage")
     state = _walk(state, day_ahead.output_mw, day_ahead.online, 1.0)[1]
     before = _walk(state, np.zeros(online.shape), online, 1.0)[0]
@@ -219,7 +248,10 @@ def checked_plan(day_ahead: Market, state: State) -> Bools:
 
 def check_loads(market: Market) -> None:
     cells, load_mw = market.loads, market.load_mw
-    most_mw = np.minimum(np.maximum(load_mw, 0), market.system.shed_steps().to_mw[:, -1])
+    may_shed_all = market.is_corrected and (
+        market.is_real_time or len(market.outages) > 0 or not market.available.all()
+    )
+    most_mw = np.minimum(np.maximum(load_mw, 0), np.inf if may_shed_all else market.system.shed_steps().to_mw[:, -1])
     cells.equal("load served", "shed_mw", np.clip(cells["shed_mw"], 0, most_mw))
     cells.equal("load served", "surplus_mw", np.clip(cells["surplus_mw"], 0, np.maximum(-load_mw, 0)))
     cells.equal("load served", "mw", cells["shed_mw"] - load_mw - cells["surplus_mw"])

@@ -54,6 +54,7 @@ def read_case(study: Study, problems: Problems) -> tuple[Case, set[str]]:
 
 def complete(case: Case, problems: Problems) -> None:
     """Give the case every table, and each table its defaults."""
+    case.has_owners = "generators" in case.tables and bool(case["generators"]["owner"].notna().any())
     for name, table in TABLES.items():
         case.tables[name] = completed(table, case[name], problems) if name in case.tables else typed_table(table)
 

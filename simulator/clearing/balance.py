@@ -12,14 +12,16 @@ from simulator.solver.model import Solution
 class Balance(Part):
     def __init__(self, frame: Frame) -> None:
         super().__init__(frame)
-        links = self.system.case["links"]
+        model, (least_mw, most_mw) = self.model, self.system.grid.link_range_mw
         self._link_names = self.system.case.names("links").to_numpy()
-        self.transfers = self.model.add_columns(
-            "transfer",
-            (frame.slots, self._link_names),
-            lower=links["min_mw"].to_numpy(),
-            upper=links["max_mw"].to_numpy(),
-        )
+        axes = (frame.slots, self._link_names)
+        self.transfers = model.add_columns("transfer", axes, lower=least_mw.clip(max=0), upper=most_mw.clip(min=0))
+        # A link that must carry power gives way toward 0 MW:  ±transfer + shortfall ≥ the least that it must carry
+        owed_mw = np.maximum(least_mw, -most_mw)
+        penalty = self.system.study.penalties.transmission
+        self._shortfall = model.add_columns("link_shortfall", axes, owed_mw > 0, cost=penalty)
+        rows = model.add_rows("link_minimum", axes, owed_mw > 0, lower=owed_mw)
+        model.add_terms(rows, (np.sign(most_mw), self.transfers), (1.0, self._shortfall))
         frame.nodal.add_injections(self.transfers, self.system.grid.link_points)
         self._key_by_members: dict[bytes, int] = {}
         self._keys_by_topology: dict[Topology, Ints] = {}
@@ -44,6 +46,9 @@ class Balance(Part):
                 keys.append(self._key_by_members[members.tobytes()])
             self._keys_by_topology[topology] = np.array(keys)
         return self._keys_by_topology[topology]
+
+    def penalty_columns(self) -> list[Ints]:
+        return [self._shortfall]
 
     def record(self, solution: Solution, slots: Ints, rows: Rows) -> None:
         time, flow_mw = self.frame.window.times_ns(slots), solution.values[self.transfers[slots]]

@@ -15,19 +15,19 @@ class Bids(Part):
         super().__init__(frame)
         self._bidders, terms, model = self.system.bidders, frame.window.conditions.bids, self.model
         axes, is_taker = (frame.slots, self._bidders.names), np.isnan(terms.price).any(axis=0) & terms.takes_part
-        self._cleared = model.add_columns("bid", axes, terms.takes_part)
+        self.cleared = model.add_columns("bid", axes, terms.takes_part)
         self._cuts = model.add_columns(
             "self_schedule_cut", axes, is_taker, cost=self.system.study.penalties.self_schedule
         )
         self._whole = model.add_rows("self_schedule", axes, is_taker)
-        model.add_terms(self._whole, (1.0, self._cleared), (1.0, self._cuts))
+        model.add_terms(self._whole, (1.0, self.cleared), (1.0, self._cuts))
         placement = self.system.grid.node_points[self._bidders.nodes] * self._bidders.signs[:, None]
-        frame.nodal.add_injections(self._cleared, placement.tocsr())
+        frame.nodal.add_injections(self.cleared, placement.tocsr())
 
     def update(self, window: Window) -> None:
         mw, price = window.conditions.bids.mw[window.at], window.conditions.bids.price[window.at]
-        self.model.columns.upper[self._cleared] = mw
-        self.model.cost[self._cleared] = np.nan_to_num(price) * self._bidders.signs
+        self.model.columns.upper[self.cleared] = mw
+        self.model.cost[self.cleared] = np.nan_to_num(price) * self._bidders.signs
         self.model.rows.lower[self._whole] = np.where(np.isnan(price), mw, -np.inf)
 
     def penalty_columns(self) -> list[Ints]:
@@ -36,7 +36,7 @@ class Bids(Part):
     def record(self, solution: Solution, slots: Ints, rows: Rows) -> None:
         window, bidders = self.frame.window, self._bidders
         mw, price = (
-            solution.values[self._cleared[slots]] * bidders.signs,
+            solution.values[self.cleared[slots]] * bidders.signs,
             window.conditions.bids.price[window.at[slots]],
         )
         cost = mw * np.nan_to_num(price) * window.conditions.intervals.hours_each

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from simulator.arrays import Floats, Ints
+from simulator.arrays import Bools, Floats, Ints
 from simulator.clearing.areas import AreaLimits
 from simulator.clearing.balance import Balance
 from simulator.clearing.bids import Bids
@@ -21,6 +21,7 @@ from simulator.clearing.responses import Responses
 from simulator.clearing.security import Security
 from simulator.clearing.storage import Storage
 from simulator.clearing.surplus import Surplus
+from simulator.clearing.ties import Ties
 from simulator.errors import SolveError
 from simulator.solver.by_slot import BySlot
 from simulator.solver.choice import solver_for
@@ -30,6 +31,7 @@ from simulator.solver.sifting import Sifting
 from simulator.system.system import System
 
 _NUDGE = 1e-6  # of load
+_A_CENT = 0.01
 _UP_FROM = (0.3, 0.15, 0.5, 0.02)  # shares of a unit, in the order tried
 _MOST_UNIT_HOURS = 8000  # to commit in one model
 
@@ -40,16 +42,14 @@ class Clearing:
         self.model, self.nodal = frame.model, frame.nodal
         self.energy, self.demand, self.security = Energy(frame), Demand(frame), Security(frame)
         self.surplus = Surplus(frame, self.energy)
-        balance = Balance(frame)
+        self.balance = balance = Balance(frame)
         self.parts: list[Part] = [self.energy, Ramping(frame, self.energy), self.demand, self.surplus, balance]
         commitment = Commitment(frame, self.energy) if self.energy.is_decided.any() else None
         self.parts += filter(None, [commitment])
-        if window.schedule is None:
-            self.parts.append(OnlineMinimums(frame, self.energy))
-        if len(system.bidders.names):
-            self.parts.append(Bids(frame))
-        if len(system.areas.names):
-            self.parts.append(AreaLimits(frame, balance))
+        self.online_minimums = OnlineMinimums(frame, self.energy) if window.schedule is None else None
+        self.bids = Bids(frame) if len(system.bidders.names) else None
+        self.areas = AreaLimits(frame, balance) if len(system.areas.names) else None
+        self.parts += filter(None, [self.online_minimums, self.bids, self.areas])
         self.reserves = Reserves(frame, self.energy) if len(system.case["reserve_products"]) else None
         if self.reserves and window.schedule is None and system.reserve_offers.shares_ramp.any():
             self.reserves.share_ramps(commitment.upward_limits if commitment else [])
@@ -61,14 +61,16 @@ class Clearing:
             self.responses = Responses(frame, self.energy, self.demand, self.reserves, self.security)
             self.parts.append(self.responses)
         self.solver = solver_for(self.model, system.study.solver)
+        self._ties = Ties(self.model, system.grid)
+        self._last_resorts = 0  # how many are in use
         self.update(window)
 
-    def update(self, window: Window, keep_surplus: bool = False) -> None:
-        self.frame.window, keep_surplus = window, keep_surplus and self.surplus.is_allowed
+    def update(self, window: Window, keep_last_resorts: bool = False) -> None:
+        self.frame.window, in_use, self._last_resorts = window, self._last_resorts, 0
         for part in self.parts:
             part.update(window)
-        if keep_surplus:
-            self.surplus.allow()
+        for _ in range(in_use * keep_last_resorts):
+            self.use_last_resort()
         self.nodal.apply_bounds()
 
     def extend(self, solution: Solution) -> bool:
@@ -148,14 +150,25 @@ class Clearing:
                 break
         return self.solver.solve_linear()
 
-    def allow_surplus(self, failure: Infeasible) -> None:
-        if self.surplus.is_allowed:
+    def with_ties_shared(self, solution: Solution, slots: Ints) -> Solution:
+        """The last solve's solution, in which limits that are alike share their shadow price in those slots."""
+        limits = [limit for part in self.parts for limit in part.full_limits(solution, slots)]
+        return self._ties.shared(solution, limits, self.nodal.injections, self._priced)
+
+    def use_last_resort(self, failure: Infeasible | None = None) -> None:
+        """For a window with no solution: first allow surplus, and then let each part give way."""
+        if self._last_resorts == 0:
+            self.surplus.allow()
+        elif self._last_resorts == 1:
+            for part in self.parts:
+                part.give_way()
+        else:
             window = self.frame.window
             raise Infeasible(
                 f"{self.model.name}: no dispatch from {window.conditions.intervals.times[window.first]:%Y-%m-%d %H:%M} "
-                "UTC balances every island. Check that shed_steps let enough load be shed, and the links' ranges."
+                "UTC balances every island. Check that shed_steps let enough load be shed."
             ) from failure
-        self.surplus.allow()
+        self._last_resorts += 1
 
     def penalty_columns(self) -> Ints:
         """[slot, column]"""
@@ -168,6 +181,13 @@ class Clearing:
 
     def _by_slot(self, blocks: list[Ints]) -> Ints:
         return np.hstack([block.reshape(len(block), block.size // len(block)) for block in blocks])
+
+    def is_priced_above_all_offers(self, solution: Solution) -> Bools:
+        """[slot]: whether the load-weighted price is above the dearest offer."""
+        window = self.frame.window
+        load_mw = np.maximum(window.conditions.load_mw[window.at], 0)
+        load_cost = (self.nodal.prices(solution)[:, self.frame.system.load_bus] * load_mw).sum(axis=1)
+        return load_cost > (window.conditions.offers.price[window.at].max(axis=(1, 2)) + _A_CENT) * load_mw.sum(axis=1)
 
     def shortage_cost(self, solution: Solution) -> Floats:
         """[slot], in $ an hour."""

@@ -5,12 +5,19 @@ import numpy as np
 from simulator.arrays import Floats, Ints
 from simulator.clearing.part import Frame, Part, Window
 from simulator.solver.model import Solution
+from simulator.system.offers import Offers
 
 
 class Demand(Part):
     def __init__(self, frame: Frame) -> None:
         super().__init__(frame)
-        self._steps, loads = self.system.shed_steps, self.system.loads
+        stated, loads = self.system.shed_steps, self.system.loads
+        # One more step, past those stated, stays shut unless an outage leaves no other way.
+        self._stated_mw = stated.to_mw[:, -1]
+        last_price = np.maximum(stated.price[:, -1], self.system.study.penalties.unserved)
+        self._steps = Offers(
+            np.column_stack([stated.to_mw, np.full(len(loads), np.inf)]), np.column_stack([stated.price, last_price])
+        )
         has_step = np.diff(np.minimum(self._steps.to_mw, 1e30), prepend=0.0) > 0
         axes = (frame.slots, loads, range(has_step.shape[1]))
         self.shed = self.model.add_columns("shed", axes, has_step, cost=self._steps.price, seldom_used=True)
@@ -19,12 +26,24 @@ class Demand(Part):
         frame.nodal.add_injections(self.shed.reshape(len(frame.slots), -1), self._placement[load_of_step])
         # Shedding that is cheaper than some offer is demand response, not a shortage.
         dearest_offer = frame.window.conditions.offers.price.max(initial=0.0)
-        self._dear_shed = self.shed[:, self._steps.price >= min(dearest_offer, self._steps.price.max())]
+        self._dear_shed = self.shed[:, has_step & (self._steps.price >= min(dearest_offer, stated.price.max()))]
 
     def update(self, window: Window) -> None:
         load_mw = window.conditions.load_mw[window.at]
         self.frame.nodal.fixed_mw = -(self._placement.T @ load_mw.T).T
-        self.model.columns.bound(self.shed, 0.0, self._steps.widths_mw(np.zeros(load_mw.shape), np.maximum(load_mw, 0)))
+        self._shed_up_to(np.minimum(load_mw, self._stated_mw))
+
+    def give_way(self) -> None:
+        """A day-ahead market that cannot balance with everything in service has a fault in its case."""
+        window, conditions = self.frame.window, self.frame.window.conditions
+        has_branch_out = any(
+            (state.rating < 1).any() or not state.topology.closed.all() for state in conditions.networks
+        )
+        if window.schedule or has_branch_out or (conditions.available < 1).any():
+            self._shed_up_to(conditions.load_mw[window.at])
+
+    def _shed_up_to(self, most_mw: Floats) -> None:
+        self.model.columns.bound(self.shed, 0.0, self._steps.widths_mw(np.zeros(most_mw.shape), np.maximum(most_mw, 0)))
 
     def penalty_columns(self) -> list[Ints]:
         return [self._dear_shed]

@@ -20,6 +20,7 @@ from simulator.solver.model import Solution
 _MOST_TANGENTS = 6
 _MOST_ROUNDS = 30
 _NO_PRICE = 1e-6
+_UNCOVERED_FACTOR = 2.0  # on the price of shed load, so that it is never a way to serve load
 
 
 @dataclass
@@ -29,6 +30,7 @@ class _Tangents:
     losses: IslandLosses
     slot: int
     column: int
+    uncovered: int  # the column for losses that an island with too little supply cannot make up
     by_key: dict[int, tuple[Floats, float]] = field(default_factory=dict)
     is_held: bool = False
     is_live: bool = False
@@ -39,6 +41,7 @@ class Losses(Part):
         super().__init__(frame)
         self._by_topology: dict[Topology, list[_Tangents]] = {}
         self._live: list[_Tangents] = []
+        self._uncovered: list[int] = []
         self._last_mw: Floats | None = None  # [slot, branch]
         self._first, self._rounds = frame.window.first, 0
 
@@ -59,12 +62,20 @@ class Losses(Part):
             if was_live and tangents.is_live and comes_to_bind and self._last_mw is not None:
                 self._add_tangent(tangents, self._last_mw[tangents.slot], None)  # as planned, which saves a solve
         self._first = window.first
+        self.model.columns.upper[self._uncovered] = 0.0
+
+    def give_way(self) -> None:
+        """A phase shifter drives a flow, and so losses, also in an island that has nothing to supply them."""
+        self.model.columns.upper[self._uncovered] = np.inf
 
     def _add(self, topology: Topology, island: int) -> list[_Tangents]:
         losses, axes = IslandLosses(topology, island), (self.frame.slots, [self.system.grid.buses[island]])
         columns = self.model.add_columns("loss", axes, upper=0.0)
         self.frame.nodal.add_injections(columns, sparse.csr_array(-losses.shares[None]))
-        return [_Tangents(losses, slot, column) for slot, column in enumerate(columns[:, 0].tolist())]
+        cost = _UNCOVERED_FACTOR * self.system.study.penalties.unserved
+        uncovered = self.model.add_columns("uncovered_loss", axes, upper=0.0, cost=cost)[:, 0].tolist()
+        self._uncovered += uncovered
+        return [_Tangents(losses, slot, column, uncovered[slot]) for slot, column in enumerate(columns[:, 0].tolist())]
 
     def _set_bounds(self, tangents: _Tangents) -> None:
         nodal, slot, columns = self.frame.nodal, tangents.slot, self.model.columns
@@ -82,7 +93,7 @@ class Losses(Part):
                 "losses", f"{self.system.grid.buses[tangents.losses.island]},{len(tangents.by_key)}", -factors
             )
             rows = nodal.add_rows(key, np.arange(len(self.frame.slots)) == tangents.slot)
-            self.model.add_terms(rows, (1.0, np.array(tangents.column)))
+            self.model.add_terms(rows, (1.0, np.array(tangents.column)), (1.0, np.array(tangents.uncovered)))
         else:
             binds = self._duals(tangents, solution) != 0 if solution else [False]
             key = list(tangents.by_key)[int(np.argmin(binds))]

@@ -87,4 +87,4 @@ class NodalRows:
 
     def prices(self, solution: Solution) -> Floats:
         """[slot, point]: the saving from 1 MW more injected."""
-        return solution.duals[self.rows].T @ self.factors
+        return solution.dual_of(self.rows).T @ self.factors

@@ -22,7 +22,7 @@ class OnlineMinimums(Part):
             self.system.study.penalties,
         )
         groups, members, self._energy = case["online_minimums"], case["online_minimum_units"], energy
-        self._names, self._requirement_mw = (
+        self.names, self.requirement_mw = (
             case.names("online_minimums").to_numpy(),
             groups["requirement_mw"].to_numpy(),
         )
@@ -31,17 +31,17 @@ class OnlineMinimums(Part):
             case.names("online_minimums").get_indexer(members["group"]),
             case.names("generators").get_indexer(members["generator"]),
         )
-        self._weights = np.zeros((len(self.system.units.names), len(groups)))
-        self._weights[unit, group] = members["weight"]
+        self.weights = np.zeros((len(self.system.units.names), len(groups)))
+        self.weights[unit, group] = members["weight"]
         axes, missing_mw = (
-            (frame.slots, self._names),
-            self._requirement_mw - (conditions.pmax_mw * ~energy.is_decided) @ self._weights,
+            (frame.slots, self.names),
+            self.requirement_mw - (conditions.pmax_mw * ~energy.is_decided) @ self.weights,
         )
-        self._shortage = model.add_columns("online_shortage", axes, self._applies, cost=penalties.reserve)
-        rows = model.add_rows("online_minimum", axes, self._applies, lower=missing_mw)
-        model.add_terms(rows, (1.0, self._shortage))
+        self.shortage = model.add_columns("online_shortage", axes, self._applies, cost=penalties.reserve)
+        self.rows = rows = model.add_rows("online_minimum", axes, self._applies, lower=missing_mw)
+        model.add_terms(rows, (1.0, self.shortage))
         model.add_terms(
-            rows[:, group], (conditions.pmax_mw[:, unit] * self._weights[unit, group], energy.online[:, unit])
+            rows[:, group], (conditions.pmax_mw[:, unit] * self.weights[unit, group], energy.online[:, unit])
         )
         self._commit_self_schedules()
 
@@ -57,10 +57,10 @@ class OnlineMinimums(Part):
         model.add_terms(model.add_rows("must_run", axes, urged, lower=1.0), (1.0, online), (1.0, missed))
 
     def penalty_columns(self) -> list[Ints]:
-        return [self._shortage]
+        return [self.shortage]
 
     def record(self, solution: Solution, slots: Ints, rows: Rows) -> None:
         window = self.frame.window
-        online_mw = (window.conditions.pmax_mw * self._energy.is_online(solution))[slots] @ self._weights
-        sizes = {"online_mw": online_mw, "shortage_mw": np.maximum(self._requirement_mw - online_mw, 0)}
-        rows.add("online_minimums", self._applies[slots], time=window.times_ns(slots), group=self._names, **sizes)
+        online_mw = (window.conditions.pmax_mw * self._energy.is_online(solution))[slots] @ self.weights
+        sizes = {"online_mw": online_mw, "shortage_mw": np.maximum(self.requirement_mw - online_mw, 0)}
+        rows.add("online_minimums", self._applies[slots], time=window.times_ns(slots), group=self.names, **sizes)

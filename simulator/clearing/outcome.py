@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from simulator.arrays import Floats
+from simulator.arrays import Floats, Ints
 from simulator.clearing.clearing import Clearing
+from simulator.clearing.dead_buses import Cleared, DeadBuses
 from simulator.clock import Intervals
 from simulator.network.state import BASE, TOLERANCE_MW, NetworkState
 from simulator.results.rows import Rows, StageResult
@@ -24,22 +25,23 @@ class Outcome:
         self._system, self._intervals = system, intervals
         self._parts: dict[str, list[Any]] = defaultdict(list)
         self._networks: list[NetworkState] = []
+        self._dead_buses = DeadBuses(system)
         self._unsecurable: dict[tuple[str | None, str | None], tuple[float, dict[str, Any]]] = {}
 
     def take(self, clearing: Clearing, solution: Solution, count: int) -> None:
         """Keep the first `count` intervals of the window."""
         window, system = clearing.frame.window, self._system
         slots, conditions = window.slots[:count], window.conditions
+        solution = clearing.with_ties_shared(solution, slots)
         at = window.at[slots]
         output_mw, online = solution.values[clearing.energy.output[slots]], clearing.energy.is_online(solution)[slots]
         unit_surplus_mw, load_surplus_mw = clearing.surplus.surplus_mw(solution)
         no_price = np.zeros((count, system.grid.point_count))
-        no_losses = (no_price, np.zeros((count, len(system.grid.from_bus))))
+        no_losses = (no_price.copy(), np.zeros((count, len(system.grid.from_bus))))
         loss_price, linearised_mw = clearing.losses.prices(solution, slots) if clearing.losses else no_losses
         for name, values in {
             "loss": loss_price,
             "linearised_mw": linearised_mw,
-            "bid_mw": conditions.bids.mw[at],
             "output_mw": output_mw,
             "online": online,
             "unit_surplus_mw": unit_surplus_mw[slots],
@@ -61,11 +63,29 @@ class Outcome:
         self._networks += [conditions.networks[interval] for interval in at]
         replacements = [part.record(solution, slots, self.rows) for part in clearing.parts]
         self._parts["replacement"].append(no_price + sum(part for part in replacements if part is not None))
+        self._price_dead_buses(clearing, solution, slots)
         for interval, limit, flow_mw, limit_mw in clearing.security.beyond_help(slots):
             element, contingency = system.grid.elements[limit.element], system.contingencies.names[limit.contingency]
             row = {"element": element, "contingency": contingency, "flow_mw": flow_mw, "limit_mw": limit_mw}
             row["reason"] = "unsecurable, as no generator or link affects the overload"
             self._report((element, None), abs(flow_mw) - limit_mw, interval, row)
+
+    def _price_dead_buses(self, clearing: Clearing, solution: Solution, slots: Ints) -> None:
+        window, system = clearing.frame.window, self._system
+        taken = {name: parts[-1] for name, parts in self._parts.items()}
+        for position, (slot, interval) in enumerate(zip(slots.tolist(), window.at[slots].tolist(), strict=True)):
+            is_whole = len(window.conditions.networks[interval].topology.islands) == 1
+            if is_whole and np.abs(taken["output_mw"][position]).max() > TOLERANCE_MW:
+                continue
+            cleared = Cleared(
+                **{name: taken[name][position] for name in ("online", "output_mw", "shed_mw")},
+                bid_mw=solution.values[clearing.bids.cleared[slot]] if clearing.bids else np.zeros(0),
+                transfer_mw=solution.values[clearing.balance.transfers[slot]],
+            )
+            prices = [taken[name][position] for name in ("lmp", "loss", "replacement")]
+            for first, reason in self._dead_buses.reprice(window, interval, cleared, prices).items():
+                row = {"element": system.grid.buses[first], "contingency": system.contingencies.names[BASE]}
+                self._report((system.grid.buses[first], "base"), 0.0, interval, row | {"reason": reason})
 
     def _report(self, key: tuple[str | None, str | None], size: float, interval: int, row: dict[str, Any]) -> None:
         if key not in self._unsecurable or size > self._unsecurable[key][0] + TOLERANCE_MW:
@@ -123,9 +143,6 @@ class Outcome:
         weights[weights.sum(axis=1) == 0] = 1.0
         energy = np.average(lmp[:, system.load_bus], axis=1, weights=weights)
         day["loss"] -= np.average(day["loss"][:, system.load_bus], axis=1, weights=weights)[:, None]
-        for interval, state in enumerate(self._networks):
-            if len(state.topology.islands) > 1:
-                self._price_dead_islands(interval, day, energy[interval])
         lmp, loss, replacement = ((system.grid.node_points @ day[part].T).T for part in ("lmp", "loss", "replacement"))
         energy = energy[:, None]
         self.rows.add(
@@ -140,23 +157,6 @@ class Outcome:
             replacement=replacement,
         )
         return energy[:, 0]
-
-    def _price_dead_islands(self, interval: int, day: dict[str, Any], energy: float) -> None:
-        """Where nothing is made or used, any price is right up to the cheapest offer. Take the nearest to `energy`."""
-        system, grid, island = self._system, self._system.grid, self._networks[interval].topology.point_island
-        is_used = np.abs(day["point_mw"][interval]) > TOLERANCE_MW
-        is_used[grid.link_points.indices] = is_used[system.load_bus[day["load_mw"][interval] != 0]] = True
-        is_used[grid.node_points[system.bidders.nodes[day["bid_mw"][interval] > 0]].indices] = True
-        for dead in np.setdiff1d(island, island[is_used]):
-            could_run = (island[grid.generator_points] == dead) & day["online"][interval] & system.has_output
-            day["lmp"][interval, island == dead] = day["price"][interval, could_run, 0].min(initial=energy)
-            row = {"element": grid.buses[dead], "contingency": system.contingencies.names[BASE]}
-            self._report(
-                (grid.buses[dead], "base"),
-                0.0,
-                interval,
-                row | {"reason": "cut off from all load, so priced at the energy price or the cheapest offer there"},
-            )
 
     def _add_flows(self, point_mw: Floats, linearised_mw: Floats, time: Any) -> None:
         grid = self._system.grid

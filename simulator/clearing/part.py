@@ -11,6 +11,7 @@ import numpy as np
 
 from simulator.arrays import Bools, Floats, Ints
 from simulator.clearing.nodal import NodalRows
+from simulator.clearing.ties import FullLimit
 from simulator.network.state import NetworkState
 from simulator.results.rows import Rows
 from simulator.solver.model import Model, Solution
@@ -76,6 +77,13 @@ class Part:
 
     def update(self, window: Window) -> None:
         """Set bounds and costs for a window."""
+
+    def give_way(self) -> None:
+        """Until the next `update`, lift what must yield when no dispatch exists even with surplus."""
+
+    def full_limits(self, solution: Solution, slots: Ints) -> list[FullLimit]:
+        """Its limits that the solution fills in those slots, and that might share a shadow price."""
+        return []
 
     def begin_solve(self) -> None:
         """Called before each series of solves and extensions."""

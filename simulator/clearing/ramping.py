@@ -36,3 +36,10 @@ class Ramping(Part):
         reach_mw = before.mw[continues] + self._change_mw[:, continues]
         bounds_mw = np.clip(reach_mw, low_mw[first, continues], high_mw[first, continues])
         self.model.columns.bound(self._energy.output[first, continues], *bounds_mw)
+
+    def give_way(self) -> None:
+        """A unit that draws power may stop at once."""
+        window, upper = self.frame.window, self.model.columns.upper
+        output = self._energy.output[window.slots[0]]
+        high_mw = self._energy.range_mw(window, np.array([window.first]))[1][0]
+        upper[output] = np.maximum(upper[output], np.minimum(high_mw, 0))

@@ -7,6 +7,7 @@ import numpy as np
 from simulator.arrays import Bools, Floats, Ints, matrix_of
 from simulator.clearing.energy import Energy
 from simulator.clearing.part import Frame, Part, Window
+from simulator.clearing.ties import FULL_MW, FullLimit
 from simulator.network.state import TOLERANCE_MW
 from simulator.results.rows import Rows
 from simulator.solver.model import Solution
@@ -165,6 +166,18 @@ class Reserves(Part):
     def penalty_columns(self) -> list[Ints]:
         is_last_resort = self.system.study.release_price >= self.system.study.penalties.reserve
         return [self._shortage, *self._releases] if is_last_resort else [self._shortage]
+
+    def full_limits(self, solution: Solution, slots: Ints) -> list[FullLimit]:
+        """The units that tie for the largest loss."""
+        found = []
+        for (requirement, _), key in self._loss_keys.items():
+            rows = self.frame.nodal.rows[key, slots]
+            is_full = self.model.room_in(rows, solution) < FULL_MW
+            family = ("largest_loss", requirement)
+            found += [
+                FullLimit(row, slot, family, None) for row, slot in zip(rows[is_full], slots[is_full], strict=True)
+            ]
+        return found
 
     def awarded_mw(self, solution: Solution) -> Floats:
         """[slot, offer]"""

@@ -15,7 +15,8 @@ from simulator.clearing.least_moves import best_moves, relieving_moves
 from simulator.clearing.part import Frame
 from simulator.clearing.reach import Reach
 from simulator.clearing.reserves import TIE_BREAK, Reserves
-from simulator.clearing.security import BINDING_PRICE, Limit, Security
+from simulator.clearing.security import Limit, Security
+from simulator.clearing.ties import BINDING_PRICE, FULL_MW, FullLimit
 from simulator.network.state import TOLERANCE_MW, NetworkState
 from simulator.results.rows import Rows
 from simulator.solver.model import ABSENT, Infeasible, Solution
@@ -88,6 +89,17 @@ class Response:
 
     def penalty_columns(self) -> Ints:
         return self._unreplaced
+
+    def full_limits(self, solution: Solution, slots: Ints) -> list[FullLimit]:
+        keys = [row.key for row in self._flows.values()]
+        at, slot = np.nonzero(self._nodal.rows[keys][:, slots] != ABSENT)
+        rows = self._nodal.rows[keys][at, slots[slot]]
+        return [
+            FullLimit(
+                rows[one], slots[slot[one]], self.form.response, self._nodal.factors[keys[at[one]]], has_moves=True
+            )
+            for one in np.flatnonzero(self._model.room_in(rows, solution) < FULL_MW)
+        ]
 
     def _guess(self, solution: Solution, point_mw: Floats, room: Room, relaxed_mw: Floats | float = 0.0) -> _Guess:
         unreplaced_mw = solution.value_of(self._unreplaced) @ np.array([1.0, -1.0])

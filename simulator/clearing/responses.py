@@ -14,6 +14,7 @@ from simulator.clearing.reach import Reach
 from simulator.clearing.reserves import Reserves
 from simulator.clearing.response import Response, Room
 from simulator.clearing.security import Security
+from simulator.clearing.ties import FullLimit
 from simulator.network.state import NetworkState
 from simulator.network.topology import Topology
 from simulator.results.rows import Rows
@@ -76,6 +77,11 @@ class Responses(Part):
 
     def penalty_columns(self) -> list[Ints]:
         return [response.penalty_columns() for response in self._enforced]
+
+    def full_limits(self, solution: Solution, slots: Ints) -> list[FullLimit]:
+        return [
+            limit for one in filter(Response.may_bind, self._enforced) for limit in one.full_limits(solution, slots)
+        ]
 
     def record(self, solution: Solution, slots: Ints, rows: Rows) -> Floats:
         point_mw, room_of = self.frame.nodal.injections(solution), self._rooms(solution)

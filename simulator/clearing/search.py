@@ -49,7 +49,7 @@ class Search:
             try:
                 return self._search(start)
             except Infeasible as failure:
-                self._clearing.allow_surplus(failure)
+                self._clearing.use_last_resort(failure)
 
     def priced(self, values: Floats) -> Solution:
         """The pricing run for the integer values of an earlier solution."""
@@ -160,11 +160,17 @@ class Search:
     def _penalised(self, solution: Solution) -> Bools:
         return self._clearing.shortage_cost(solution) > _NO_PENALTY
 
+    def _is_short(self, solution: Solution) -> Bools:
+        """[slot]. With no capacity to spare, the last MW may come from a dear shuffle that only cuts losses."""
+        return self._penalised(solution) | self._clearing.is_priced_above_all_offers(solution)
+
     def _without_needless_penalties(self, best: Committed, relaxed: Solution) -> Committed:
-        """Within a gap, a commitment may shed a sliver of load and so set a penalty price. Prefer one that does not."""
+        """Within a gap, a commitment may run just short of capacity and so set a spike. Prefer one that does not."""
         for only_adds, attempts in ((True, 2), (False, 1)):
             for _ in range(attempts):
-                needless, before = self._penalised(best.solution) & ~self._penalised(relaxed), best.solution.cost
+                needless = self._penalised(best.solution) & ~self._penalised(relaxed)
+                needless |= self._is_short(best.solution) & ~self._is_short(relaxed)
+                before = best.solution.cost
                 if not needless.any():
                     return best
                 best = self._repaired(best, relaxed, needless, only_adds)

@@ -8,12 +8,12 @@ from scipy import sparse
 
 from simulator.arrays import Bools, Floats, Ints, matrix_of
 from simulator.clearing.part import Frame, Part, Window
+from simulator.clearing.ties import BINDING_PRICE, FULL_MW, FullLimit
 from simulator.network.state import BASE, TOLERANCE_MW, Flows, NetworkState
 from simulator.network.topology import Topology
 from simulator.results.rows import Rows
 from simulator.solver.model import ABSENT, Solution
 
-BINDING_PRICE = 1e-7
 _NO_EFFECT = 1e-9
 _MOST_AT_ONCE = 100  # new limits: the worst overloads often relieve thousands of others
 _NEARLY_FULL = 0.8  # a limit that is exceeded in one hour gets rows in the hours that come this close
@@ -53,6 +53,7 @@ class Security(Part):
         self._relaxations: dict[tuple[int, bool], Ints] = {}  # by element and whether it is the base case
         self._room_by_network: dict[NetworkState, list[float]] = {}
         self._beyond_help: list[tuple[int, Limit, float, float]] = []  # slot, limit, flow and rating
+        self._near: list[tuple[NetworkState, Ints, Flows]] = []  # the last screen's full or exceeded limits, by slots
         self._can_move = self.system.grid.generator_points[self.system.has_output]
         self._bid_points = self.system.grid.node_points[
             self.system.bidders.nodes[frame.window.conditions.bids.takes_part]
@@ -95,12 +96,16 @@ class Security(Part):
         self._beyond_help.append((slot, limit, flow_mw, limit_mw))
 
     def extend(self, solution: Solution, point_mw: Floats) -> bool:
-        rows_before, self._beyond_help = self.model.rows.count, []
+        rows_before, self._beyond_help, self._near = self.model.rows.count, [], []
         for state, slots in self.frame.window.slots_by_network.items():
-            for flows in state.near_limits(point_mw[slots].T):
+            for near in state.near_limits(point_mw[slots].T, margin_mw=FULL_MW):
+                if not len(near.elements):
+                    continue
+                self._near.append((state, slots, near))
+                flows = near.only(np.abs(near.flow_mw).max(axis=1) > near.limit_mw + TOLERANCE_MW)
                 most_keys = len(self._watched) + _MOST_AT_ONCE
                 for element in _in_turn(flows):
-                    pairs = Flows(*(part[flows.elements == element] for part in flows))
+                    pairs = flows.only(flows.elements == element)
                     self._add_worst(state, slots, pairs, self.relaxed_mw(solution, element, pairs.contingencies[0]))
                     if len(self._watched) >= most_keys and self.model.rows.count > rows_before:
                         break
@@ -159,6 +164,54 @@ class Security(Part):
         balances, effects = balances[:, np.unique(balances.indices)].toarray(), controls @ factors
         unexplained = effects - balances @ np.linalg.lstsq(balances, effects)[0] if balances.size else effects
         return bool(np.abs(unexplained).max(initial=0.0) > _NO_EFFECT)
+
+    def full_limits(self, solution: Solution, slots: Ints) -> list[FullLimit]:
+        rows_before, nodal, watched = self.model.rows.count, self.frame.nodal, list(self._watched.values())
+        keys = np.array([item.key for item in watched], dtype=int)
+        found = []
+        for slot in slots.tolist():
+            priced = np.flatnonzero(solution.dual_of(nodal.rows[keys, slot]) < -BINDING_PRICE)
+            if len(priced):
+                found += [(slot, item) for item in self._full_in(slot, [watched[at] for at in priced], solution)]
+        if self.model.rows.count > rows_before:
+            self.update(self.frame.window)
+            nodal.apply_bounds()
+        return [
+            FullLimit(
+                nodal.rows[item.key, slot],
+                slot,
+                "preventive",
+                nodal.factors[item.key],
+                element=item.limit.element,
+                is_base=item.limit.contingency == BASE,
+                relaxation=self.relaxation(*item.limit[:2])[slot],
+            )
+            for slot, item in found
+        ]
+
+    def _full_in(self, slot: int, priced: list[_Watched], solution: Solution) -> list[_Watched]:
+        """The priced limits, and the other full ones. Those that could tie with a priced one are given a row."""
+        nodal, full = self.frame.nodal, {item.limit: item for item in priced}
+        priced_mw = np.array([nodal.upper[item.key, slot] + item.shift_mw for item in priced])
+        priced_elements, base_mw = {item.limit.element for item in priced}, dict[int, float]()
+        for state, slots, near in (screen for screen in self._near if slot in screen[1]):
+            flow_mw = near.flow_mw[:, slots.tolist().index(slot)]
+            for pair in np.flatnonzero(np.abs(flow_mw) > near.limit_mw - FULL_MW).tolist():
+                element, contingency = int(near.elements[pair]), int(near.contingencies[pair])
+                is_as_in_base = abs(base_mw.get(element, np.inf) - flow_mw[pair]) < FULL_MW
+                base_mw |= {element: flow_mw[pair]} if contingency == BASE else {}
+                over_mw = abs(flow_mw[pair]) - near.limit_mw[pair]
+                if is_as_in_base or abs(over_mw - self.relaxed_mw(solution, element, contingency)[slot]) > FULL_MW:
+                    continue
+                limit = Limit.of(element, contingency, 1 if flow_mw[pair] > 0 else -1, state)
+                item = self._watched.get(limit)
+                if item is None or nodal.rows[item.key, slot] == ABSENT:
+                    could_tie = element in priced_elements or np.abs(priced_mw - near.limit_mw[pair]).min() < FULL_MW
+                    if not could_tie or (item := self._watch(limit, state)) is None:
+                        continue
+                    self._add_rows(item, np.array([slot]))
+                full[limit] = item
+        return list(full.values())
 
     def penalty_columns(self) -> list[Ints]:
         return list(self._relaxations.values())

@@ -37,9 +37,8 @@ class Storage(Part):
         model.add_terms(self._carried, (1.0, self._opening), (-1.0, np.roll(self._level, 1, axis=0)))
         price = frame.window.conditions.levels.shortfall_price / self._hours_each
         self._targets = model.add_rows("level_target", axes)
-        model.add_terms(
-            self._targets, (1.0, self._level), (1.0, model.add_columns("level_shortfall", axes, cost=price))
-        )
+        self._shortfall = model.add_columns("level_shortfall", axes, cost=price)
+        model.add_terms(self._targets, (1.0, self._level), (1.0, self._shortfall))
         self._has_direction: Bools = np.zeros(self._level.shape, dtype=bool)
         if reserves:
             self._back(reserves)
@@ -75,11 +74,30 @@ class Storage(Part):
         last = min(window.first + window.count, len(levels.target_mwh)) - 1
         model.rows.lower[self._targets] = np.where((window.at == last)[:, None], levels.target_mwh[last], -np.inf)
         model.columns.upper[self._charge], model.rows.upper[self._discharge] = self._power_mw()[0], np.inf
+        low_mw, high_mw = (mw[window.at][:, self._reservoirs.unit] for mw in self._ranges_mw())
+        is_forced = np.stack([(low_mw > 0) | ~self._reservoirs.is_storage, high_mw < 0], axis=-1)  # by a series
+        model.columns.upper[self._overdraft] = np.where(is_forced, np.inf, 0.0)
+        stops = self._output[first, self._cannot_stop_in_time(window) & (low_mw[first] <= 0) & (high_mw[first] >= 0)]
+        model.columns.bound(stops, model.columns.lower[stops].clip(max=0), model.columns.upper[stops].clip(min=0))
+
+    def _cannot_stop_in_time(self, window: Window) -> Bools:
+        """[reservoir]: storage that would overflow or run dry while it ramped to 0 MW. It may stop at once."""
+        reservoirs, units, held_mwh = self._reservoirs, self.system.units, window.before.stored_mwh
+        mw = np.nan_to_num(window.before.mw[reservoirs.unit])
+        rate = np.where(mw < 0, units.ramp_mw_per_min[reservoirs.unit], units.ramp_down_mw_per_min[reservoirs.unit])
+        step_mw = np.clip(rate * window.conditions.intervals.minutes, 1e-9, 1e9)
+        steps = np.floor(np.abs(mw) / step_mw)
+        moved_mwh = (steps * np.abs(mw) - step_mw * steps * (steps + 1) / 2) * self._hours_each
+        room_mwh = np.where(mw < 0, (reservoirs.capacity_mwh - held_mwh) / reservoirs.efficiency, held_mwh)
+        return reservoirs.is_storage & (moved_mwh > np.maximum(room_mwh - TOLERANCE_MW, 0))
+
+    def _ranges_mw(self) -> tuple[Floats, Floats]:
+        return self.frame.window.conditions.pmin_mw, self.frame.window.conditions.pmax_mw
 
     def _power_mw(self) -> tuple[Floats, Floats]:
         """The most charge and discharge."""
         window, unit = self.frame.window, self._reservoirs.unit
-        low_mw, high_mw = (mw[window.at][:, unit] for mw in (window.conditions.pmin_mw, window.conditions.pmax_mw))
+        low_mw, high_mw = (mw[window.at][:, unit] for mw in self._ranges_mw())
         return np.maximum(-low_mw, 0), np.maximum(high_mw, 0)
 
     def extend(self, solution: Solution, point_mw: Floats) -> bool:
@@ -108,8 +126,12 @@ class Storage(Part):
         return np.clip(solution.values[self._level], 0, self._reservoirs.capacity_mwh)
 
     def record(self, solution: Solution, slots: Ints, rows: Rows) -> None:
+        missed_mwh = np.zeros(self._level[slots].shape)
+        if self.frame.window.conditions.levels.is_final:
+            missed_mwh[-1] = solution.values[self._shortfall].sum(axis=0)
         rows.add(
             "storage",
+            missed_mwh=missed_mwh,
             time=self.frame.window.times_ns(slots),
             resource=self._axes[1],
             opening_mwh=solution.values[self._opening[slots]],

@@ -13,24 +13,32 @@ class Surplus(Part):
 
     def __init__(self, frame: Frame, energy: Energy) -> None:
         super().__init__(frame)
-        self._energy, self.is_allowed = energy, False
+        self._energy = energy
         self._of_units: Ints = np.full(energy.output.shape, ABSENT)
         self._net_output = self._of_units
         self._of_loads: Ints = np.full((len(frame.slots), len(self.system.loads)), ABSENT)
 
     def update(self, window: Window) -> None:
-        self.is_allowed = False
         self.model.columns.upper[self._of_units] = self.model.columns.upper[self._of_loads] = 0.0
         self.model.rows.lower[self._net_output] = -np.inf
 
     def allow(self) -> None:
         if (self._of_units == ABSENT).all():
             self._add_columns()
-        window, self.is_allowed = self.frame.window, True
+        window = self.frame.window
         low_mw = self._energy.range_mw(window, window.at)[0]
-        self.model.columns.upper[self._of_units] = np.inf
+        self.model.columns.upper[self._of_units] = self._most_mw(window)
         self.model.columns.upper[self._of_loads] = np.maximum(-window.conditions.load_mw[window.at], 0)
         self.model.rows.bound(self._net_output, np.minimum(low_mw, 0), np.inf)
+
+    def _most_mw(self, window: Window) -> Floats:
+        """[slot, unit]. Storage sheds only what its ramp or a series forces out, or it could charge with no room."""
+        reservoirs, conditions = self.system.reservoirs, window.conditions
+        minutes = (window.at - window.first + 1)[:, None] * conditions.intervals.minutes
+        forced_mw = np.fmax(window.before.mw - self.system.units.ramp_down_mw_per_min * minutes, 0)
+        storage, most_mw = reservoirs.unit[reservoirs.is_storage], np.full(forced_mw.shape, np.inf)
+        most_mw[:, storage] = np.maximum(forced_mw, conditions.pmin_mw[window.at])[:, storage]
+        return most_mw
 
     def _add_columns(self) -> None:
         system, model, slots, price = self.system, self.model, self.frame.slots, self.system.study.penalties.surplus

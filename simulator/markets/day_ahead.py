@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from datetime import date
+from math import isclose
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,14 @@ from simulator.clearing.outcome import Outcome
 from simulator.clearing.part import Window
 from simulator.clearing.search import Committed, Search
 from simulator.clock import HOUR, Intervals
-from simulator.markets.mitigation import Mitigation
+from simulator.markets.mitigation import Mitigation, is_marked_up
 from simulator.results.rows import Rows, StageResult
+from simulator.solver.model import Solution
 from simulator.system.system import System
 from simulator.system.units import UnitState
 
 _MOST_PICKUP_ROUNDS = 6
+_SAME_COST = 1e-4  # relative: losses are linearised anew in each solve
 
 
 def horizon_of(system: System, day: date) -> Intervals:
@@ -30,13 +33,31 @@ def committed_day(system: System, day: date, before: UnitState, rows: Rows) -> t
     horizon = horizon_of(system, day)
     window = Window(system.day_ahead_conditions(horizon), 0, horizon.count, before)
     clearing = Clearing(f"day-ahead market of {day}", system, window)
-    committed, stored = commit(clearing), system.study.intervals_of(day).count
-    if system.study.mitigation and Mitigation(system, rows).lower_offers(
-        clearing, committed.solution, window.slots, stored
-    ):
-        clearing.update(clearing.frame.window, keep_surplus=True)
-        committed = commit(clearing, committed.solution.values)
+    committed = commit(clearing)
+    if system.study.mitigation:
+        relaxes = bool((is_marked_up(window) & system.units.committable).any())
+        committed = mitigated(clearing, committed, rows, system.study.intervals_of(day).count, relaxes)
     return clearing, committed
+
+
+def mitigated(clearing: Clearing, committed: Committed, rows: Rows, stored: int, relaxes: bool) -> Committed:
+    """The commitment on the offers that mitigation leaves. With `relaxes`, the relaxed commitment is tested too."""
+    system, window = clearing.frame.system, clearing.frame.window
+    as_given = window.conditions.offers.price.copy()
+
+    def relax() -> Solution:
+        clearing.model.unfix()
+        return clearing.solve()
+
+    mitigation = Mitigation(system, rows)
+    if not mitigation.lower_offers(clearing, committed.solution, window.slots, stored, relax if relaxes else None):
+        return committed
+    if np.array_equal(as_given, window.conditions.offers.price):
+        priced = Search(clearing, system.study.day_ahead.gap).priced(committed.solution.values)
+        if clearing.model.integers_are_fixed and isclose(priced.cost, committed.solution.cost, rel_tol=_SAME_COST):
+            return replace(committed, solution=priced)
+    clearing.update(window, keep_last_resorts=True)
+    return commit(clearing, committed.solution.values)
 
 
 def commit(clearing: Clearing, start: Floats | None = None) -> Committed:
@@ -74,7 +95,7 @@ def _with_committed_pickup(clearing: Clearing, search: Search, committed: Commit
     for _ in range(_MOST_PICKUP_ROUNDS):
         online = clearing.energy.is_online(committed.solution)
         own = replace(window, conditions=system.with_commitment(window.conditions, online))
-        clearing.update(own, keep_surplus=True)
+        clearing.update(own, keep_last_resorts=True)
         cost = search.priced(committed.solution.values).cost
         if best is None or cost < best[0]:
             best = (cost, own, committed.solution.values)
@@ -84,6 +105,6 @@ def _with_committed_pickup(clearing: Clearing, search: Search, committed: Commit
             return replace(again, solution=search.priced(committed.solution.values))
         committed = again
     assert best is not None
-    clearing.update(best[1], keep_surplus=True)
+    clearing.update(best[1], keep_last_resorts=True)
     bound = search.run().bound
     return Committed(search.priced(best[2]), bound, "pickup shares did not settle")

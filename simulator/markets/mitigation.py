@@ -1,111 +1,154 @@
-"""Market power mitigation: test binding constraints for three pivotal suppliers, and cap the offers they lift."""
+"""Market power mitigation: test the constraints that units are moved or committed for, and cap the offers they lift."""
 
-from functools import cache
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from simulator.arrays import Floats, Ints, sums_by
+from simulator.arrays import Bools, Floats, Ints
 from simulator.clearing.clearing import Clearing
-from simulator.network.state import BASE, NetworkState
+from simulator.clearing.part import Window
+from simulator.markets.pivotal_tests import Constraint, PivotalTests, Supply, binding_in, relaxations_of, supply_in
 from simulator.results.rows import Rows
 from simulator.solver.model import Solution
 from simulator.system.system import System
+from simulator.system.units import whole_intervals
 
-_PIVOTAL_OWNERS = 3
-_LEAST_MW = 1e-3
-_LEAST_PRICE = 1e-3
+LEAST_LIFT = 1e-3  # $/MWh
+_MOST_ROUNDS = 6  # of lifting the limits that failed, and testing those that then bind
+
+
+@dataclass
+class _Pass:
+    """One clearing on the offers as given, and its tests. Arrays are [slot, unit]."""
+
+    is_relaxed: bool
+    lmp: Floats
+    competitive_lmp: Floats
+    supply: dict[int, Supply] = field(default_factory=dict)  # by slot, as are the tests
+    tests: dict[int, dict[Constraint, dict[str, Any]]] = field(default_factory=lambda: defaultdict(dict))
+
+    def failing(self, slot: int) -> list[Constraint]:
+        return [constraint for constraint, row in self.tests.get(slot, {}).items() if not row["competitive"]]
+
+    @property
+    def is_lifted(self) -> Bools:
+        return self.lmp - self.competitive_lmp > LEAST_LIFT
+
+
+def is_marked_up(window: Window, steps: Bools | bool = True) -> Bools:
+    """[slot, unit]: whether any of those steps [slot, unit, step] is offered above its cost."""
+    assert window.conditions.cost_price is not None
+    is_above = window.conditions.offers.price[window.at] > window.conditions.cost_price[window.at] + LEAST_LIFT
+    return np.asarray((is_above & steps).any(axis=2))
+
+
+def minimum_output_steps(window: Window) -> Bools:
+    """[slot, unit, step]: those that begin below a positive `pmin_mw`."""
+    to_mw, pmin_mw = window.conditions.offers.to_mw[window.at], window.conditions.pmin_mw[window.at]
+    from_mw = np.concatenate([np.zeros((*pmin_mw.shape, 1)), to_mw[..., :-1]], axis=2)
+    return from_mw.clip(0) < pmin_mw[..., None]
 
 
 class Mitigation:
     def __init__(self, system: System, rows: Rows) -> None:
-        self._system, self._rows = system, rows
-        self._owner, self._owners = pd.factorize(system.resources.owners[: len(system.units.names)], sort=True)
-        self._factors = cache(NetworkState.flow_factors)
+        self._system, self._rows, self._tests = system, rows, PivotalTests(system)
 
-    def lower_offers(self, clearing: Clearing, solution: Solution, slots: Ints, stored: int) -> bool:
-        """Change the window's offers in these slots, and store the first few. True if it must be cleared again."""
-        tested = []
+    def lower_offers(
+        self, clearing: Clearing, solution: Solution, slots: Ints, stored: int, relax: Callable[[], Solution] | None
+    ) -> bool:
+        """Change the window's offers in these slots, and store the first few. True if it must be cleared again.
+
+        `relax` clears the window with units free to run below their minimum output, which shows the constraints that
+        a whole unit leaves slack.
+        """
+        window, online = clearing.frame.window, clearing.energy.is_online(solution)
+        supply = {slot: supply_in(clearing, solution, slot, online[slot]) for slot in slots.tolist()}
+        passes = [self._tested(clearing, solution, supply, None)]
+        if relax:
+            relaxed = relax()
+            supply = {slot: supply_in(clearing, relaxed, slot, online[slot]) for slot in slots.tolist()}
+            passes.append(self._tested(clearing, relaxed, supply, passes[0]))
+        held = self._held_at_minimum(clearing, window, passes) & is_marked_up(window, minimum_output_steps(window))
         for position, slot in enumerate(slots.tolist()):
-            found = Rows("day_ahead")
-            for part in filter(None, [clearing.security, clearing.responses]):
-                part.record(solution, np.array([slot]), found)
-            if found.blocks("constraints"):
-                rows = self._rows if position < stored else found
-                units = _first_pass(clearing, solution, slot, found)
-                tested.append((slot, rows, units, self._failing_elements(clearing, slot, units, found, rows)))
-        points = self._system.grid.generator_points
-        lmp, failing = clearing.nodal.prices(solution)[:, points], {slot: some for slot, _, _, some in tested if some}
-        without = self._prices_without(clearing, failing)[:, points] if failing else lmp
-        for slot, rows, units, elements in tested:
-            names = {"time": clearing.frame.window.times_ns(np.array(slot)), "resource": self._system.units.names}
-            prices = {"lmp": lmp[slot], "competitive_lmp": (without if elements else lmp)[slot]}
-            rows.add("first_pass", **names, **units, **prices)
-            self._cap(clearing, slot, rows, **prices)
-        return bool(failing)
+            if held[slot].any() or any(one.tests.get(slot) for one in passes):
+                rows = self._rows if position < stored else Rows("day_ahead")
+                self._store(rows, window, slot, passes)
+                self._cap(rows, window, slot, passes, held[slot])
+        return relax is not None or any(map(passes[0].failing, slots.tolist()))
 
-    def _failing_elements(
-        self, clearing: Clearing, slot: int, units: dict[str, Floats], found: Rows, rows: Rows
-    ) -> set[int]:
-        system, window, failing = self._system, clearing.frame.window, set()
-        pmax_mw, supply_mw, moves_mw = window.conditions.pmax_mw[window.at[slot]], units["supply_mw"], _moves_mw(found)
-        for bound in found.blocks("constraints"):
-            element = system.grid.element_positions[bound["element"]]
-            contingency = system.contingencies.positions[bound["contingency"]]
-            network = window.conditions.networks[window.at[slot]]
-            relief = np.maximum(-bound["direction"] * self._relative_factors(network, element, contingency, pmax_mw), 0)
-            could_mw = np.maximum(supply_mw - units["corrective_mw"], 0)
-            if contingency != BASE and not system.contingencies.is_preventive[contingency]:
-                minutes = system.contingencies.forms[contingency].minutes
-                reach_mw = np.minimum(system.units.ramp_mw_per_min, 1e9) * minutes
-                could_mw = np.minimum(supply_mw + reach_mw, pmax_mw) * (supply_mw > 0)
-            by_owner_mw = sums_by(self._owner, relief * could_mw, len(self._owners))
-            largest = np.argsort(-by_owner_mw.round(6), kind="stable")[:_PIVOTAL_OWNERS]
-            by_moves_mw = relief @ moves_mw.get(bound["contingency"], 0 * relief)[: len(relief)]
-            demand_mw = relief @ np.maximum(units["mw"], 0) + by_moves_mw
-            fringe_mw = by_owner_mw.sum() - by_owner_mw[largest].sum()
-            is_competitive = fringe_mw > demand_mw - _LEAST_MW
-            failing |= set() if is_competitive else {element}
+    def _tested(self, clearing: Clearing, solution: Solution, supply: dict[int, Supply], first: _Pass | None) -> _Pass:
+        """A later pass leaves out the elements that `first` tested. The limits that failed there stay lifted."""
+        lmp = clearing.nodal.prices(solution)[:, self._system.grid.generator_points]
+        found, slots = _Pass(first is not None, lmp, lmp.copy(), supply), list(supply)
+        for _ in range(_MOST_ROUNDS):
+            newly_failed = [self._test_slot(clearing, solution, slot, found, first) for slot in slots]
+            if not any(newly_failed):
+                break
+            slots = [slot for slot in supply if found.failing(slot)]
+            failing = {slot: found.failing(slot) + (first.failing(slot) if first else []) for slot in supply}
+            solution = _solved_without(clearing, failing)
+            found.competitive_lmp[slots] = clearing.nodal.prices(solution)[slots][:, self._system.grid.generator_points]
+        return found
+
+    def _test_slot(self, clearing: Clearing, solution: Solution, slot: int, found: _Pass, first: _Pass | None) -> bool:
+        """Test what binds and has not been tested. True if any of it fails."""
+        failed = found.failing(slot)
+        settled = {constraint[:2] for constraint in (*failed, *(first.tests.get(slot, ()) if first else ()))}
+        for constraint in binding_in(clearing, solution, slot):
+            if constraint[:2] not in settled and constraint not in found.tests[slot]:
+                found.tests[slot][constraint] = self._tests.row_of(clearing, slot, constraint, found.supply[slot])
+        return len(found.failing(slot)) > len(failed)
+
+    def _held_at_minimum(self, clearing: Clearing, window: Window, passes: list[_Pass]) -> Bools:
+        """[slot, unit]: where a failed test can keep a unit online without raising its price.
+
+        That is in a group whose online minimum failed, and through the minimum up time after any failed test.
+        """
+        held = np.zeros(passes[0].lmp.shape, dtype=bool)
+        if clearing.online_minimums is None:  # a rolling market tests only the interval that binds
+            return held
+        for slot in range(len(held)):
+            for constraint in (one for one in passes[-1].failing(slot) if one.kind == "online_minimum"):
+                held[slot] |= clearing.online_minimums.weights[:, constraint.element] > 0
+        is_needed, units = held | np.any([one.is_lifted for one in passes], axis=0), self._system.units
+        min_up = whole_intervals(units.min_up_h, window.conditions.intervals.hours_each)
+        for lag in range(1, min(min_up.max(initial=0), len(held))):
+            held[lag:] |= is_needed[:-lag] & (lag < min_up)
+        return held & units.committable
+
+    def _store(self, rows: Rows, window: Window, slot: int, passes: list[_Pass]) -> None:
+        time = window.times_ns(np.array(slot))
+        for one in (one for one in passes if one.tests.get(slot) or not one.is_relaxed):
+            for test in one.tests.get(slot, {}).values():
+                rows.add("pivotal_tests", time=time, relaxed=one.is_relaxed, **test)
+            supply = one.supply[slot]
             rows.add(
-                "pivotal_tests",
-                **{name: bound[name] for name in ("time", "element", "contingency", "direction")},
-                demand_mw=demand_mw,
-                corrective_mw=by_moves_mw,
-                fringe_mw=fringe_mw,
-                largest_owners=" + ".join(self._owners[largest[by_owner_mw[largest] > _LEAST_MW]]),
-                competitive=is_competitive,
+                "first_pass",
+                time=time,
+                resource=self._system.units.names,
+                mw=supply.mw,
+                online=supply.online,
+                supply_mw=supply.most_mw,
+                corrective_mw=supply.corrective_mw,
+                lmp=one.lmp[slot],
+                competitive_lmp=one.competitive_lmp[slot],
+                relaxed=one.is_relaxed,
             )
-        return failing
 
-    def _relative_factors(self, network: NetworkState, element: int, contingency: int, pmax_mw: Floats) -> Floats:
-        """[unit]: the flow of 1 MW that displaces all the units of its island, in proportion to their capacity."""
-        points, count = self._system.grid.generator_points, self._system.grid.bus_count
-        factors, island = self._factors(network, element, contingency)[0][points], network.topology.point_island[points]
-        sums, weights = (sums_by(island, mw, count) for mw in (pmax_mw.clip(0) * factors, pmax_mw.clip(0)))
-        return factors - (sums / np.maximum(weights, 1e-12))[island]
-
-    def _prices_without(self, clearing: Clearing, failing: dict[int, set[int]]) -> Floats:
-        """[slot, point]. An element loses all its limits, or the next contingency would take the place of the first."""
-        is_rolling = clearing.frame.window.schedule is not None
-        free = np.hstack([
-            clearing.security.relaxation(element, case)[slice(None) if is_rolling else slot]
-            for slot, elements in failing.items()
-            for element in sorted(elements)
-            for case in (BASE, 0)
-        ])  # fmt: skip
-        clearing.model.cost[free] = 0.0
-        try:
-            return clearing.nodal.prices(clearing.solve())
-        finally:
-            clearing.model.cost[free] = self._system.study.penalties.transmission
-
-    def _cap(self, clearing: Clearing, slot: int, rows: Rows, lmp: Floats, competitive_lmp: Floats) -> None:
-        window, interval = clearing.frame.window, clearing.frame.window.at[slot]
-        assert window.conditions.cost_price is not None
-        to_mw, price = window.conditions.offers.to_mw[interval], window.conditions.offers.price[interval]
-        caps = np.maximum(window.conditions.cost_price[interval], competitive_lmp[:, None])
-        is_lowered = ((lmp - competitive_lmp)[:, None] > _LEAST_PRICE) & (price > caps + _LEAST_PRICE)
+    def _cap(self, rows: Rows, window: Window, slot: int, passes: list[_Pass], held: Bools) -> None:
+        conditions, interval = window.conditions, window.at[slot]
+        assert conditions.cost_price is not None
+        to_mw, price = conditions.offers.to_mw[interval], conditions.offers.price[interval]
+        at_minimum = held[:, None] & minimum_output_steps(window)[slot]
+        competitive = np.where(at_minimum, passes[0].competitive_lmp[slot, :, None], np.inf)
+        for one in passes:
+            lifted = np.where(one.is_lifted[slot], one.competitive_lmp[slot], np.inf)
+            competitive = np.minimum(competitive, lifted[:, None])
+        caps = np.maximum(conditions.cost_price[interval], competitive)
+        is_lowered = price > caps + LEAST_LIFT
         rows.add(
             "mitigated_offers",
             is_lowered & (np.diff(to_mw, prepend=-np.inf) > 0),
@@ -118,17 +161,17 @@ class Mitigation:
         price[is_lowered] = caps[is_lowered]
 
 
-def _moves_mw(found: Rows) -> dict[str, Floats]:
-    """The upward corrective moves [mover], by contingency."""
-    return {block["contingency"]: np.maximum(block["mw"], 0) for block in found.blocks("corrective")}
-
-
-def _first_pass(clearing: Clearing, solution: Solution, slot: int, found: Rows) -> dict[str, Any]:
-    window, output = clearing.frame.window, clearing.energy.output[slot]
-    most_mw = clearing.model.columns.upper[output] if window.schedule else window.conditions.pmax_mw[window.at[slot]]
-    return {
-        "mw": solution.values[output],
-        "online": clearing.energy.is_online(solution)[slot],
-        "supply_mw": np.maximum(most_mw, 0),
-        "corrective_mw": np.max([np.zeros(len(output)), *(mw[: len(output)] for mw in _moves_mw(found).values())], 0),
-    }
+def _solved_without(clearing: Clearing, failing: dict[int, list[Constraint]]) -> Solution:
+    """With those limits lifted, by slot. A rolling market lifts them through its whole look-ahead."""
+    is_rolling = clearing.frame.window.schedule is not None
+    free = np.hstack([
+        relaxations_of(clearing, constraint)[slice(None) if is_rolling else slot].ravel()
+        for slot, constraints in failing.items()
+        for constraint in constraints
+    ])  # fmt: skip
+    cost = clearing.model.cost[free]
+    clearing.model.cost[free] = 0.0
+    try:
+        return clearing.solve()
+    finally:
+        clearing.model.cost[free] = cost

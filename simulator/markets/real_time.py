@@ -1,6 +1,9 @@
 """The real-time market: a rolling dispatch of which only the first interval binds."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from datetime import date
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +16,7 @@ from simulator.clearing.part import Window
 from simulator.clearing.search import Search
 from simulator.clock import Intervals
 from simulator.markets.following import following_day_ahead, planned_online
-from simulator.markets.mitigation import Mitigation
+from simulator.markets.mitigation import Mitigation, is_marked_up, minimum_output_steps
 from simulator.markets.unit_plan import fast_starts, schedule_from
 from simulator.results.rows import Rows, StageResult
 from simulator.solver.model import Solution
@@ -41,7 +44,7 @@ def _dispatch_day(
     follows_pricing = stage == "real_time" and bool(system.study.security.out_of_market)
     system = system.secured if follows_pricing else system
     outcome = Outcome(stage, system, system.study.intervals_of(day, system.study.real_time.step_minutes), before)
-    dispatcher = _Dispatcher(system, day, read, None if follows_pricing else outcome.rows)
+    dispatcher = _Dispatcher(system, day, read, outcome.rows, follows_pricing)
     for now in range(count):
         solution = dispatcher.dispatch(now, outcome.state)
         assert dispatcher.clearing is not None
@@ -62,7 +65,7 @@ def clear_real_time(system: System, stage: str, day: date, before: UnitState, re
     dispatcher, outcome = _dispatch_day(system, stage, day, before, read, steps.count)
     if stage == "real_time":
         _add_outages(outcome.rows, system, day, steps, dispatcher.outages)
-    result = outcome.result({"status": "optimal", "gap": 0.0, "dispatches": steps.count, "retries": dispatcher.retries})
+    result = outcome.result(dispatcher.record)
     if stage == "real_time" and system.study.security.out_of_market:
         own = result.tables["real_time/dispatch_prices"] = result.tables["real_time/prices"]
         priced = pa.Table.from_pandas(read("pricing/prices"), own.schema, preserve_index=False)
@@ -85,21 +88,29 @@ def _add_outages(rows: Rows, system: System, day: date, steps: Intervals, outage
 
 
 class _Dispatcher:
-    """Mitigation writes to `rows`. With none, the offers are those that the pricing run mitigated."""
+    """Mitigation writes to `rows`. After a pricing run, it starts from the offers as that run left them."""
 
-    def __init__(self, system: System, day: date, read: ReadTable, rows: Rows | None) -> None:
+    def __init__(self, system: System, day: date, read: ReadTable, rows: Rows, follows_pricing: bool) -> None:
         self._system, self._name, self._horizon = system, f"real-time market of {day}", horizon_of(system, day)
         forecast = system.forecast("real_time", self._horizon)
         self._forecast = following_day_ahead(system, forecast, system.study.intervals_of(day), read)
-        self._mitigation = Mitigation(system, rows) if rows and system.study.mitigation else None
-        if rows is None:
+        self._mitigation = Mitigation(system, rows) if system.study.mitigation else None
+        if follows_pricing:
             forecast.offers.mitigate(read("pricing/mitigated_offers"), self._horizon, system.case.names("generators"))
         self.outages = system.outages(self._horizon)
         self._wanted = planned_online(system, self._horizon, read) | forecast.instructions.must_run
+        self._planned = self._wanted.copy()
         self._known: Bools | None = None
         self._of_no_help_until = np.zeros(len(system.units.names), dtype=int)
         self.clearing: Clearing | None = None
-        self.retries = 0
+        # Of the dispatches that bound: how many had integers, and the worst status and gap among them.
+        self.record: dict[str, Any] = {
+            "status": "optimal",
+            "gap": 0.0,
+            "dispatches": 0,
+            "with_integers": 0,
+            "retries": 0,
+        }
 
     def dispatch(self, now: int, before: UnitState) -> Solution:
         known = self.outages.known_to("real_time", self._horizon.edges_ns[now + 1])
@@ -113,10 +124,24 @@ class _Dispatcher:
                 break
             solution = relieved
         assert self.clearing is not None
-        binding = self.clearing.frame.window.slots[:1]
-        if self._mitigation and self._mitigation.lower_offers(self.clearing, solution, binding, 1):
-            return self._solve(now, before)
+        if self._mitigation:
+            window = self.clearing.frame.window
+            if self._mitigation.lower_offers(self.clearing, solution, window.slots[:1], 1, self._relaxation(window)):
+                solution = self._solve(now, before)
+        self.record["dispatches"] += 1
+        self.record["with_integers"] += int(self.clearing.model.is_integer.any())
+        self.record["gap"] = max(self.record["gap"], self._last.gap)
+        self.record["status"] = self._last.status if self._last.status != "optimal" else self.record["status"]
         return solution
+
+    def _relaxation(self, window: Window) -> Callable[[], Solution] | None:
+        """A dispatch in which the units that real time started have no minimum. None if none of them is marked up."""
+        added = self._schedule.online[window.first] & ~self._planned[window.first] & self._system.units.committable
+        if not (added & is_marked_up(window, minimum_output_steps(window))[window.slots[0]]).any():
+            return None
+        conditions = replace(window.conditions, pmin_mw=np.where(added, 0.0, window.conditions.pmin_mw))
+        before = replace(window.before, mw=np.where(added, np.nan, window.before.mw))
+        return lambda: self._solved(replace(window, conditions=conditions, before=before))
 
     def _plan(self, now: int, before: UnitState) -> None:
         self._schedule = schedule_from(now, self._wanted, before, self._system.units, self._with_outages)
@@ -124,15 +149,17 @@ class _Dispatcher:
 
     def _solve(self, now: int, before: UnitState) -> Solution:
         count = min(self._system.study.real_time.lookahead_steps, self._horizon.count - now)
-        window = Window(self._conditions, now, count, before, self._schedule)
-        if self.clearing and self.clearing.frame.window.count == count:
+        return self._solved(Window(self._conditions, now, count, before, self._schedule))
+
+    def _solved(self, window: Window) -> Solution:
+        if self.clearing and self.clearing.frame.window.count == window.count:
             self.clearing.update(window)
         else:
             self.clearing = Clearing(self._name, self._system, window)
-        retries = self.clearing.solver.retries
-        solution = Search(self.clearing, self._system.study.day_ahead.gap).run().solution
-        self.retries += self.clearing.solver.retries - retries
-        return solution
+        retries, settings = self.clearing.solver.retries, self._system.study.day_ahead
+        self._last = Search(self.clearing, settings.gap, settings.time_limit_seconds).run()
+        self.record["retries"] += self.clearing.solver.retries - retries
+        return self._last.solution
 
     def _start_fast_units(self, now: int, before: UnitState, solution: Solution) -> Solution | None:
         """The dispatch after trying some starts, which are kept if they relieve a shortage. None if there are none."""

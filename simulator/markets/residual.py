@@ -8,7 +8,7 @@ import numpy as np
 from simulator.clearing.clearing import Clearing
 from simulator.clearing.outcome import Outcome
 from simulator.clearing.part import Window
-from simulator.markets.day_ahead import commit, solve_record
+from simulator.markets.day_ahead import commit, mitigated, solve_record
 from simulator.markets.following import scheduled_levels
 from simulator.results.rows import StageResult
 from simulator.solver.model import Infeasible
@@ -22,11 +22,11 @@ _NO_SHORTAGE = 1e-2  # $ an hour
 
 def clear_residual(system: System, day: date, before: UnitState, read: ReadTable) -> StageResult:
     """`before` is the state that the day-ahead market started from."""
+    system = system.secured  # operators know a day ahead of the contingencies that they keep out of the market
     hours = system.study.intervals_of(day)
     day_ahead = MarketDay(system, "day_ahead", hours, read)
-    clearing = Clearing(
-        f"residual commitment of {day}", system, Window(_conditions(day_ahead, read), 0, hours.count, before)
-    )
+    window = Window(_conditions(day_ahead, read), 0, hours.count, before)
+    clearing = Clearing(f"residual commitment of {day}", system, window)
     columns, online, kept = clearing.model.columns, clearing.energy.online, day_ahead.units("online")
     could_run = columns.upper[online]
     columns.bound(online, kept, kept)
@@ -34,6 +34,8 @@ def clear_residual(system: System, day: date, before: UnitState, read: ReadTable
         columns.upper[online] = could_run
     committed = commit(clearing)
     outcome = Outcome("residual", system, hours, before)
+    if system.study.mitigation and (clearing.energy.is_online(committed.solution) & ~kept).any():
+        committed = mitigated(clearing, committed, outcome.rows, hours.count, relaxes=True)
     outcome.take(clearing, committed.solution, hours.count)
     return outcome.result(solve_record(clearing, committed))
 

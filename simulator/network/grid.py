@@ -32,6 +32,8 @@ class Grid:
     emergency_mw: Floats
     node_points: sparse.csr_array  # [node, point]
     link_points: sparse.csr_array  # [link, point]: what 1 MW of transfer injects
+    link_ends: Ints  # [from and to, link]: buses
+    link_range_mw: Floats  # [least and most, link]
 
     @property
     def bus_count(self) -> int:
@@ -63,6 +65,10 @@ class Grid:
     def element_positions(self) -> dict[str, int]:
         return {name: position for position, name in enumerate(self.elements)}
 
+    def link_shortfall_mw(self, transfers_mw: Floats) -> Floats:
+        """[..., link]: how far a link that must carry power falls short of its range."""
+        return np.abs(transfers_mw - np.clip(transfers_mw, *self.link_range_mw))
+
     def at_points(self, points: Ints, sign: float = 1.0) -> sparse.csr_array:
         """[item, point] for items that each inject at one point."""
         return matrix_of(np.arange(len(points)), points, sign, (len(points), self.point_count))
@@ -82,6 +88,7 @@ def grid_of(case: Case) -> Grid:
     weighed = case["interface_generators"]
     nomograms = len(branches) + case.names("interfaces").get_indexer(weighed["interface"])
     weighed_points = len(buses) + case.names("generators").get_indexer(weighed["generator"])
+    link_ends = np.array([buses.get_indexer(links[end]) for end in ("from_bus", "to_bus")])
     return Grid(
         buses=buses.to_numpy(),
         bus_load_mw=sums_by(buses.get_indexer(case["loads"]["bus"]), case["loads"]["mw"], len(buses)),
@@ -99,7 +106,9 @@ def grid_of(case: Case) -> Grid:
         ),
         element_points=matrix_of(nomograms, weighed_points, weighed["weight"], (len(limits), point_count)),
         node_points=sparse.vstack([sparse.eye_array(point_count), _hub_points(case, point_count)], format="csr"),
-        link_points=_ends_matrix(buses.get_indexer(links["to_bus"]), buses.get_indexer(links["from_bus"]), point_count),
+        link_points=_ends_matrix(link_ends[1], link_ends[0], point_count),
+        link_ends=link_ends,
+        link_range_mw=links[["min_mw", "max_mw"]].to_numpy(dtype=float).T,
     )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from simulator.arrays import Floats, Ints, matrix_of
+from simulator.network.islands import main_pieces
 from simulator.network.topology import SingularNetwork, Topology, pieces
 
 _NONE: Ints = np.zeros(0, dtype=int)
@@ -60,9 +61,7 @@ class Loss:
         firsts = np.flatnonzero(piece == np.arange(grid.bus_count))
         if len(firsts) == len(self.topology.islands):
             return
-        load_mw, size = np.bincount(piece, grid.bus_load_mw)[firsts].round(6), np.bincount(piece)[firsts]
-        ranked = firsts[np.lexsort((firsts, -size, -load_mw))]
-        is_dead = ~np.isin(piece, ranked[np.unique(island[ranked], return_index=True)[1]])
+        is_dead = ~main_pieces(grid, piece, island)
         self.cut_off = np.flatnonzero(is_dead)
         dead_shifters = np.flatnonzero(closed & is_dead[grid.from_bus] & (grid.shift_radians != 0))
         if len(dead_shifters):

@@ -24,6 +24,9 @@ class Flows(NamedTuple):
     limit_mw: Floats
     flow_mw: Floats
 
+    def only(self, chosen: Bools) -> "Flows":
+        return Flows(self.elements[chosen], self.contingencies[chosen], self.limit_mw[chosen], self.flow_mw[chosen])
+
 
 def largest(sizes: Floats) -> Floats:
     return sizes.max(axis=1)
@@ -104,11 +107,13 @@ class NetworkState:
         share: float = 1.0,
         shifted: Floats | float = 1.0,
         combine: Callable[[Floats], Floats] = largest,
+        margin_mw: float = 0.0,
     ) -> Iterator[Flows]:
         """Every flow, in the base case or an enforced contingency, that may be above `share` of its limit.
 
         `point_mw` is [point, column], and `shifted` is 1 for the columns that phase shifts act on. `combine` turns the
-        sizes of a flow's columns into the size that the limit applies to.
+        sizes of a flow's columns into the size that the limit applies to. Flows within `margin_mw` below it are given
+        too, except for contingencies that leave a flow as it was.
         """
         grid, screen = self.topology.grid, self.screen
         branch_mw = self._branch_flows(point_mw, shifted)
@@ -117,7 +122,7 @@ class NetworkState:
 
         def over(contingency: int, flows_mw: Floats) -> Flows:
             limits_mw = _scaled(self.limits_mw(contingency), share)
-            elements = np.flatnonzero(combine(np.abs(flows_mw)) > limits_mw + TOLERANCE_MW)
+            elements = np.flatnonzero(combine(np.abs(flows_mw)) > limits_mw + TOLERANCE_MW - margin_mw)
             return Flows(elements, np.full(len(elements), contingency), limits_mw[elements], flows_mw[elements])
 
         yield over(BASE, base_mw)
@@ -132,6 +137,7 @@ class NetworkState:
         sizes = combine(np.abs(amounts))
         limits_mw = _scaled(grid.emergency_mw * self.rating, share)
         room_mw = limits_mw + TOLERANCE_MW - size_mw
+        room_mw = np.minimum(room_mw, np.maximum(room_mw - margin_mw, TOLERANCE_MW))
         suspects, block = screen.suspects(room_mw, sizes, self._pickup), screen.block_size(point_mw.shape[1])
         for first in range(0, len(suspects), block):
             elements = suspects[first : first + block]
@@ -139,7 +145,7 @@ class NetworkState:
             at_risk = screen.largest_changes(effects, sizes) > room_mw[elements]
             contingencies, rows = np.nonzero(at_risk & self._screened[:, None])
             flows_mw = base_mw[elements[rows]] + screen.changes(effects, rows, contingencies, amounts)
-            near = combine(np.abs(flows_mw)) > limits_mw[elements[rows]] + TOLERANCE_MW
+            near = combine(np.abs(flows_mw)) > limits_mw[elements[rows]] + TOLERANCE_MW - margin_mw
             yield Flows(elements[rows[near]], contingencies[near], limits_mw[elements[rows[near]]], flows_mw[near])
 
     @cached_property

@@ -9,6 +9,7 @@ import pandas as pd
 
 from simulator.clock import Intervals
 from simulator.paper.contingencies import contingencies_in, touches
+from simulator.paper.islands import tripped_units
 from simulator.paper.run import Row, Run, given, grouped
 from simulator.paper.states import Network
 from simulator.study.settings import BidChange
@@ -50,9 +51,11 @@ def conditions_in(run: Run, market: str, intervals: Intervals) -> list[Condition
             left, offered_mw = available[unit], offers[unit][-1].to_mw
             pmax_mw[unit] = min(most * left, offered_mw) if left else 0.0
             pmin_mw[unit] = min(least * left if least < 0 else least, pmax_mw[unit])
+        loads, branches_left = dict(zip(run.named("loads"), load_mw, strict=True)), shares_left(run, now, "branch")
+        for unit in tripped_units(run, branches_left, loads, pmin_mw, pmax_mw) if run.is_corrected else ():
+            available[unit] = pmin_mw[unit] = pmax_mw[unit] = 0.0
         pickup_mw = {unit: units[unit].pickup_mw * available[unit] for unit in sorted(online.get(time, units))}
-        network = Network(run, shares_left(run, now, "branch"), pickup_mw, contingencies_in(run, span))
-        loads = dict(zip(run.named("loads"), load_mw, strict=True))
+        network = Network(run, branches_left, pickup_mw, contingencies_in(run, span))
         found.append(
             Conditions(time, intervals.minutes, loads, pmin_mw, pmax_mw, available, offers, requirement_mw, network)
         )
@@ -113,8 +116,13 @@ def steps_of(rows: list[Row], from_mw: float) -> list[Step]:
 
 
 def shed_steps(run: Run) -> dict[str, list[Step]]:
-    listed, whole = grouped(run.rows("shed_steps"), "load"), [Step(0.0, math.inf, run.study.penalties.unserved)]
-    return {load: steps_of(listed[load], 0.0) or whole for load in run.named("loads")}
+    """Each load's listed steps, if any, and then the rest of it."""
+    listed, curves = grouped(run.rows("shed_steps"), "load"), {}
+    for load in run.named("loads"):
+        steps = steps_of(listed[load], 0.0)
+        price = max([run.study.penalties.unserved, *(step.price for step in steps)])
+        curves[load] = [*steps, Step(steps[-1].to_mw if steps else 0.0, math.inf, price)]
+    return curves
 
 
 def width_mw(step: Step, low_mw: float, high_mw: float) -> float:

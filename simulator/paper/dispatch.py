@@ -139,6 +139,10 @@ def _stored_cost_per_hour(run: Run, market: str, interval: Intervals) -> float:
     cost += penalties.reserve * sum(
         abs(row.shortage_mw) for row in run.stored_at(f"{market}/responses", interval.start)
     )
+    links = run.named("links")
+    for row in (row for row in run.stored_at(f"{market}/flows", interval.start) if row.kind == "link"):
+        least_mw, most_mw = links[row.element].min_mw, links[row.element].max_mw
+        cost += penalties.transmission * max(least_mw - row.flow_mw, row.flow_mw - most_mw, 0)
     overload_mw: dict[tuple[str, bool], float] = defaultdict(float)
     for row in run.stored_at(f"{market}/constraints", interval.start):
         shared = (row.element, row.contingency == "base")

@@ -14,6 +14,7 @@ from simulator.paper.states import State
 def add_interval(block: Block, run: Run, now: Conditions, ceiling_mw: dict[str, float]) -> None:
     """The caller fixes `online`, or adds the rules that decide it. Output and reserves fit under `ceiling_mw`."""
     costs = [_add_units(block, run, now), _add_loads(block, run, now), _add_surplus(block, run, now)]
+    costs.append(_add_links(block, run))
     _add_injections(block, run, now)
     costs += [add_reserves(block, run, now, ceiling_mw), _add_network(block, run, now)]
     block.cost_per_hour = pyo.Expression(expr=sum(costs))
@@ -41,10 +42,13 @@ def _add_units(block: Block, run: Run, now: Conditions) -> Expression:
 
 
 def _add_loads(block: Block, run: Run, now: Conditions) -> Expression:
+    """`solve` lifts `no_firm_shed`, which shuts each load's last step, only if nothing else gives a solution."""
     curves = shed_steps(run)
     steps = {(load, number): step for load, curve in curves.items() for number, step in enumerate(curve)}
     widths_mw = {(load, number): (0, width_mw(step, 0, now.load_mw[load])) for (load, number), step in steps.items()}
     block.shed_step_mw = pyo.Var(list(steps), bounds=widths_mw)
+    firm = [(load, len(curve) - 1) for load, curve in curves.items() if len(curve) > 1]
+    block.no_firm_shed = pyo.Constraint(firm, rule=lambda _, load, last: block.shed_step_mw[load, last] <= 0)
     shed_mw = {load: sum(block.shed_step_mw[load, number] for number in range(len(curves[load]))) for load in curves}
     block.shed_mw = pyo.Expression(list(curves), initialize=shed_mw)
     return sum(step.price * block.shed_step_mw[key] for key, step in steps.items())
@@ -60,15 +64,31 @@ def _add_surplus(block: Block, run: Run, now: Conditions) -> Expression:
         least_mw = min(now.pmin_mw[unit], 0) * block.online[unit]
         block.surplus_within_output[unit] = block.output_mw[unit] - block.surplus_mw[unit] >= least_mw
     total_mw = sum(block.surplus_mw.values()) + sum(block.load_surplus_mw.values())
+    for unit in run.named("storage") if run.is_corrected else ():  # or it could charge with no room
+        block.surplus_mw[unit].setub(max(now.pmin_mw[unit], 0))
     block.no_surplus = pyo.Constraint(expr=total_mw <= 0)
     return run.study.penalties.surplus * total_mw
+
+
+def _add_links(block: Block, run: Run) -> Expression:
+    """A link that must carry power gives way toward 0 MW, at a penalty."""
+    links = run.named("links")
+    owed_mw = {name: max(link.min_mw, -link.max_mw) for name, link in links.items() if link.min_mw * link.max_mw > 0}
+    block.transfer_mw = pyo.Var(
+        list(links), bounds=lambda _, name: (min(links[name].min_mw, 0), max(links[name].max_mw, 0))
+    )
+    block.link_shortfall_mw = pyo.Var(list(owed_mw), bounds=(0, None if run.is_corrected else 0))
+    block.link_minimum = pyo.Constraint(list(owed_mw))
+    for name, mw in owed_mw.items():
+        carried_mw = block.transfer_mw[name] if links[name].min_mw > 0 else -block.transfer_mw[name]
+        block.link_minimum[name] = carried_mw + block.link_shortfall_mw[name] >= mw
+    return run.study.penalties.transmission * sum(block.link_shortfall_mw.values())
 
 
 def _add_injections(block: Block, run: Run, now: Conditions) -> None:
     """`extra_mw` is 0 until a user sets it. What 1 MW of it saves is the node's price."""
     nodes, links = list(run.bus_of), run.named("links")
     block.extra_mw = pyo.Param(nodes, initialize=0.0, mutable=True)
-    block.transfer_mw = pyo.Var(list(links), bounds=lambda _, link: (links[link].min_mw, links[link].max_mw))
     net_mw = {node: block.extra_mw[node] for node in nodes}
     for unit in run.named("generators"):
         net_mw[unit_node(unit)] = net_mw[unit_node(unit)] + block.output_mw[unit] - block.surplus_mw[unit]

@@ -12,6 +12,7 @@ import pandas as pd
 from simulator.case.schema import TABLES
 from simulator.clock import Intervals
 from simulator.errors import InputError
+from simulator.results.rules import FIRST_RULES
 from simulator.store.run_folder import RunFolder
 
 Row = Any  # a named tuple with a table's columns
@@ -50,6 +51,7 @@ class Run:
     def __init__(self, folder: Folder) -> None:
         self.folder = folder if isinstance(folder, RunFolder) else RunFolder(folder)
         self.study, self.case = self.folder.inputs()
+        self.is_corrected = self.folder.rules_version() > FIRST_RULES  # whether units trip and links give way
         self.rows, self.named, self.stored = cache(self._rows), cache(self._named), cache(self._stored)
         self._part = cache(self.folder.part)
         if self.rows("interface_generators") or self.rows("areas") or self.study.security.out_of_market:

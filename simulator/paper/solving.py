@@ -18,11 +18,12 @@ def solve(model: pyo.ConcreteModel, solver: Any = "appsi_highs") -> float:
     if isinstance(solver, str):
         solver = _named(solver)
     results = solver.solve(model, load_solutions=False)
-    if results.solver.termination_condition in _NO_SOLUTION:
-        bans = [row for row in model.component_objects(pyo.Constraint, active=True) if row.local_name == "no_surplus"]
-        for ban in bans:
-            ban.deactivate()
-        results = solver.solve(model, load_solutions=False) if bans else results
+    for last_resort in ("no_surplus", "no_firm_shed"):
+        bans = [row for row in model.component_objects(pyo.Constraint, active=True) if row.local_name == last_resort]
+        if results.solver.termination_condition in _NO_SOLUTION and any(map(len, bans)):
+            for ban in bans:
+                ban.deactivate()
+            results = solver.solve(model, load_solutions=False)
     if results.solver.termination_condition != TerminationCondition.optimal:
         raise SolveError(
             f"the Pyomo model of the {model.local_name} has no optimum: {results.solver.termination_condition}"

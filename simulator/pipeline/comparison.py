@@ -105,15 +105,19 @@ def holder_results(run: RunFolder) -> pd.DataFrame:
 
 
 def _withheld(run: RunFolder, adequacy: pd.DataFrame) -> pd.DataFrame:
-    """Unused is what could have been sold without making the constraint short in any hour of the study."""
-    withheld, timezone = run.table("crr/withheld"), run.study().timezone
+    """A row for each element, direction and period. One MW held back serves all of an element's contingencies.
+
+    Unused is what could have been sold without making any of them short in any hour of the study.
+    """
+    timezone, rows = run.study().timezone, []
     adequacy = adequacy.assign(spare_mw=-adequacy["shortfall"] / adequacy["shadow_price"])
-    by_constraint = dict(iter(adequacy.groupby(["element", "contingency"])))
-    unused_mw = []
-    for row in withheld.itertuples():
-        bound = by_constraint.get((row.element, row.contingency), adequacy[:0])
-        bound = bound[bound["time"].between(row.start, row.end, inclusive="left")]
-        if row.time_of_use != "all" and len(bound):
-            bound = bound[on_peak(pd.DatetimeIndex(bound["time"]), timezone) == (row.time_of_use == "on_peak")]
-        unused_mw.append(np.clip(bound["spare_mw"].to_numpy().min(initial=np.inf), 0, row.withheld_mw))
-    return withheld.assign(unused_mw=np.array(unused_mw, dtype=float))
+    by_element = dict(iter(adequacy.groupby("element")))
+    keys = ["element", "direction", "time_of_use", "start", "end", "hours"]
+    for (element, _, time_of_use, start, end, hours), held in run.table("crr/withheld").groupby(keys):
+        bound = by_element.get(element, adequacy[:0])
+        bound = bound[bound["contingency"].isin(held["contingency"]) & bound["time"].between(start, end, "left")]
+        if time_of_use != "all" and len(bound):
+            bound = bound[on_peak(pd.DatetimeIndex(bound["time"]), timezone) == (time_of_use == "on_peak")]
+        withheld_mw = held["withheld_mw"].max()
+        rows.append((hours, withheld_mw, np.clip(bound["spare_mw"].to_numpy().min(initial=np.inf), 0, withheld_mw)))
+    return pd.DataFrame(rows, columns=["hours", "withheld_mw", "unused_mw"], dtype=float)

@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 
 from simulator.arrays import Floats
-from simulator.clearing.security import BINDING_PRICE
+from simulator.clearing.ties import BINDING_PRICE
 from simulator.errors import InputError, suggestion
-from simulator.network.state import BASE
+from simulator.network.state import BASE, TOLERANCE_MW
+from simulator.pipeline.margin import sides_of
 from simulator.pipeline.reopening import moment_in, reopened_auction, reopened_market
 from simulator.pipeline.steps import reader_of, system_of
 from simulator.pipeline.summary import constraint_name
+from simulator.results.rules import RULES_VERSION
 from simulator.settlement.adequacy import is_unpaid
 from simulator.solver.model import Infeasible
 from simulator.store.run_folder import RunFolder
@@ -21,6 +23,10 @@ from simulator.system.rights import Rights
 
 _STEP_MW = 1e-3
 _A_CENT = 0.005
+_DEAD = (
+    "No power flows in its island. With no supply left there, it takes the price of the nearest live bus; "
+    "with no load, the energy price or the cheapest offer there."
+)
 
 
 @dataclass
@@ -100,25 +106,26 @@ def explain_node(folder: RunFolder, name: str, time: str, market_name: str) -> l
             causes.append(f"it pays for its replacement ({difference:+.2f})")
         reason = "; ".join(causes) or "nothing that binds trips this unit"
         found.remarks.append(f"Its bus {system.nodes[bus]} is at {lmp[bus]:.2f} $/MWh: {reason}.")
-    found.remarks.append(
-        _uniqueness(*_price_range(folder, stage, day, at, points), "1 MW more injected saves", "1 MW less costs")
-    )
+    if _is_dead(market, at, points):
+        found.remarks.append(_DEAD)
+        return [found]
+    if folder.rules_version() < RULES_VERSION:
+        found.remarks.append("The run is of earlier market rules. What follows comes from solving it under today's.")
+    less, more = sides_of(reopened_market(folder, stage, day, at), at, points)
+    setting = min(less, more, key=lambda side: round(abs(side.price - lmp[node]), 4))
+    found.remarks += [f"What sets it, for each MW of load here: {'; '.join(setting.changes)}."] * bool(setting.changes)
+    found.remarks.append(_uniqueness(less.price, more.price, "1 MW more injected saves", "1 MW less costs"))
     return [found]
 
 
-def _price_range(folder: RunFolder, market: str, day: date, interval: int, points: Floats) -> tuple[float, float]:
-    """The one-sided derivatives of the pricing run's cost."""
-    clearing = reopened_market(folder, market, day, interval)
-    slot, sides = interval % len(clearing.frame.slots), []
-    for step_mw in (_STEP_MW, -_STEP_MW):
-        clearing.nodal.fixed_mw[slot] += step_mw * points
-        clearing.nodal.apply_bounds()
-        try:
-            sides.append(clearing.nodal.prices(clearing.solve(for_prices=False))[slot] @ points)
-        except Infeasible:
-            sides.append(-np.inf * step_mw)
-        clearing.nodal.fixed_mw[slot] -= step_mw * points
-    return sides[0], sides[1]
+def _is_dead(market: MarketDay, interval: int, points: Floats) -> bool:
+    """Whether nothing flows in the node's island, so that the market's own balance does not price it."""
+    grid, island = market.system.grid, market.networks[interval].topology.point_island
+    mw = np.abs(market.resource_mw[interval]) + market.resources("surplus_mw")[interval]
+    point_mw = mw @ abs(grid.node_points[market.system.resources.nodes])
+    point_mw += np.abs(market.transfers_mw[interval]) @ abs(grid.link_points)
+    is_blacked_out = point_mw.max() <= TOLERANCE_MW and market.loads("shed_mw")[interval].any()
+    return not is_blacked_out and bool(point_mw[np.isin(island, island[points != 0])].max() <= TOLERANCE_MW)
 
 
 def _uniqueness(least: float, most: float, below: str, above: str) -> str:

@@ -90,7 +90,7 @@ def _finished(folder: RunFolder, step: Step) -> Record:
 def _hands_on(folder: RunFolder, study: Study, step: Step) -> tuple[RunFolder, Step] | None:
     """The step whose state a market or a settlement starts from."""
     day = date.fromisoformat(step.period)
-    if day == study.start or (step.stage == "settlement" and day.day == 1):
+    if day == study.start:
         return None
     warms_up = step.stage != "settlement" and study.is_seam(day)
     return warmup_folder(folder, day) if warms_up else folder, _day_before(step)
@@ -142,6 +142,7 @@ def _depends_on(folder: RunFolder, step: Step) -> dict[str, str]:
         found["the day before"] = hash_of(_carried_state(folder, study, step))
     if step.stage == "settlement":
         found["the auction's inputs"] = hash_of(_finished(folder, earlier[-1])["depends_on"])
+        found["the markets' inputs"] = hash_of([_finished(folder, market)["depends_on"] for market in earlier[:-1]])
     return found | {f"the results of {other.stage}": hash_of(_finished(folder, other)["files"]) for other in earlier}
 
 
@@ -169,7 +170,8 @@ def _solve(folder: RunFolder, step: Step) -> StageResult:
         return clear_auction(system, step.period, history_of(folder, step.period))
     day = date.fromisoformat(step.period)
     if step.stage == "settlement":
-        return settle_day(system, day, reader_of(folder, day), _carried_state(folder, system.study, step))
+        before = {stage: units_before(folder, Step(stage, step.period)) for stage in system.study.minutes_by_stage}
+        return settle_day(system, day, reader_of(folder, day), _carried_state(folder, system.study, step), before)
     if step.stage == "seams":
         markets = _read_by(system.study, step)
         used = {market.stage: units_before(folder, market) for market in markets}

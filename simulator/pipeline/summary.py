@@ -1,11 +1,14 @@
 """The figures that a market designer looks at first, from a stored run."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
+from simulator.pipeline.doubts import doubts_about, link_shortfalls
+from simulator.results.rules import RULES_VERSION, rules_in
 from simulator.store.run_folder import RunFolder, Step
 from simulator.study.settings import Study
 
@@ -20,7 +23,8 @@ class Summary:
     prices: pd.DataFrame  # by market: the load-weighted `mean`, and the `least` and `most` at any bus
     constraints: pd.DataFrame  # by element and contingency, dearest first: `hours`, `rent`, `crr_payout`, `shortfall`
     awarded_mw: float  # the mean over the months sold
-    warnings: list[str]
+    warnings: list[str]  # of what was shed, relaxed or left unproved
+    doubts: list[str]  # of prices and uplift that look wrong
     notes: list[str]
 
 
@@ -48,15 +52,25 @@ def summary_of(folder: RunFolder) -> Summary:
         + _solve_warnings(folder, study)
         + _auction_warnings(folder)
         + _seam_warnings(folder),
+        doubts=_earlier_rules(manifest) + doubts_about(folder, study),
         notes=manifest["notes"],
     )
+
+
+def _earlier_rules(manifest: dict[str, Any]) -> list[str]:
+    if rules_in(manifest) == RULES_VERSION:
+        return []
+    return [
+        f"These results are of version {rules_in(manifest)} of the market rules, which have since been corrected. "
+        "Uplift above all may differ if the study is run again."
+    ]
 
 
 def shared_warnings(summaries: dict[str, Summary]) -> list[str]:
     """Each once, with the variants that it is about unless it is about them all."""
     warned: dict[str, list[str]] = {}
     for name, summary in summaries.items():
-        for warning in summary.warnings:
+        for warning in (*summary.warnings, *summary.doubts):
             warned.setdefault(warning, []).append(name)
     return [line if len(names) == len(summaries) else f"{', '.join(names)}: {line}" for line, names in warned.items()]
 
@@ -129,6 +143,7 @@ def _product_warnings(folder: RunFolder, study: Study, stage: str) -> list[str]:
         ("areas", "area", "violation_mw", "areas passed their export limits"),
         ("online_minimums", "group", "shortage_mw", "online minimums were not met"),
         ("storage", "resource", "overdrawn_mwh", "minimums or ramps forced units past their energy limits"),
+        ("storage", "resource", "missed_mwh", "storage could not reach its final_mwh"),
     ):
         rows = folder.table(f"{stage}/{table}", where=pc.abs(pc.field(column)) > 1e-6)
         unit = "MWh" if column.endswith("mwh") else "MW"
@@ -136,6 +151,9 @@ def _product_warnings(folder: RunFolder, study: Study, stage: str) -> list[str]:
             f"{name} (up to {size:,.1f} {unit})" for name, size in rows[column].abs().groupby(rows[key]).max().items()
         ]
         lines += [f"{label}: {text}: {_listed(names)}."] * bool(names)
+    if len(rows := link_shortfalls(folder, stage)):
+        names = [f"{link} (by up to {mw:,.1f} MW)" for link, mw in rows.groupby("element")["short_mw"].max().items()]
+        lines.append(f"{label}: links could not carry what they must: {_listed(names)}.")
     if study.losses == "marginal" and len(rows := folder.table(f"{stage}/losses", where=~pc.field("settled"))):
         count, most_mw = rows["time"].nunique(), rows["error_mw"].abs().max()
         lines.append(

@@ -72,13 +72,13 @@ def run_page(folder: RunFolder) -> Page:
         "Revenue adequacy": _adequacy(study, totals, adequacy, by_constraint, holders, hourly),
         "Prices": [_price_map(case, grid, hourly, adequacy), *_prices(study, hourly)],
         "Dispatch": _dispatch(study, hourly),
-        "Statements": [Statements(statements), *area_table(folder.table("settlement/areas"))],
+        "Statements": [Statements(statements), *_uplift_table(folder), *area_table(folder.table("settlement/areas"))],
     }
     return Page(
         name,
         span_of(study),
         answer,
-        warnings + summary.warnings + synthetic_notes(summary.notes),
+        warnings + summary.warnings + summary.doubts + synthetic_notes(summary.notes),
         sections | provenance,
     )
 
@@ -268,11 +268,24 @@ def _dispatch(study: Study, hourly: Hourly) -> list[Item]:
     ]
 
 
+def _uplift_table(folder: RunFolder) -> list[Item]:
+    if not folder.periods("settlement/uplift"):
+        return []
+    by_unit = folder.table("settlement/uplift").drop(columns="day").groupby("resource", as_index=False).sum()
+    rows = headed(
+        largest_first(by_unit, "amount"), resource="Unit", amount="Paid, $", day_ahead_loss="Day-ahead loss, $",
+        undelivered_loss="Not delivered, $", commitment_cost="Commitment added, $", deviation_loss="Deviations, $",
+        instruction_payments="Less paid for instructions, $",
+    )  # fmt: skip
+    note = "Over the days on which the unit was paid. A negative loss is a profit, which nets against the rest."
+    return [Table("uplift", "Bid cost recovery, by unit and cause", rows, note, has_total=True)]
+
+
 def area_table(days: pd.DataFrame) -> list[Item]:
     rows = headed(
-        days.drop(columns="day").groupby("area", as_index=False).sum(), area="Area",
+        days.drop(columns="day").groupby("area", as_index=False).sum(min_count=1), area="Area",
         production_cost="Production cost, $",
         imbalance_mwh="Imbalance exports, MWh", imbalance_value="Their value, $", day_ahead_rent="Day-ahead rent, $",
-        real_time_rent="Real-time rent, $", uplift="Uplift, $",
-    )  # fmt: skip
+        real_time_rent="Real-time rent, $", real_time_offset="Real-time offset, $", uplift="Uplift, $",
+    ).dropna(axis=1, how="all")  # fmt: skip
     return [Table("areas", "Balancing areas", rows, has_total=True)]

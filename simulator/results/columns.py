@@ -3,12 +3,15 @@
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
+from simulator.results.rules import FIRST_RULES
+
 
 class Column(NamedTuple):
     name: str
     kind: Literal["text", "number", "count", "flag", "time", "day"]
     meaning: str
-    default: float | bool | None = None
+    default: float | bool | str | None = None
+    since: int = FIRST_RULES  # a step made under earlier rules lacks it, and reads as the default
 
 
 @dataclass(frozen=True)
@@ -16,6 +19,7 @@ class Table:
     name: str
     meaning: str
     columns: tuple[Column, ...]
+    since: int = FIRST_RULES
 
 
 def text(name: str, meaning: str) -> Column:

@@ -21,6 +21,8 @@ _MOVES = (
     number("price", "$/MWh: the value of a move there, λ[c] − Σ shadow price × shift factor."),
 )
 
+_RELAXED = Column("relaxed", "flag", "Whether it is of the relaxed commitment, not of the first clearing.", False, 2)
+
 PRICES = Table("prices", "Every bus, generator and hub in every interval, in $/MWh.", (
     TIME,
     text("node", "Its name."),
@@ -57,7 +59,7 @@ MARKET_TABLES = (
         number("mw", "Awarded."),
         number("price", "$/MWh: the requirements that it counts toward, plus the value of deploying it there."),
         number("cost", "$ as offered for the interval."),
-        number("released_mw", "Day-ahead award that the unit could have held, but gave up at the penalty.", 0.0),
+        number("released_mw", "Day-ahead award that the unit could have held, but gave up at the release price.", 0.0),
     )),
     Table("requirements", "Each row of `reserve_products` in every interval.", (
         TIME,
@@ -96,8 +98,10 @@ MARKET_TABLES = (
         text("resource", "The unit."),
         number("opening_mwh", "Held, or left of the day's limit, when the interval begins."),
         number("stored_mwh", "The same when it ends."),
-        number("overdrawn_mwh", "Used beyond that, because a minimum or a ramp forced it. Negative if spilled."),
+        number("overdrawn_mwh", "Used beyond that, because a minimum or a ramp forced it."),
         number("price", "$/MWh: the value of what it holds."),
+        Column("missed_mwh", "number", "In a day-ahead market's last hour: how far below `final_mwh` its look-ahead "
+               "ends.", 0.0, 2),
     )),
     Table("areas", "Each of `areas`.", (
         TIME,
@@ -114,13 +118,17 @@ MARKET_TABLES = (
         number("online_mw", "The weighted sum of online `pmax_mw`."),
         number("shortage_mw", "Not met, at `penalties.reserve`."),
     )),
-    Table("pivotal_tests", "With `mitigation`: each constraint that bound on the offers as given.", (
-        TIME, *CONSTRAINT, DIRECTION,
-        number("demand_mw", "The counter-flow dispatched."),
+    Table("pivotal_tests", "With `mitigation`: each constraint that was tested.", (
+        TIME,
+        text("element", "A branch, an interface, an area, or a group of `online_minimums`."),
+        CONSTRAINT[1], DIRECTION,
+        number("demand_mw", "The counter-flow dispatched, or the online minimum."),
         number("corrective_mw", "The part of that which corrective moves give."),
         number("fringe_mw", "The counter-flow that all but the three largest owners could supply."),
         text("largest_owners", "Those three, joined by ` + `."),
         Column("competitive", "flag", "Whether `fringe_mw` covers `demand_mw`."),
+        Column("kind", "text", "`flow`, `area` or `online_minimum`.", "flow", 2),
+        _RELAXED,
     )),
     Table("first_pass", "With `mitigation`: each unit on the offers as given, in the intervals that were tested.", (
         TIME,
@@ -131,12 +139,13 @@ MARKET_TABLES = (
         number("corrective_mw", "Its largest upward corrective move."),
         number("lmp", "Its price."),
         number("competitive_lmp", "Its price without the elements that are not competitive."),
+        _RELAXED,
     )),
     Table("mitigated_offers", "With `mitigation`: each offer step that was lowered.", (
         TIME,
         text("resource", "The unit."),
         number("to_mw", "Where the step ends. Steps are split where the cost-based offer has a step."),
-        number("offered_price", "$/MWh as given."),
+        number("offered_price", "$/MWh before this stage lowered it."),
         number("price", "The greater of the cost-based offer and the unit's `competitive_lmp`."),
     )),
     Table("unsecurable", "What no dispatch could secure, and islands with no price of their own. Once a day each.", (

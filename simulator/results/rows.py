@@ -8,6 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from simulator.results.columns import Column
+from simulator.results.rules import FIRST_RULES
 from simulator.results.schema import TABLES
 
 ARROW_TYPES = {
@@ -53,6 +54,15 @@ class Rows:
             for column in columns
         ]
         return pa.table(arrays, names=[column.name for column in columns])
+
+
+def with_later_columns(name: str, stored: pa.Table) -> pa.Table:
+    """A table stored under earlier rules, with the columns added since at their defaults."""
+    for column in TABLES[name].columns:
+        if column.since > FIRST_RULES and column.name not in stored.column_names:
+            default = pa.scalar(column.default, ARROW_TYPES[column.kind])
+            stored = stored.append_column(column.name, pa.repeat(default, len(stored)))
+    return stored
 
 
 def _joined(column: Column, blocks: list[dict[str, Any]], shapes: list[tuple[int, ...]]) -> np.ndarray:

@@ -136,7 +136,7 @@ _TABLES = (
     )),
     Table("settlement/adequacy", "Rent against payout, for each binding day-ahead constraint and hour.", (
         TIME,
-        text("element", "A branch, an interface, a link, an area, or an island's first bus."),
+        text("element", "A branch, an interface, a link, an area, an island's first bus, or a dead node."),
         CONSTRAINT[1],
         text("kind", "`flow`, `link`, `area` or `island`."),
         SHADOW_PRICE,
@@ -153,17 +153,29 @@ _TABLES = (
         number("extra_cost", "$: its offered cost, less that of the market's dispatch."),
         number("amount", "$: `extra_cost` less what the move earned. A day's sum is paid if it is positive."),
     )),
+    Table("settlement/uplift", "How each unit's bid cost recovery for a day comes about. Losses are positive, in $.", (
+        Column("day", "day", "The trading day."),
+        text("resource", "A unit that was paid."),
+        number("day_ahead_loss", "Cost less revenue of the day-ahead schedule that it delivered."),
+        number("undelivered_loss", "The same of what it could not deliver, where that made a profit. Never positive."),
+        number("commitment_cost", "Starts and no-load hours that the market added later, less starts saved."),
+        number("deviation_loss", "Cost less revenue of the real-time deviations that the market asked for."),
+        number("instruction_payments", "Already paid as `exceptional_dispatch` and `out_of_market`."),
+        number("amount", "The first four, less `instruction_payments`."),
+    ), since=2),
     Table("settlement/areas", "Each of `areas` in each trading day, in $ unless named otherwise.", (
         Column("day", "day", "The trading day."),
         text("area", "Its name."),
         number("production_cost", "Offered cost of its units and bids, in the last market run."),
         number("imbalance_mwh", "Real-time net export, less the day-ahead one."),
-        number("imbalance_value", "That at the area's own price, plus its share of the rent between areas."),
+        number("imbalance_value", "The change in flow on each of its ties, at the mean of the prices at both ends."),
         number("net_cost", "`production_cost` less `imbalance_value`."),
         number("day_ahead_rent", "Shadow price × net export."),
-        number("real_time_rent", "Shadow price × imbalance."),
+        number("real_time_rent", "Its half of the rent on those changes. `imbalance_value` includes it."),
         number("uplift", "Paid to its units, of every kind."),
         number("unserved_mwh", "Load shed in the last market run."),
+        Column("real_time_offset", "number", "Paid to its resources for real-time energy, less `imbalance_value`. Its "
+               "load bears this.", None, 2),
     )),
     Table("settlement/parties", "Each party's congestion charge and the rights that hedge it, in $.", (
         Column("day", "day", "The trading day."),
@@ -199,7 +211,7 @@ _TABLES = (
         number("reserve_shortage_mwh", "Requirements not met and losses not replaced, in the last market run."),
         number("undeliverable_mwh", "The most reserve stranded in any contingency, in the last market run."),
         number("surplus_mwh", "Output that could be neither used nor avoided, in the last market run."),
-        number("violation_mwh", "Flow above limits in the last market run, counted once for each relaxation."),
+        number("violation_mwh", "Flow above limits, once for each relaxation, and what links fell short by."),
     )),
 )  # fmt: skip
 _VARIANT = text("variant", "Its name.")
@@ -212,7 +224,7 @@ _COMPARISON_TABLES = (
         number("real_time_price", "The same. 0 if real time is off."),
         number("constraint_shortfall", "The shortfalls in `settlement/adequacy`, with no surplus set against them."),
         number("sold_mw", "Rights bought in the auction."),
-        number("withheld_mw", "Flow held back, summed over the constraints in `crr/withheld`."),
+        number("withheld_mw", "Flow held back, counted once for each element, direction and time of use."),
         number("withheld_unused_mw", "The part that could have been sold without a shortfall in any hour."),
     )),
     Table("comparison_holders", "Written by `compare`: each holder's results in each variant.", (

@@ -16,6 +16,7 @@ from simulator.system.market_day import MarketDay, spread
 from simulator.system.system import System
 
 _LEAST_PRICE = 1e-7
+_LEAST_DIFFERENCE = 1e-5  # $/MWh: less is what the shadow prices too small to store leave
 
 
 @dataclass(frozen=True)
@@ -109,9 +110,8 @@ class Adequacy:
         return [networks[is_peak] for is_peak in self._day_ahead.intervals.on_peak(timezone).tolist()]
 
     def bindings(self) -> list[Binding]:
-        return sorted(
-            [*self._flows(), *self._links(), *self._areas(), *self._islands()], key=lambda binding: binding.hour
-        )
+        found = [*self._flows(), *self._links(), *self._areas(), *self._islands(), *self._dead_nodes()]
+        return sorted(found, key=lambda binding: binding.hour)
 
     def _flows(self) -> Iterator[Binding]:
         system, rows = self._system, self._day_ahead.table("constraints")
@@ -190,3 +190,22 @@ class Adequacy:
                     was_known = auction_island[island] != auction_island[main]
                     flows_mw = (0.0, rights_mw, rights_mw, rights_mw * was_known, 0.0, 0.0)
                     yield Binding(hour, "island", grid.buses[island], "base", abs(difference), factors, *flows_mw)
+
+    def _dead_nodes(self) -> Iterator[Binding]:
+        """A dead node takes another bus's price, so no constraint explains how it differs from its island's."""
+        system, market, rows = self._system, self._day_ahead, self._day_ahead.table("constraints")
+        is_split = np.array([len(network.topology.islands) > 1 for network in self._networks])
+        may_be_dead = is_split | (np.abs(market.output_mw).max(axis=1) <= TOLERANCE_MW)
+        unexplained = self._congestion.copy()
+        for hour, row in zip(market.intervals.position(rows["time"]), rows.itertuples(), strict=True):
+            if may_be_dead[hour]:
+                limit = (system.grid.element_positions[row.element], system.contingencies.positions[row.contingency])
+                unexplained[hour] += row.shadow_price * row.direction * market.flow_factors(hour, *limit)
+        for hour in np.flatnonzero(may_be_dead).tolist():
+            difference = unexplained[hour, self._networks[hour].topology.point_island] - unexplained[hour]
+            is_owed = (np.abs(difference) > _LEAST_DIFFERENCE) & (np.abs(self._rights_mw[hour]) > TOLERANCE_MW)
+            for point in np.flatnonzero(is_owed).tolist():
+                factors = np.sign(difference[point]) * np.eye(1, len(difference), point)[0]
+                rights_mw = factors @ self._rights_mw[hour]
+                flows_mw = (0.0, rights_mw, rights_mw, 0.0, 0.0, 0.0)
+                yield Binding(hour, "island", system.nodes[point], "base", abs(difference[point]), factors, *flows_mw)

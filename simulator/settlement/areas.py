@@ -1,4 +1,4 @@
-"""Each balancing area's costs, rents and gains from trade."""
+"""Each balancing area's real-time offset, its costs and rents, and its gains from trade."""
 
 from datetime import date
 
@@ -6,44 +6,60 @@ import numpy as np
 
 from simulator.arrays import Floats
 from simulator.results.rows import Rows
-from simulator.system.market_day import MarketDay
+from simulator.settlement.ledger import Ledger
+from simulator.settlement.own_course import Markets
+from simulator.system.market_day import MarketDay, spread
 
 
-def add_areas(rows: Rows, day: date, day_ahead: MarketDay, last: MarketDay, priced: MarketDay, uplift: Floats) -> None:
-    """`priced` is the run that set the last market's prices, and `uplift` what each unit was paid."""
-    system, hours_each = last.system, last.intervals.hours_each
-    areas = system.areas
+def settle_areas(ledger: Ledger, rows: Rows, day: date, markets: Markets, uplift: Floats) -> None:
+    """Close the account `real_time_offset`, and add the day's rows. `uplift` is what each unit was paid."""
+    day_ahead, last, system = markets.day_ahead, markets.last, markets.last.system
+    areas, hours_each = system.areas, last.intervals.hours_each
     if not len(areas.names):
+        ledger.close("real_time_offset")
         return
-    scheduled_mw = day_ahead.areas("export_mw")
-    imbalance_mwh = (
-        last.areas("export_mw") - np.repeat(scheduled_mw, 60 // last.intervals.minutes, axis=0)
-    ) * hours_each
-    value = imbalance_mwh * _area_prices(last)
-    if (areas.of_point >= 0).all():  # then imbalances sum to 0, and the rent between them is the areas' to share
-        sizes_mwh = np.abs(imbalance_mwh)
-        value -= value.sum(axis=1, keepdims=True) * sizes_mwh / np.maximum(sizes_mwh.sum(axis=1, keepdims=True), 1e-9)
-    of_resource = (system.grid.node_points[system.resources.nodes] @ areas.members.T).T
-    cost = of_resource @ last.costs.sum(axis=0)
+    price = last.prices("lmp") - last.prices("replacement")
+    of_resource = system.grid.node_points[system.resources.nodes] @ areas.members.T  # a hub may span several
+    deviation_mwh = (last.resource_mw - markets.by_interval(day_ahead.resource_mw)) * hours_each
+    node_paid = (system.grid.node_points[system.resources.nodes].T @ deviation_mwh.T).T * price[
+        :, : system.grid.point_count
+    ]
+    value, rent = _transfers(markets, price)
+    offset = node_paid @ areas.members.T - value
+    ledger.close_by_area("real_time_offset", offset.reshape(day_ahead.intervals.count, markets.steps, -1).sum(axis=1))
+
+    scheduled_mw, cost = day_ahead.areas("export_mw"), last.costs.sum(axis=0) @ of_resource
     rows.add(
         "areas",
         day=day,
         area=areas.names,
         production_cost=cost,
-        imbalance_mwh=imbalance_mwh.sum(axis=0),
+        imbalance_mwh=(last.areas("export_mw") - markets.by_interval(scheduled_mw)).sum(axis=0) * hours_each,
         imbalance_value=value.sum(axis=0),
         net_cost=cost - value.sum(axis=0),
         day_ahead_rent=(day_ahead.areas("shadow_price") * scheduled_mw).sum(axis=0),
-        real_time_rent=(priced.areas("shadow_price") * imbalance_mwh).sum(axis=0),
-        uplift=of_resource[:, : len(uplift)] @ uplift,
-        unserved_mwh=of_resource @ last.resources("shed_mw").sum(axis=0) * hours_each,
+        real_time_rent=rent.sum(axis=0),
+        uplift=uplift @ of_resource[: len(uplift)],
+        unserved_mwh=last.resources("shed_mw").sum(axis=0) @ of_resource * hours_each,
+        real_time_offset=offset.sum(axis=0),
     )
 
 
-def _area_prices(market: MarketDay) -> Floats:
-    """[interval, area]: the mean over its buses, weighted by their load in the table `loads`, or else alike."""
-    grid = market.system.grid
-    members = market.system.areas.members[:, : grid.bus_count]
-    weights = members * np.maximum(grid.bus_load_mw, 0)
-    weights = np.where(weights.any(axis=1, keepdims=True), weights, members)
-    return market.prices("lmp")[:, : grid.bus_count] @ weights.T / weights.sum(axis=1)
+def _transfers(markets: Markets, price: Floats) -> tuple[Floats, Floats]:
+    """[interval, area]: what its change in exports is worth, and the part of that which is its share of the rent.
+
+    A tie's change in flow is worth each side's own price plus half the difference, which is the mean of the two.
+    """
+    grid, members = markets.last.system.grid, markets.last.system.areas.members
+    from_bus, to_bus = np.hstack([[grid.from_bus, grid.to_bus], grid.link_ends])
+    leaves = (members[:, from_bus] - members[:, to_bus]).T  # [branch or link, area]
+    change_mwh = (_flows_mw(markets.last) - markets.by_interval(_flows_mw(markets.day_ahead))) / markets.steps
+    at_start, at_end = price[:, from_bus], price[:, to_bus]
+    return change_mwh * (at_start + at_end) / 2 @ leaves, change_mwh * (at_end - at_start) / 2 @ np.abs(leaves)
+
+
+def _flows_mw(market: MarketDay) -> Floats:
+    """[interval, branch and then link]"""
+    flows, branches = market.table("flows"), market.system.case.names("branches").to_numpy()
+    on_branches_mw = spread(flows[flows["kind"] == "branch"], "flow_mw", market.intervals, "element", branches)
+    return np.hstack([on_branches_mw, market.transfers_mw])

@@ -9,8 +9,8 @@ from simulator.study.settings import MARKET_OF
 from simulator.system.market_day import MarketDay, spread
 
 
-def settle_capacity(ledger: Ledger, day_ahead: MarketDay, real_time: MarketDay | None, table: str) -> Floats:
-    """`table` is `reserves` or `corrective`. Returns the payments, [last market's interval, resource]."""
+def settle_capacity(ledger: Ledger, day_ahead: MarketDay, real_time: MarketDay | None, table: str) -> list[Floats]:
+    """`table` is `reserves` or `corrective`. Returns each market's payments, [last market's interval, resource]."""
     resources, markets = day_ahead.system.resources, [day_ahead, *filter(None, [real_time])]
     charge, detail = ("reserve", "product") if table == "reserves" else ("corrective", "contingency")
     positions = pd.MultiIndex.from_arrays([resources.kinds, resources.names])
@@ -23,8 +23,9 @@ def settle_capacity(ledger: Ledger, day_ahead: MarketDay, real_time: MarketDay |
     items = np.unique(np.concatenate([rows["item"] for rows in tables])).astype(int)
     resource, detail_of = np.divmod(items, max(len(details), 1))
     steps = markets[-1].intervals.count // day_ahead.intervals.count
-    paid, settled_mw = np.zeros((markets[-1].intervals.count, len(resources.names))), np.zeros((1, len(items)))
-    for market, rows in zip(markets, tables, strict=True):
+    payments: list[Floats] = [np.zeros((markets[-1].intervals.count, len(resources.names))) for _ in markets]
+    settled_mw = np.zeros((1, len(items)))
+    for market, rows, paid in zip(markets, tables, payments, strict=True):
         mw, price = (spread(rows, column, market.intervals, "item", items) for column in ("mw", "price"))
         mwh = (mw - np.repeat(settled_mw, len(mw) // len(settled_mw), axis=0)) * market.intervals.hours_each
         names = (resources.names[resource], resources.owners[resource])
@@ -40,4 +41,4 @@ def settle_capacity(ledger: Ledger, day_ahead: MarketDay, real_time: MarketDay |
         repeats = steps if market is day_ahead else 1
         np.add.at(paid.T, resource, np.repeat(mwh * price, repeats, axis=0).T / repeats)
         settled_mw = mw
-    return paid
+    return payments

@@ -1,5 +1,6 @@
 """Settle one trading day."""
 
+from collections.abc import Mapping
 from datetime import date
 from typing import Any
 
@@ -11,20 +12,28 @@ from simulator.clock import Intervals, month_of
 from simulator.results.rows import Rows, StageResult
 from simulator.results.schema import CAUSES
 from simulator.settlement.adequacy import Adequacy, Binding, unpaid_congestion
-from simulator.settlement.areas import add_areas
+from simulator.settlement.areas import settle_areas
 from simulator.settlement.capacity import settle_capacity
 from simulator.settlement.energy import congestion_rent, return_loss_surplus, settle_energy
 from simulator.settlement.funding import fund_rights
 from simulator.settlement.identities import by_hour, check_accounts, check_equal, check_funded
 from simulator.settlement.ledger import Ledger
+from simulator.settlement.offered_cost import MitigatedUnits
+from simulator.settlement.own_course import Markets
 from simulator.settlement.rights import charge_awards, positions_of
 from simulator.settlement.uplift import settle_uplift
 from simulator.system.market_day import MarketDay, ReadTable
 from simulator.system.system import System
+from simulator.system.units import UnitState
 
 
-def settle_day(system: System, day: date, read: ReadTable, month_so_far: dict[str, Any]) -> StageResult:
-    """`read` gives a table's rows for this day, or for an auction's table this month."""
+def settle_day(
+    system: System, day: date, read: ReadTable, carried: dict[str, Any], before: Mapping[str, UnitState]
+) -> StageResult:
+    """`read` gives a table's rows for this day, or for an auction's table this month.
+
+    `carried` is the state that yesterday's settlement left, and `before` where each stage's units began the day.
+    """
     study, rows, hours = system.study, Rows("settlement"), system.study.intervals_of(day)
     stages = {
         stage: MarketDay(system, stage, study.intervals_of(day, minutes), read)
@@ -38,10 +47,13 @@ def settle_day(system: System, day: date, read: ReadTable, month_so_far: dict[st
     revenue = settle_energy(ledger, day_ahead, real_time)
     reserves, corrective = (settle_capacity(ledger, day_ahead, priced, table) for table in ("reserves", "corrective"))
     ledger.close("capacity")
-    revenue = revenue + reserves + corrective
-    planned = stages.get("residual", day_ahead).units("online")
-    uplifts = settle_uplift(ledger, rows, last, priced or last, planned, revenue)
-    add_areas(rows, day, day_ahead, last, priced or last, np.sum(list(uplifts.values()), axis=0))
+    revenue = revenue + sum(reserves) + sum(corrective)
+    markets = Markets(
+        day_ahead, stages.get("residual", day_ahead) if real_time else day_ahead, priced or last, last, before
+    )
+    mitigated = MitigatedUnits(carried.get("mitigated_until", {}))
+    uplifts = settle_uplift(ledger, rows, day, markets, corrective, mitigated)
+    settle_areas(ledger, rows, day, markets, np.sum(list(uplifts.values()), axis=0))
     rent, turnover = congestion_rent(day_ahead)
     loss_surplus = return_loss_surplus(ledger, day_ahead, rent)
 
@@ -51,7 +63,7 @@ def settle_day(system: System, day: date, read: ReadTable, month_so_far: dict[st
     positions = positions_of(system, hours, awards, auction["allocations"], congestion - unpaid_congestion(day_ahead))
     ledger.post_priced("crr_payout", "crr_balancing", positions.names, positions.holders, positions.mw, positions.value)
     bindings = Adequacy(day_ahead, positions, month_of(day), auction).bindings()
-    month_so_far = fund_rights(ledger, study.crr.funding, positions, bindings, month_so_far)
+    month_so_far = fund_rights(ledger, study.crr.funding, positions, bindings, carried if day.day > 1 else {})
     ledger.close("crr_balancing")
 
     payout, turnover = positions.payout.sum(axis=1), turnover + np.abs(positions.payout).sum(axis=1)
@@ -82,8 +94,8 @@ def settle_day(system: System, day: date, read: ReadTable, month_so_far: dict[st
         **{cause: sum(binding.causes[cause] for binding in bindings) for cause in CAUSES},
         crr_haircut=-lines["amount"][lines["charge"] == "crr_haircut"].sum(),
         auction_revenue=auction_revenue,
-        reserve_payments=reserves.sum(),
-        corrective_payments=corrective.sum(),
+        reserve_payments=np.sum(reserves),
+        corrective_payments=np.sum(corrective),
         reserve_shortage_mwh=last.reserve_shortage_mwh,
         undeliverable_mwh=last.undeliverable_mwh,
         **{column: paid.sum() for column, paid in uplifts.items()},
@@ -96,7 +108,7 @@ def settle_day(system: System, day: date, read: ReadTable, month_so_far: dict[st
         surplus_mwh=(last.units("surplus_mw").sum() + last.loads("surplus_mw").sum()) * last_mwh,
         violation_mwh=last.violation_mwh,
     )
-    return StageResult(rows.tables(), state=month_so_far)
+    return StageResult(rows.tables(), state=month_so_far | {"mitigated_until": mitigated.until_ns})
 
 
 def _add_adequacy(rows: Rows, hours: Intervals, bindings: list[Binding]) -> None:

@@ -15,7 +15,6 @@ def settle_energy(ledger: Ledger, day_ahead: MarketDay, real_time: MarketDay | N
     steps = real_time.intervals.count // day_ahead.intervals.count
     deviation_mwh = (real_time.resource_mw - np.repeat(day_ahead.resource_mw, steps, axis=0)) / steps
     deviations = _settle(ledger, real_time, "real_time_offset", deviation_mwh)
-    ledger.close("real_time_offset")
     return np.repeat(paid, steps, axis=0) / steps + deviations
 
 

@@ -55,14 +55,24 @@ class Ledger:
         """Charge load what the account paid out in each hour, or pay load what it took in."""
         self.post_to_loads(f"{account}_allocation", account, -self._paid_out[account][:, None] * self.load_shares())
 
+    def close_by_area(self, account: str, by_area: Floats) -> None:
+        """As `close`, but each area's load first bears its own part, [hour, area]. The rest falls outside all areas."""
+        parts = np.column_stack([self._paid_out[account] - by_area.sum(axis=1), by_area])
+        owed = sum(part[:, None] * self._area_shares(self._metered_mwh, area) for area, part in enumerate(parts.T, -1))
+        self.post_to_loads(f"{account}_allocation", account, -np.asarray(owed))
+
+    def _area_shares(self, mwh: Floats, area: int) -> Floats:
+        """Of an area's own loads, or of all loads if it has none. -1 stands for the buses outside every area."""
+        own_mwh = mwh * (self._load_areas == area)
+        return _shares(np.where(own_mwh.any(axis=-1, keepdims=True), own_mwh, mwh))
+
     def make_whole(self, charge: str, account: str, loss: Floats) -> Floats:
         """Pay each unit its loss for the day, from the load of its area, or from all load if its area has none."""
         paid, mwh = np.where(loss > _LEAST_UPLIFT, loss, 0.0), self._metered_mwh.sum(axis=0)
         self.post(charge, account, self._resources.names[: len(paid)], self._resources.owners[: len(paid)], paid[None])
         owed = np.zeros(len(mwh))
         for area in np.unique(self._unit_areas):
-            own_mwh = mwh * (self._load_areas == area)
-            owed += paid[self._unit_areas == area].sum() * _shares(own_mwh if own_mwh.any() else mwh)
+            owed += paid[self._unit_areas == area].sum() * self._area_shares(mwh, area)
         self.post_to_loads(f"{account}_allocation", account, -owed[None])
         return paid
 

@@ -1,63 +1,142 @@
-"""Making units whole for the day: for operators' instructions first, and then for their bid costs."""
+"""Making units whole for the day: for operators' instructions first, and then for what the market asked of them."""
 
-from dataclasses import replace
+from datetime import date
 
 import numpy as np
 
-from simulator.arrays import Bools, Floats
+from simulator.arrays import Bools, Floats, sums_by
 from simulator.results.rows import Rows
+from simulator.settlement.instructions import Instruction, instructions_of
 from simulator.settlement.ledger import Ledger
-from simulator.system.market_day import MarketDay
+from simulator.settlement.offered_cost import MitigatedUnits, cost_of_move, is_mitigated_in
+from simulator.settlement.own_course import LEAST_MW, Markets, OwnCourse, own_course, self_committed
+from simulator.system.market_day import MarketDay, spread
 
-_LEAST_MW = 1e-5
-_LEAST_PRICE = 1e-5
+_COLUMNS = {"exceptional_dispatch": "exceptional_uplift", "out_of_market": "out_of_market_uplift"}
 
 
 def settle_uplift(
-    ledger: Ledger, rows: Rows, last: MarketDay, priced: MarketDay, planned: Bools, revenue: Floats
+    ledger: Ledger, rows: Rows, day: date, markets: Markets, corrective: list[Floats], mitigated: MitigatedUnits
 ) -> dict[str, Floats]:
     """What each unit is paid, by column of `settlement/days`.
 
-    `priced` is the run that set the last market's prices, and `planned` [hour, unit] the commitment before real time.
-    `revenue` is [interval, resource], over all products and both markets.
+    `corrective` is what each market paid for corrective capacity, [interval of the last market, resource].
     """
-    system, count = last.system, len(last.system.units.names)
-    counts = ~last.units("forced_out")
+    system, course = markets.last.system, own_course(markets)
+    count, instructions = len(system.units.names), instructions_of(markets, course)
+    is_mitigated = _mitigated_units(markets, instructions, mitigated)
     # Storage buys on one day to sell on another, so a day's loss is no cost of its own.
-    counts[:, system.reservoirs.unit[system.reservoirs.is_storage]] = False
-    lmp, paid = priced.prices("lmp")[:, system.grid.generator_points], {}
-    for column, reason, (moved_mw, extra_cost) in (
-        ("exceptional_uplift", "exceptional_dispatch", _exceptional_moves(priced, planned, lmp)),
-        ("out_of_market_uplift", "out_of_market", (last.units(name) - priced.units(name) for name in ("mw", "cost"))),
-    ):
-        is_moved = counts & ((np.abs(moved_mw) > _LEAST_MW) | (np.abs(extra_cost) > _LEAST_PRICE))
-        amount = (extra_cost - lmp * moved_mw * last.intervals.hours_each) * is_moved
-        names = {"time": last.intervals.edges_ns[:-1, None], "resource": system.units.names, "reason": reason}
-        rows.add("instructions", is_moved, **names, moved_mw=moved_mw, extra_cost=extra_cost, amount=amount)
-        paid[column] = ledger.make_whole(reason, reason, amount.sum(axis=0))
-    if len(system.case["self_schedules"]):
-        counts &= ~(last.forecast.instructions.self_mw > 0)
-    loss = ((last.costs - revenue)[:, :count] * counts).sum(axis=0) - sum(paid.values())
-    return paid | {"uplift": ledger.make_whole("bid_cost_recovery", "uplift", loss)}
+    is_eligible = ~np.isin(np.arange(count), system.reservoirs.unit[system.reservoirs.is_storage])
+    paid = {}
+    for reason, instruction in instructions.items():
+        amount = _add_instruction(rows, markets, reason, instruction, is_mitigated["real_time"], is_eligible)
+        paid[_COLUMNS[reason]] = ledger.make_whole(reason, reason, amount)
+
+    delivered, undelivered, asked_cost = _day_ahead_losses(markets, course, is_mitigated["day_ahead"])
+    no_load_cost = system.units.no_load_cost * markets.last.intervals.hours_each * course.is_added
+    deviation = _deviation_loss(markets, course, is_mitigated["real_time"])
+    for earned in corrective[1:]:
+        deviation -= np.where(_lacks_reach(markets, course), earned[:, :count].clip(0), earned[:, :count])
+    losses = {
+        "day_ahead_loss": (delivered - corrective[0][:, :count]).sum(axis=0),
+        "undelivered_loss": np.minimum(undelivered, 0).sum(axis=0),
+        "commitment_cost": (course.start_cost + no_load_cost - asked_cost).sum(axis=0),
+        "deviation_loss": deviation.sum(axis=0),
+    }
+    instructed = np.sum(list(paid.values()), axis=0)
+    amount = ledger.make_whole("bid_cost_recovery", "uplift", (sum(losses.values()) - instructed) * is_eligible)
+    names = {"day": day, "resource": system.units.names}
+    rows.add("uplift", amount > 0, **names, **losses, instruction_payments=instructed, amount=amount)
+    return paid | {"uplift": amount}
 
 
-def _exceptional_moves(priced: MarketDay, planned: Bools, lmp: Floats) -> tuple[Floats, Floats]:
-    """Against the output that the price called for, or against staying offline for a unit that was not committed."""
-    mw = priced.units("mw") + priced.units("surplus_mw")
-    if priced.market == "day_ahead" or priced.system.case["exceptional_dispatch"].empty:
-        return np.zeros(mw.shape), np.zeros(mw.shape)
-    told, offers, online = priced.forecast.instructions, priced.forecast.offers, priced.units("online")
-    untold = replace(told, floor_mw=np.full(mw.shape, -np.inf), cap_mw=np.full(mw.shape, np.inf))
-    free = priced.with_outages(replace(priced.forecast, instructions=untold))
+def _mitigated_units(markets: Markets, instructions: dict[str, Instruction], units: MitigatedUnits) -> dict[str, Bools]:
+    """[unit], by market. A unit that residual commitment needs is paid in real time, so its test counts there."""
+    if markets.last.system.study.mitigation:
+        units.mark("day_ahead", markets.day_ahead, is_mitigated_in(markets.day_ahead))
+        for market in dict.fromkeys([markets.planned, markets.priced, markets.last]):
+            if market is not markets.day_ahead:
+                units.mark("real_time", market, is_mitigated_in(market))
+        for instruction in instructions.values():
+            units.mark("real_time", markets.last, instruction.is_given)
+    in_day_ahead, in_real_time = (units.in_force(name, markets.day_ahead) for name in ("day_ahead", "real_time"))
+    return {"day_ahead": in_day_ahead, "real_time": in_day_ahead | in_real_time}
+
+
+def _add_instruction(
+    rows: Rows, markets: Markets, reason: str, instruction: Instruction, is_mitigated: Bools, is_eligible: Bools
+) -> Floats:
+    """Returns each unit's net loss for the day."""
+    last, lmp, is_given = markets.last, markets.priced.unit_lmp, instruction.is_given & is_eligible
+    if not is_given.any():
+        return np.zeros(len(is_eligible))
+    hours_each, moved_mw = last.intervals.hours_each, instruction.to_mw - instruction.from_mw
+    extra_cost = cost_of_move(last, lmp, instruction.from_mw, instruction.to_mw, is_mitigated) * hours_each
+    extra_cost += instruction.commitment_cost
+    amount = (extra_cost - lmp * moved_mw * hours_each) * is_given
+    names = {"time": last.intervals.edges_ns[:-1, None], "resource": last.system.units.names, "reason": reason}
+    rows.add("instructions", is_given, **names, moved_mw=moved_mw, extra_cost=extra_cost, amount=amount)
+    return amount.sum(axis=0)
+
+
+def _unsold_mw(market: MarketDay, self_mw: Floats) -> Floats:
+    """Surplus costs what output does and earns nothing. A unit's own MWh are the first to be spilled."""
+    return np.maximum(market.units("surplus_mw") - self_mw, 0)
+
+
+def _by_unit(markets: Markets, by_offer: Floats) -> Floats:
+    system = markets.last.system
+    return np.array([sums_by(system.reserve_offers.unit, row, len(system.units.names)) for row in by_offer])
+
+
+def _day_ahead_losses(markets: Markets, course: OwnCourse, is_mitigated: Bools) -> tuple[Floats, Floats, Floats]:
+    """[interval, unit] in $: cost less revenue of what was delivered and of what was not, and the starts made."""
+    market, units, steps = markets.day_ahead, markets.day_ahead.system.units, markets.steps
+    is_own, lmp, scheduled_mw = self_committed(markets), market.unit_lmp, market.output_mw
+    self_mw = market.conditions.pmin_mw * is_own
+    parts = np.zeros((2, market.intervals.count, steps, len(units.names)))
+    for step in range(steps):
+        delivered_mw = np.clip(course.output_mw[step::steps], *np.sort([self_mw, scheduled_mw], axis=0))
+        for part, (from_mw, to_mw) in zip(parts, ((self_mw, delivered_mw), (delivered_mw, scheduled_mw)), strict=True):
+            cost = cost_of_move(market, lmp, self_mw, to_mw, is_mitigated)
+            cost -= cost_of_move(market, lmp, self_mw, from_mw, is_mitigated)
+            part[:, step] = cost - lmp * (to_mw - from_mw)
+    delivered, undelivered = parts.reshape(2, -1, len(units.names))
+
+    fixed = markets.by_interval(
+        units.no_load_cost * market.units("online") * ~is_own + lmp * _unsold_mw(market, self_mw)
+    )
+    start_cost, online = markets.by_interval(market.units("startup_cost") * ~is_own), markets.last.units("online")
+    margin = markets.by_interval(market.system.reserve_offers.price - market.reserves("price"))
+    dropped_mw = markets.by_interval(market.reserves("mw")) - course.reserve_mw
+    delivered += fixed * online + start_cost * course.has_run + _by_unit(markets, margin * course.reserve_mw)
+    undelivered += fixed * ~online + start_cost * ~course.has_run + _by_unit(markets, margin * dropped_mw)
+    return delivered / steps, undelivered / steps, start_cost * course.has_run / steps
+
+
+def _deviation_loss(markets: Markets, course: OwnCourse, is_mitigated: Bools) -> Floats:
+    """[interval, unit] in $: cost less revenue of the step from the unit's own course to its dispatch."""
+    day_ahead, priced, last, lmp = markets.day_ahead, markets.priced, markets.last, markets.priced.unit_lmp
+    if last is day_ahead:
+        return np.zeros(lmp.shape)
+    was_unsold_mw = markets.by_interval(_unsold_mw(day_ahead, day_ahead.conditions.pmin_mw * self_committed(markets)))
+    sold_mw = (
+        last.output_mw - course.output_mw - _unsold_mw(last, course.self_mw) + was_unsold_mw * last.units("online")
+    )
+    margin = last.system.reserve_offers.price - priced.reserves("price")
+    reserves = _by_unit(markets, margin * (priced.reserves("mw") - course.reserve_mw))
+    energy = cost_of_move(last, lmp, course.output_mw, last.output_mw, is_mitigated) - lmp * sold_mw
+    return (energy + reserves) * last.intervals.hours_each
+
+
+def _lacks_reach(markets: Markets, course: OwnCourse) -> Bools:
+    """[interval, unit]: where a unit's own state keeps it from a corrective move that it sold day-ahead."""
+    market, (low_mw, high_mw) = markets.day_ahead, course.range_mw
+    moves = market.table("corrective").query("kind == 'generator'").groupby(["time", "resource"], as_index=False)["mw"]
     least_mw, most_mw = (
-        np.where(offers.price < lmp[..., None] + margin, offers.to_mw, -np.inf).max(axis=-1)
-        for margin in (-_LEAST_PRICE, _LEAST_PRICE)
+        markets.by_interval(
+            market.output_mw + spread(rows, "mw", market.intervals, "resource", market.system.units.names)
+        )
+        for rows in (moves.min(), moves.max())
     )
-    wanted_mw = np.clip(np.clip(mw, least_mw, most_mw), free.pmin_mw, free.pmax_mw)
-    is_held = np.where(wanted_mw < mw, mw < told.floor_mw + _LEAST_MW, mw > told.cap_mw - _LEAST_MW) & online
-    wanted_mw = np.where(is_held, wanted_mw, mw)
-    extra_cost = (offers.cost_per_hour(mw) - offers.cost_per_hour(wanted_mw)) * priced.intervals.hours_each
-    is_started = (
-        (told.floor_mw > 0) & online & ~np.repeat(planned, len(mw) // len(planned), axis=0) & ~(told.self_mw > 0)
-    )
-    return np.where(is_started, mw, mw - wanted_mw), np.where(is_started, priced.units("cost"), extra_cost)
+    return (least_mw < low_mw - LEAST_MW) | (most_mw > high_mw + LEAST_MW)

@@ -5,7 +5,7 @@ nothing and reading it gives 0, so callers can work on whole arrays.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -139,6 +139,10 @@ class Model:
         rows, columns, values = map(np.concatenate, zip(_NO_TERMS, *self.terms[first:], strict=True))
         return rows, columns, values
 
+    def room_in(self, rows: Ints, solution: "Solution") -> Floats:
+        """How far each of some rows is below its upper bound."""
+        return self.rows.upper[rows] - self.matrix()[rows] @ solution.grown_to(self).values[:-1]
+
     def long_rows(self) -> Bools:
         return np.diff(self.matrix().indptr) > _LONG_ROW
 
@@ -156,6 +160,15 @@ class Solution:
     def value_of(self, columns: Ints) -> Floats:
         """As `values[columns]`, with 0 also for columns added since this solution."""
         return self.values[np.where(columns < len(self.values), columns, ABSENT)]
+
+    def dual_of(self, rows: Ints) -> Floats:
+        """As `duals[rows]`, with 0 also for rows added since this solution."""
+        return self.duals[np.where(rows < len(self.duals), rows, ABSENT)]
+
+    def grown_to(self, model: Model) -> "Solution":
+        """With 0 for the columns and rows that the model has gained since."""
+        values = np.pad(self.values, (0, model.columns.count + 1 - len(self.values)))
+        return replace(self, values=values, duals=np.pad(self.duals, (0, model.rows.count + 1 - len(self.duals))))
 
 
 @dataclass(frozen=True)

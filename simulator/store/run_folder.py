@@ -13,7 +13,8 @@ import pyarrow.compute as pc
 
 from simulator.case.case import Case
 from simulator.errors import InputError, StoreError
-from simulator.results.rows import StageResult
+from simulator.results.rows import StageResult, with_later_columns
+from simulator.results.rules import FIRST_RULES, RULES_VERSION, rules_in
 from simulator.results.schema import TABLES
 from simulator.store.files import files_at, parquet_bytes
 from simulator.store.inputs import read_inputs, write_inputs
@@ -66,6 +67,11 @@ class RunFolder:
                 f"{self.files.path(MANIFEST)} has format version {manifest.get('format_version')}, and this release "
                 f"reads version {FORMAT_VERSION}; install a later release"
             )
+        if manifest.get("rules_version", RULES_VERSION) not in range(RULES_VERSION + 1):
+            raise StoreError(
+                f"{self.files.path(MANIFEST)} was made under version {manifest['rules_version']} of the market rules, "
+                f"and this release knows them up to version {RULES_VERSION}; install a later release"
+            )
         return manifest
 
     def check_is_ours(self, kind: str = "run") -> None:
@@ -80,7 +86,13 @@ class RunFolder:
             raise InputError(f"{self} holds a {found}, not a {kind}; give --out another folder")
 
     def write_manifest(self, contents: dict[str, Any], kind: str = "run") -> None:
-        header = {"product": "nodalsim", "format_version": FORMAT_VERSION, "kind": kind, "versions": versions()}
+        header = {
+            "product": "nodalsim",
+            "format_version": FORMAT_VERSION,
+            "rules_version": RULES_VERSION,
+            "kind": kind,
+            "versions": versions(),
+        }
         self.files.write_json(MANIFEST, header | contents | header, indent=1)
 
     def begin(self, name: str, study: Study, case: Case, notes: Sequence[str] = (), kind: str = "run") -> None:
@@ -139,10 +151,13 @@ class RunFolder:
     def record(self, step: Step) -> Record | None:
         return self.files.read_json(step.record_name) if self.files.exists(step.record_name) else None
 
+    def rules_version(self) -> int:
+        return rules_in(self.manifest())
+
     def write_step(self, step: Step, result: StageResult, depends_on: dict[str, str]) -> None:
         contents = {f"{table}/{step.period}.parquet": parquet_bytes(rows) for table, rows in result.tables.items()}
         record = {"depends_on": depends_on, "solves": result.solves, "state": result.state, "figures": result.figures}
-        self._write(step, contents, record)
+        self._write(step, contents, record | {"rules_version": RULES_VERSION})
 
     def copy_step(self, step: Step, source: "RunFolder") -> None:
         record = source.files.read_json(step.record_name)
@@ -171,17 +186,24 @@ class RunFolder:
             self.files.remove_if_empty(table)
 
     def part(self, table: str, period: str, columns: list[str] | None = None) -> pd.DataFrame:
-        return self.files.read_table(f"{table}/{period}.parquet", columns).to_pandas()
+        return self._part(table, period, columns).to_pandas()
+
+    def _part(self, table: str, period: str, columns: list[str] | None) -> pa.Table:
+        stored = self.files.read_table(f"{table}/{period}.parquet", columns)
+        return stored if columns else with_later_columns(table, stored)
 
     def periods(self, table: str) -> list[str]:
         """Those of a table's days or months that are finished."""
         if "/" not in table:
             return [name.removesuffix(".parquet") for name in self.files.names_in(table)]
         finished = {name.removesuffix(".json") for name in self.files.names_in(f"steps/{table.partition('/')[0]}")}
-        return sorted(finished) if finished and self.files.names_in(table) else []
+        stored = {name.removesuffix(".parquet") for name in self.files.names_in(table)} if finished else set()
+        if table in TABLES and TABLES[table].since > FIRST_RULES:  # steps made under earlier rules lack it
+            return sorted(finished & stored)
+        return sorted(finished) if stored else []
 
     def table(self, table: str, columns: list[str] | None = None, where: pc.Expression | None = None) -> pd.DataFrame:
-        parts = (self.files.read_table(f"{table}/{period}.parquet", columns) for period in self.periods(table))
+        parts = (self._part(table, period, columns) for period in self.periods(table))
         return pa.concat_tables(part if where is None else part.filter(where) for part in parts).to_pandas()
 
 

@@ -208,11 +208,16 @@ class Scale(Section):
 
 
 class Penalties(Section):
-    transmission: float = Field(default=2000, gt=0, description="$/MWh for flow above a limit.")
+    transmission: float = Field(
+        default=2000, gt=0, description="$/MWh for flow above a limit, or short of what a link must carry."
+    )
     reserve: float = Field(default=1000, gt=0, description="$/MWh for reserve that is short or undeployable.")
     unserved: float = Field(default=10000, gt=0, description="$/MWh for shed load that has no `shed_steps`.")
     surplus: float = Field(default=1000, gt=0, description="$/MWh for output forced below a unit's minimum.")
     self_schedule: float = Field(default=1500, gt=0, description="$/MWh for cutting an energy bid that has no price.")
+    storage_target: float | None = Field(
+        default=None, gt=0, description="$/MWh for storage that ends below `final_mwh`. By default, `reserve`."
+    )
 
 
 class Blocks(Section):
@@ -320,6 +325,10 @@ class Study(Section):
     @property
     def release_price(self) -> float:
         return self.real_time.release_price or self.penalties.reserve
+
+    @property
+    def storage_target_price(self) -> float:
+        return self.penalties.storage_target or self.penalties.reserve
 
     @property
     def trading_days(self) -> list[date]:

@@ -31,7 +31,7 @@ def check_settings_against_case(study: Study, case: Case, refuse: Callable[[Key,
         refuse(("reserves",), "the case has contingencies whose response is `reserves`, so it needs them")
     if study.real_time.random_outages and not units["outage_rate"].any():
         refuse(("real_time", "random_outages"), "no row of generators has an outage_rate")
-    if study.mitigation and (units["owner"] == units["generator"]).all():
+    if study.mitigation and not case.has_owners:
         refuse(("mitigation",), "the test is of the three largest owners, but no row of generators has an owner")
     if study.losses == "marginal" and not (case["branches"]["r"] > 0).any():
         refuse(("losses",), "no row of branches has a resistance, r")

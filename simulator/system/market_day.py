@@ -90,6 +90,26 @@ class MarketDay:
         """[interval, point], with link transfers."""
         return self.point_mw + self.transfers_mw @ self.system.grid.link_points
 
+    def reserves(self, column: str) -> Floats:
+        """[interval, reserve offer]"""
+        rows, offers = self.table("reserves"), self.system.reserve_offers
+        names = pd.MultiIndex.from_arrays([self.system.units.names[offers.unit], offers.product])
+        rows = rows.assign(offer=names.get_indexer(pd.MultiIndex.from_frame(rows[["resource", "product"]])))
+        return spread(rows, column, self.intervals, "offer", np.arange(len(names)))
+
+    @cached_property
+    def output_mw(self) -> Floats:
+        """[interval, unit], with any surplus."""
+        return self.units("mw") + self.units("surplus_mw")
+
+    @cached_property
+    def unit_lmp(self) -> Floats:
+        return self.prices("lmp")[:, self.system.grid.generator_points]
+
+    @cached_property
+    def conditions(self) -> Conditions:
+        return self.with_outages(self.forecast)
+
     def with_outages(self, forecast: Conditions) -> Conditions:
         market, intervals, outages = MARKET_OF[self.market], self.intervals, self.system.outages(self.intervals)
         known = outages.known_to(market, (intervals.start if market == "day_ahead" else intervals.end).value)
@@ -98,12 +118,15 @@ class MarketDay:
     @cached_property
     def forecast(self) -> Conditions:
         forecast = self.system.forecast(MARKET_OF[self.market], self.intervals)
-        forecast.offers.mitigate(self.table("mitigated_offers"), self.intervals, self.system.case.names("generators"))
+        follows_pricing = self.market == "real_time" and self.system.study.security.out_of_market
+        for stage in ["pricing"] * bool(follows_pricing) + [self.market]:
+            lowered = self._read(f"{stage}/mitigated_offers")
+            forecast.offers.mitigate(lowered, self.intervals, self.system.case.names("generators"))
         return forecast
 
     @cached_property
     def networks(self) -> list[NetworkState]:
-        return self.system.with_commitment(self.with_outages(self.forecast), self.units("online")).networks
+        return self.system.with_commitment(self.conditions, self.units("online")).networks
 
     def flow_factors(
         self, interval: int, element: int, contingency: int, network: NetworkState | None = None
@@ -150,4 +173,5 @@ class MarketDay:
     def violation_mwh(self) -> float:
         rows = self.table("constraints")
         relaxations = rows.groupby(["time", "element", rows["contingency"] == "base"])["violation_mw"].max()
-        return float(relaxations.sum() * self.intervals.hours_each)
+        links_mw = self.system.grid.link_shortfall_mw(self.transfers_mw).sum()
+        return float((relaxations.sum() + links_mw) * self.intervals.hours_each)

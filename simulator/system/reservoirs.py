@@ -28,6 +28,7 @@ class Levels:
     refill_mwh: Floats  # what it opens with, or NaN where it carries on
     target_mwh: Floats  # to hold if a window ends here; may stop short of the horizon
     shortfall_price: Floats  # [reservoir]: $ for each MWh short of the target
+    is_final: bool = False  # whether the target is `final_mwh`, not a level that the day-ahead market scheduled
 
 
 def reservoirs_of(case: Case) -> Reservoirs:
@@ -54,5 +55,5 @@ def levels_in(case: Case, study: Study, reservoirs: Reservoirs, market: str, int
     refill_mwh[np.ix_(begins_day, ~reservoirs.is_storage)] = case.values(market, "daily_mwh", intervals)[
         begins_day
     ].clip(0)
-    price = np.full(len(reservoirs.unit), study.penalties.reserve)
-    return Levels(refill_mwh, np.tile(reservoirs.final_mwh, (intervals.count, 1)), price)
+    price = np.full(len(reservoirs.unit), study.storage_target_price)
+    return Levels(refill_mwh, np.tile(reservoirs.final_mwh, (intervals.count, 1)), price, is_final=True)

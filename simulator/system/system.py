@@ -17,6 +17,7 @@ from simulator.system.areas import areas_of, export_limits_mw
 from simulator.system.bids import BidTerms, bid_terms, bidders_of
 from simulator.system.contingencies import Contingencies
 from simulator.system.instructions import Instructions, instructions_in
+from simulator.system.islands import Islands
 from simulator.system.offers import Offers, offers_in, shed_steps_of, split_at_costs
 from simulator.system.outages import Outages, outages_in
 from simulator.system.reserves import reserve_offers_of
@@ -46,6 +47,12 @@ class Conditions:
     held_mw: Floats | None = None  # [interval, reserve offer]: day-ahead awards that real time holds
 
 
+def _derated(forecast: Conditions, available: Floats) -> tuple[Floats, Floats]:
+    """The units' least and most output, with that share of each left."""
+    pmax_mw = np.minimum(forecast.pmax_mw * available, forecast.offers.to_mw[..., -1]) * (available > 0)
+    return np.minimum(np.where(forecast.pmin_mw < 0, forecast.pmin_mw * available, forecast.pmin_mw), pmax_mw), pmax_mw
+
+
 class System:
     """`study` is the one that the markets see, without what `stated_study` leaves to operators."""
 
@@ -62,6 +69,7 @@ class System:
         self.resources = resources_of(case, self.bidders)
         self.loads = case.names("loads").to_numpy()
         self.load_bus = case.names("buses").get_indexer(case["loads"]["bus"])
+        self.islands = Islands(self.grid, self.load_bus, self.bidders, self.reservoirs)
         self.nodes, self.node_kinds = (case.nodes[column].to_numpy(dtype=object) for column in ("node", "kind"))
         self._screen = lru_cache(maxsize=8)(self._new_screen)
         self._network = lru_cache(maxsize=512)(self._new_network)
@@ -100,19 +108,32 @@ class System:
         )
 
     def with_outages(self, forecast: Conditions, outages: Outages, known: Bools) -> Conditions:
-        intervals, count = forecast.intervals, len(self.units.names)
-        available = outages.left(outages.generator, count, intervals, known)
-        pmax_mw = np.minimum(forecast.pmax_mw * available, forecast.offers.to_mw[..., -1]) * (available > 0)
-        pmin_mw = np.minimum(np.where(forecast.pmin_mw < 0, forecast.pmin_mw * available, forecast.pmin_mw), pmax_mw)
-        pmin_mw, pmax_mw = forecast.instructions.narrowed(pmin_mw, pmax_mw)
-        forced_out = outages.left(outages.generator, count, intervals, known & outages.is_forced) < 1
-        branches_left = outages.left(outages.branch, len(self.grid.from_bus), intervals, known)
-        in_force = self.contingencies.in_force(intervals)
+        branches_left, available, bid_mw = self._left(forecast, outages, known)
+        pmin_mw, pmax_mw = forecast.instructions.narrowed(*_derated(forecast, available))
+        forced = known & outages.is_forced
+        forced_out = outages.left(outages.generator, len(self.units.names), forecast.intervals, forced) < 1
+        if (forced & (outages.branch >= 0)).any():  # a unit that trips with its line is forced out too
+            forced_out |= available < self._left(forecast, outages, known & ~forced)[1]
+        in_force = self.contingencies.in_force(forecast.intervals)
         preventive = in_force & self.contingencies.is_preventive
-        networks = list(map(self.network, branches_left, available * self.units.pickup_mw, in_force, preventive))
         return replace(
-            forecast, pmin_mw=pmin_mw, pmax_mw=pmax_mw, available=available, forced_out=forced_out, networks=networks
+            forecast,
+            pmin_mw=pmin_mw,
+            pmax_mw=pmax_mw,
+            available=available,
+            forced_out=forced_out,
+            bids=replace(forecast.bids, mw=bid_mw),
+            networks=list(map(self.network, branches_left, available * self.units.pickup_mw, in_force, preventive)),
         )
+
+    def _left(self, forecast: Conditions, outages: Outages, known: Bools) -> tuple[Floats, Floats, Floats]:
+        """What the known outages leave: the share of each branch, the share of each unit, and the MW of each bid."""
+        branches_left = outages.left(outages.branch, len(self.grid.from_bus), forecast.intervals, known)
+        available = outages.left(outages.generator, len(self.units.names), forecast.intervals, known)
+        tripped, barred = self.islands.cut_off(
+            branches_left > 0, *_derated(forecast, available), forecast.load_mw, forecast.bids.mw
+        )
+        return branches_left, available * ~tripped, forecast.bids.mw * ~barred
 
     def day_ahead_conditions(self, intervals: Intervals) -> Conditions:
         """For intervals that start with a trading day."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simulator.arrays import Floats
+from simulator.clearing.ties import Ties
 from simulator.markets.crr.feasibility import Feasibility, Limit, Portfolio
 from simulator.markets.crr.periods import Period
 from simulator.solver.model import Infeasible, Solution
@@ -31,17 +32,27 @@ def clear_bids(
     for limit in more:
         feasibility.add_limit(limit)
     feasibility.solve()
-    # Where awards exactly fill a limit, the price is that of the best bid turned away, not of the last one taken.
-    model.rows.upper[feasibility.nodal.rows] += _NUDGE_MW
-    sink_room_mw = model.rows.upper[feasibility.sink_rows]
-    model.rows.upper[feasibility.sink_rows] += _NUDGE_MW
-    feasibility.solver.move_basis()
-    model.rows.upper[feasibility.sink_rows] = sink_room_mw
+    _move_basis_to_best_bid_turned_away(feasibility)
     solution = feasibility.solve()
+
+    def solve_again() -> Solution:
+        _move_basis_to_best_bid_turned_away(feasibility)
+        return feasibility.solver.solve_linear()
+
+    full = feasibility.full_limits(solution)
+    solution = Ties(model, held.system.grid).shared(solution, full, feasibility.nodal.injections, solve_again)
     smallest = _with_smallest_transfers(feasibility, solution)
-    duals = np.append(solution.duals[:-1], np.zeros(model.rows.count + 2 - len(solution.duals)))
-    priced = Solution(solution.cost, smallest.values, duals, solution.bound)
+    priced = Solution(solution.cost, smallest.values, solution.duals, solution.bound).grown_to(model)
     return Cleared(feasibility, priced, feasibility.portfolio(smallest), feasibility.transfers_mw(smallest))
+
+
+def _move_basis_to_best_bid_turned_away(feasibility: Feasibility) -> None:
+    """Where awards exactly fill a limit, the price is that of the best bid turned away, not of the last one taken."""
+    upper, rows = feasibility.model.rows.upper, np.append(feasibility.nodal.rows, feasibility.sink_rows)
+    room_mw = upper[rows]
+    upper[rows] += _NUDGE_MW
+    feasibility.solver.move_basis()
+    upper[rows] = room_mw
 
 
 def _with_smallest_transfers(feasibility: Feasibility, solution: Solution) -> Solution:

@@ -5,14 +5,17 @@ Obligations are netted at each point, so a flow row is as long as the network, h
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import sparse
 
 from simulator.arrays import Bools, Floats, Ints
+from simulator.case.checks import BASE_CASE
 from simulator.clearing.nodal import NodalRows
+from simulator.clearing.ties import BINDING_PRICE, FULL_MW, FullLimit
 from simulator.markets.crr.periods import Period
-from simulator.network.state import TOLERANCE_MW
+from simulator.network.state import BASE, TOLERANCE_MW
 from simulator.solver.choice import solver_for
 from simulator.solver.model import ABSENT, Model, Solution, Solver
 from simulator.system.rights import Rights
@@ -49,16 +52,16 @@ class Portfolio:
         return float(self.net_mw[limit.period] @ limit.factors + by_options + limit.shift_mw)
 
     def overloads(
-        self, number: int, period: Period, release: float
+        self, number: int, period: Period, release: float, margin_mw: float = 0.0
     ) -> Iterator[tuple[Ints, Ints, int, Floats, Floats]]:
         """Elements, contingencies, a direction, and their loadings and released limits."""
         held = np.flatnonzero(self.option_mw[number] > 0)
         options_mw = self.option_paths[held].toarray().T * self.option_mw[number, held]
         columns_mw, shifted = np.column_stack([self.net_mw[number], options_mw]), np.eye(1, len(held) + 1)[0]
-        for flows in period.network.near_limits(columns_mw, release, shifted, lambda sizes: sizes.sum(axis=1)):
+        for flows in period.network.near_limits(columns_mw, release, shifted, partial(np.sum, axis=1), margin_mw):
             net_mw, forward_mw = flows.flow_mw[:, 0], np.maximum(flows.flow_mw[:, 1:], 0).sum(axis=1)
             for sign, loading_mw in ((1, net_mw + forward_mw), (-1, forward_mw - flows.flow_mw.sum(axis=1))):
-                over = loading_mw > flows.limit_mw + TOLERANCE_MW
+                over = loading_mw > flows.limit_mw + TOLERANCE_MW - margin_mw
                 yield flows.elements[over], flows.contingencies[over], sign, loading_mw[over], flows.limit_mw[over]
 
 
@@ -175,7 +178,7 @@ class Feasibility:
 
     def _add_overloads(self, portfolio: Portfolio) -> bool:
         """Each element's worst contingency, for the elements most overloaded. Their rows relieve most others."""
-        system, count = self.system, len(self.limits)
+        count = len(self.limits)
         for number, period in enumerate(self.periods):
             worst: dict[int, tuple[float, int, int, float]] = {}
             for elements, contingencies, sign, *sizes in portfolio.overloads(number, period, self._release):
@@ -187,12 +190,47 @@ class Feasibility:
                         worst[element] = (excess, contingency, sign, limit_mw)
             most = max(_LEAST_ROWS_A_ROUND, int(_SHARE_A_ROUND * len(worst)))
             for element in sorted(worst, key=lambda element: -worst[element][0])[:most]:
-                _, contingency, sign, limit_mw = worst[element]
-                factors, shift_mw = period.network.flow_factors(element, contingency)
-                names = (system.grid.elements[element], system.contingencies.names[contingency])
-                self.add_limit(Limit("flow", number, *names, sign, sign * factors, sign * shift_mw, limit_mw))
-                self._in_model.add((number, element, contingency, sign))
+                self._add_flow_limit(number, element, *worst[element][1:])
         return len(self.limits) > count
+
+    def _add_flow_limit(self, number: int, element: int, contingency: int, sign: int, limit_mw: float) -> None:
+        factors, shift_mw = self.periods[number].network.flow_factors(element, contingency)
+        names = (self.system.grid.elements[element], self.system.contingencies.names[contingency])
+        self.add_limit(Limit("flow", number, *names, sign, sign * factors, sign * shift_mw, limit_mw))
+        self._in_model.add((number, element, contingency, sign))
+
+    def full_limits(self, solution: Solution) -> list[FullLimit]:
+        """Those with a shadow price, and those that could share it."""
+        portfolio = self.portfolio(solution)
+        priced = [self.limits[key] for key in np.flatnonzero(solution.dual_of(self._rows()) < -BINDING_PRICE)]
+        for number in {limit.period for limit in priced}:
+            loadings_mw = np.array([portfolio.loading_mw(limit) for limit in priced if limit.period == number])
+            self._add_limits_as_full(number, portfolio, loadings_mw)
+        self.nodal.apply_bounds()
+        rows = self._rows()
+        return [
+            FullLimit(row, limit.period, limit.kind, limit.factors, limit.element, limit.contingency == BASE_CASE)
+            for limit, row, room_mw in zip(self.limits, rows, self.model.room_in(rows, solution), strict=True)
+            if room_mw < FULL_MW and limit.kind in ("flow", "withheld")
+        ]
+
+    def _rows(self) -> Ints:
+        """[limit]"""
+        return self.nodal.rows[np.arange(len(self.limits)), [limit.period for limit in self.limits]]
+
+    def _add_limits_as_full(self, number: int, portfolio: Portfolio, priced_mw: Floats) -> None:
+        """Give a row to each full limit that carries as much as one that has a price."""
+        base_mw: dict[int, float] = {}
+        for *pairs, sign, loading_mw, limit_mw in portfolio.overloads(
+            number, self.periods[number], self._release, FULL_MW
+        ):
+            for at in np.flatnonzero((np.abs(loading_mw[:, None] - priced_mw) < FULL_MW).any(axis=1)).tolist():
+                element, contingency = (int(part[at]) for part in pairs)
+                key = (number, element, contingency, sign)
+                is_as_in_base = abs(base_mw.get(element, np.inf) - loading_mw[at]) < FULL_MW
+                base_mw |= {element: loading_mw[at]} if contingency == BASE else {}
+                if key not in self._in_model and not is_as_in_base:
+                    self._add_flow_limit(*key, limit_mw[at])
 
     def portfolio(self, solution: Solution) -> Portfolio:
         option_mw, added_mw = self._held_option_mw.copy(), solution.values[self._options]

@@ -1,0 +1,174 @@
+"""What each unit is owed for operators' instructions, and for what the market asked of it."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from simulator.arrays import Bools, Floats
+from simulator.audit.market import Market
+from simulator.audit.market_checks import Checked
+from simulator.audit.own_course import OwnCourse, is_fixed
+from simulator.audit.times import MINUTE
+from simulator.study.settings import MARKET_OF
+
+_NIL = 1e-5
+_LEAST_LIFT = 1e-3
+MitigatedUntil = dict[tuple[str, int], int]  # by market and unit
+
+
+class Uplift:
+    """`mitigated_until` is carried from day to day. Arrays are [interval of the last market, unit]."""
+
+    def __init__(self, stages: list[Checked], mitigated_until: MitigatedUntil) -> None:
+        by_name = {one.market.name: one for one in stages}
+        self._day_ahead = stages[0]
+        self._last = by_name.get("real_time", stages[0])
+        self._priced = by_name.get("pricing", self._last)
+        planned = by_name.get("residual", stages[0]) if "real_time" in by_name else stages[0]
+        self._own = OwnCourse(self._day_ahead, planned, self._priced, self._last)
+        self._system = system = self._last.market.system
+        self._lmp = self._priced.market.lmp[:, system.grid.unit_points]
+        self._is_eligible = ~np.isin(system.grid.units, system.inputs.names("storage"))
+        self._moves = self._instructed_moves()
+        self._is_mitigated = self._mitigated([self._day_ahead, planned, self._priced, self._last], mitigated_until)
+
+    def _instructed_moves(self) -> dict[str, tuple[Floats, Floats, Floats, Bools]]:
+        """By reason: the output from and to, the cost of the commitment added, and where there is any of those."""
+        own, priced, last = self._own, self._priced.market, self._last.market
+        is_extra = ~own.planned & (own.is_added | ~last.online)
+        priced_cost, last_cost = (
+            is_extra
+            * (one.units["startup_cost"] + one.online * one.system.inputs.unit("no_load_cost") * one.hours_each)
+            for one in (priced, last)
+        )
+        mw, steps = priced.output_mw, priced.offers
+        least_mw, most_mw = (
+            np.where(steps.price < self._lmp[..., None] + margin, steps.to_mw, -np.inf).max(axis=-1)
+            for margin in (-_NIL, _NIL)
+        )
+        wanted_mw = np.clip(np.clip(mw, least_mw, most_mw), own.pmin_mw, priced.own_range_mw[1])
+        is_held = priced.online & np.where(wanted_mw < mw, mw < priced.floor_mw + _NIL, mw > priced.cap_mw - _NIL)
+        is_started = is_extra & (priced.floor_mw > 0)
+        priced_mw = np.median([own.mw, mw, last.output_mw], axis=0)
+        free_mw = np.where(
+            is_started, own.mw, np.where(is_held, np.median([own.mw, wanted_mw, priced_mw], axis=0), priced_mw)
+        )
+        moves = {
+            "exceptional_dispatch": (free_mw, priced_mw, priced_cost * is_started),
+            "out_of_market": (priced_mw, last.output_mw, last_cost - priced_cost),
+        }
+        return {
+            reason: (start_mw, end_mw, cost, (np.abs(end_mw - start_mw) > _NIL) | (np.abs(cost) > _NIL))
+            for reason, (start_mw, end_mw, cost) in moves.items()
+        }
+
+    def _mitigated(self, stages: list[Checked], until: MitigatedUntil) -> dict[str, Bools]:
+        """[unit], by market."""
+        units, min_up_h = self._system.grid.units, self._system.inputs.unit("min_up_h")
+        moved = np.nonzero(np.any([move[-1] for move in self._moves.values()], axis=0))
+        marks = [("real_time", self._last.market, moved[0], moved[1])]
+        for market in (one.market for one in stages):
+            first = market.sheets["first_pass"]
+            for sheet in (
+                first.where(first["lmp"] - first["competitive_lmp"] > _LEAST_LIFT),
+                market.sheets["mitigated_offers"],
+            ):
+                name = "day_ahead" if market.name == "day_ahead" else "real_time"
+                marks.append((name, market, sheet.positions("time", market.times), sheet.positions("resource", units)))
+        for name, market, intervals, marked in marks if self._system.study.mitigation else ():
+            for unit in set(marked.tolist()):
+                ends = (
+                    market.times[intervals[marked == unit].max()]
+                    + (market.minutes + round(60 * min_up_h[unit])) * MINUTE
+                )
+                until[name, unit] = max(until.get((name, unit), ends), ends)
+        begins = self._day_ahead.market.times[0]
+        in_day_ahead, in_real_time = (
+            np.array([until.get((name, unit), begins) > begins for unit in range(len(units))])
+            for name in ("day_ahead", "real_time")
+        )
+        return {"day_ahead": in_day_ahead, "real_time": in_day_ahead | in_real_time}
+
+    def _cost(self, market: Market, lmp: Floats, from_mw: Floats, to_mw: Floats) -> Floats:
+        """$ an hour for a change of output. The outputs may be of shorter intervals than the market's."""
+        steps, repeats = market.offers, len(to_mw) // len(market.times)
+        price = np.repeat(steps.price, repeats, axis=0)
+        if self._system.study.mitigation:
+            cost = self._system.cost_offers(MARKET_OF[market.name], market.times).prices_up_to(steps.to_mw)
+            cost, way = np.repeat(cost, repeats, axis=0), np.where(to_mw > from_mw, 1.0, -1.0)[..., None]
+            limited = way * np.minimum(way * price, np.maximum(way * cost, way * lmp[..., None]))
+            price = np.where(self._is_mitigated[MARKET_OF[market.name]][:, None], limited, price)
+        ends = {name: np.repeat(getattr(steps, name), repeats, axis=0) for name in ("from_mw", "to_mw")}
+        steps = replace(steps, price=price, **ends)
+        return steps.area(to_mw) - steps.area(from_mw)
+
+    def instructions(self) -> pd.DataFrame:
+        """The rows of `settlement/instructions`."""
+        last, parts = self._last.market, []
+        for reason, (from_mw, to_mw, commitment_cost, is_given) in self._moves.items():
+            extra_cost = self._cost(last, self._lmp, from_mw, to_mw) * last.hours_each + commitment_cost
+            sizes = {"moved_mw": to_mw - from_mw, "extra_cost": extra_cost}
+            sizes["amount"] = extra_cost - self._lmp * sizes["moved_mw"] * last.hours_each
+            at = np.nonzero(is_given & self._is_eligible)
+            names = {"time": last.times[at[0]], "resource": self._system.grid.units[at[1]], "reason": reason}
+            parts.append(pd.DataFrame(names | {column: values[at] for column, values in sizes.items()}))
+        return pd.concat(parts, ignore_index=True)
+
+    def _self_committed(self) -> Bools:
+        """[hour, unit]"""
+        market, min_up_h = self._day_ahead.market, self._system.inputs.unit("min_up_h")
+        is_self = is_fixed(market)
+        found = is_self.copy()
+        for hour, unit in np.argwhere(is_self & self._day_ahead.units.starts).tolist():
+            found[hour : hour + int(np.ceil(min_up_h[unit] - 1e-9)), unit] = True
+        return found & market.online
+
+    def losses(self, corrective: list[Floats]) -> dict[str, Floats]:
+        """[unit], by column of `settlement/uplift`. `corrective` is each market's payment, [interval, unit]."""
+        own, first, last = self._own, self._day_ahead.market, self._last.market
+        each, no_load_cost = own.repeated, self._system.inputs.unit("no_load_cost")
+        is_own, lmp, scheduled_mw = (
+            each(self._self_committed()),
+            each(first.lmp[:, first.system.grid.unit_points]),
+            each(first.output_mw),
+        )
+        self_mw = each(first.pmin_mw) * is_own
+        delivered_mw, unsold_mw = (
+            np.median([self_mw, own.mw, scheduled_mw], axis=0),
+            (each(first.units["surplus_mw"]) - self_mw).clip(0),
+        )
+        hourly = no_load_cost * own.scheduled * ~is_own + lmp * unsold_mw
+        start_cost = each(first.units["startup_cost"]) * ~is_own
+        margin = each(self._day_ahead.reserves.offer_price - self._day_ahead.reserves.cells["price"])
+        delivered, whole = (
+            self._cost(first, lmp, self_mw, mw) - lmp * (mw - self_mw) + (margin * reserve_mw).sum(axis=2)
+            for mw, reserve_mw in ((delivered_mw, own.reserve_mw), (scheduled_mw, each(self._day_ahead.reserves.mw)))
+        )
+        delivered += hourly * last.online + start_cost * own.has_run
+        undelivered = whole + hourly + start_cost - delivered
+        deviation = np.zeros(delivered.shape)
+        if last.is_real_time:
+            reserves, spilled_mw = self._priced.reserves, (last.units["surplus_mw"] - own.pmin_mw * own.is_own).clip(0)
+            deviation = self._cost(last, self._lmp, own.mw, last.output_mw)
+            deviation -= self._lmp * (last.output_mw - own.mw - spilled_mw + unsold_mw * last.online)
+            deviation += ((reserves.offer_price - reserves.cells["price"]) * (reserves.mw - own.reserve_mw)).sum(axis=2)
+            deviation -= np.where(self._lacks_reach(), corrective[1].clip(0), corrective[1]) / last.hours_each
+        added = no_load_cost * own.is_added - start_cost * own.has_run + own.start_cost / last.hours_each
+        by_hour = {
+            "day_ahead_loss": delivered - corrective[0] / last.hours_each,
+            "undelivered_loss": undelivered.clip(max=0),
+            "commitment_cost": added,
+            "deviation_loss": deviation,
+        }
+        return {name: loss.sum(axis=0) * last.hours_each * self._is_eligible for name, loss in by_hour.items()}
+
+    def _lacks_reach(self) -> Bools:
+        market, own = self._day_ahead.market, self._own
+        sheet = market.sheets["corrective"].where(market.sheets["corrective"]["kind"] == "generator")
+        at = (sheet.positions("time", market.times), sheet.positions("resource", market.system.grid.units))
+        least_mw, most_mw = np.full((2, *market.output_mw.shape), np.nan)
+        np.fmin.at(least_mw, at, sheet["mw"])
+        np.fmax.at(most_mw, at, sheet["mw"])
+        least_mw, most_mw = (own.repeated(market.output_mw + np.nan_to_num(mw)) for mw in (least_mw, most_mw))
+        return (least_mw < own.low_mw - _NIL) | (most_mw > own.high_mw + _NIL)

@@ -1,0 +1,155 @@
+"""What each unit would have done in real time had the market asked nothing new of it.
+
+It would have followed its day-ahead schedule as far as its own state let it: its outages, its wind, its self-schedules
+and its ramp back from those. The step from the schedule to this course is the unit's own. The step from this course to
+the dispatch is the market's.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from simulator.arrays import Bools, Floats, matrix_of
+from simulator.system.market_day import MarketDay
+from simulator.system.system import Conditions
+from simulator.system.units import UnitState
+
+LEAST_MW = 1e-5
+
+
+@dataclass(frozen=True)
+class Markets:
+    """One day's stages. With no real time, `priced` and `last` are the day-ahead market."""
+
+    day_ahead: MarketDay
+    planned: MarketDay  # the last commitment before real time
+    priced: MarketDay  # the run whose prices and reserve awards settle
+    last: MarketDay
+    before: Mapping[str, UnitState]  # where the units began the day, by stage
+
+    def starts_in(self, market: MarketDay) -> Bools:
+        """[interval, unit]"""
+        online, before = market.units("online"), self.before[market.market]
+        return online & ~np.vstack([before.online | before.is_free, online[:-1]])
+
+    @property
+    def steps(self) -> int:
+        """Intervals of the last market in an hour."""
+        return self.last.intervals.count // self.day_ahead.intervals.count
+
+    def by_interval(self, hourly: np.ndarray) -> np.ndarray:
+        return np.repeat(hourly, self.steps, axis=0)
+
+
+@dataclass(frozen=True)
+class OwnCourse:
+    """[interval of the last market, unit]"""
+
+    output_mw: Floats
+    reserve_mw: Floats  # [interval, reserve offer]: the day-ahead awards that it could still hold
+    range_mw: tuple[Floats, Floats]  # what its state allows, reserves aside
+    self_mw: Floats  # its minimum where it is online of its own accord, and elsewhere 0
+    is_added: Bools  # online at the market's call, with no day-ahead commitment
+    start_cost: Floats  # of the starts that the market asked for
+    has_run: Bools  # whether the planned run that the interval lies in was ever begun
+
+
+def self_committed(markets: Markets) -> Bools:
+    """[hour, unit]: self-scheduled, held on by a self-scheduled start, or one that the market cannot move or stop."""
+    market, units = markets.day_ahead, markets.day_ahead.system.units
+    is_self = _is_self_scheduled(market)
+    is_held = _within_min_up(markets.starts_in(market) & is_self, units.min_up_h, 1.0) & units.committable
+    return (is_self | is_held) & market.units("online")
+
+
+def _is_self_scheduled(market: MarketDay) -> Bools:
+    forecast = market.forecast
+    is_fixed = ~market.system.units.committable & (forecast.pmin_mw >= forecast.pmax_mw)
+    return (forecast.instructions.self_mw > 0) | is_fixed
+
+
+def _within_min_up(starts: Bools, min_up_h: Floats, hours_each: float) -> Bools:
+    interval = np.arange(len(starts))[:, None]
+    return (interval - np.maximum.accumulate(np.where(starts, interval, -np.inf))) * hours_each < min_up_h - 1e-9
+
+
+def without_operators(market: MarketDay) -> Conditions:
+    """The conditions with self-schedules, and no exceptional dispatch."""
+    told = market.forecast.instructions
+    if np.isinf(told.floor_mw).all() and np.isinf(told.cap_mw).all():
+        return market.conditions
+    untold = replace(told, floor_mw=np.full(told.floor_mw.shape, -np.inf), cap_mw=np.full(told.cap_mw.shape, np.inf))
+    return market.with_outages(replace(market.forecast, instructions=untold))
+
+
+def own_course(markets: Markets) -> OwnCourse:
+    last, units = markets.last, markets.last.system.units
+    own, online = without_operators(last), last.units("online")
+    scheduled, planned = (markets.by_interval(one.units("online")) for one in (markets.day_ahead, markets.planned))
+    is_self = _is_self_scheduled(last)
+    start_cost, has_run, is_own_start = _starts(markets, planned, is_self & ~scheduled)
+    lingers = _within_min_up(is_own_start, units.min_up_h, last.intervals.hours_each)
+    is_held = online & ~planned & lingers
+    for interval in range(1, len(is_held)):  # it may then stay on, for want of time to stop and start again
+        is_held[interval] |= is_held[interval - 1] & online[interval] & ~planned[interval]
+    runs = online & (scheduled | is_self | is_held | ~units.committable)
+    output_mw, reserve_mw, range_mw = _followed(markets, own, runs, scheduled & ~online)
+    self_mw = own.pmin_mw * (is_self | is_held)
+    return OwnCourse(output_mw, reserve_mw, range_mw, self_mw, online & ~runs, start_cost, has_run)
+
+
+def _starts(markets: Markets, planned: Bools, is_self: Bools) -> tuple[Floats, Bools, Bools]:
+    """The cost of the starts that count, whether each planned run was begun, and the starts that are the unit's own.
+
+    A planned run has one start, at no more than its planned cost. A start after an outage in that run is a repair.
+    """
+    online, spent = markets.last.units("online"), markets.last.units("startup_cost")
+    is_market_start = ~_is_self_scheduled(markets.day_ahead)
+    planned_cost = markets.by_interval(markets.planned.units("startup_cost") * is_market_start)
+    begins = planned & ~np.vstack([np.zeros_like(planned[0]), planned[:-1]])
+    counted, has_run = spent * ~is_self, planned & online
+    allowed = np.zeros(online.shape[1])
+    for interval in range(len(online)):
+        allowed = np.where(begins[interval], planned_cost[interval], allowed)
+        counted[interval] = np.where(planned[interval], np.minimum(counted[interval], allowed), counted[interval])
+        allowed = allowed * ~online[interval]
+        has_run[interval] |= planned[interval] & ~begins[interval] & has_run[interval - 1]
+    for interval in reversed(range(len(online) - 1)):
+        has_run[interval] |= planned[interval] & has_run[interval + 1]
+    is_on_time = begins & markets.by_interval(markets.starts_in(markets.planned))
+    return counted, has_run, markets.starts_in(markets.last) & (is_self | (planned & ~is_on_time))
+
+
+def _followed(
+    markets: Markets, own: Conditions, runs: Bools, is_absent: Bools
+) -> tuple[Floats, Floats, tuple[Floats, Floats]]:
+    """The output and the reserves nearest to the schedule, and the range that they had to fit in."""
+    system, minutes = markets.last.system, markets.last.intervals.minutes
+    units, offers = system.units, system.reserve_offers
+    of_unit = matrix_of(np.arange(len(offers.unit)), offers.unit, 1.0, (len(offers.unit), len(units.names)))
+    awarded_mw = markets.by_interval(markets.day_ahead.reserves("mw"))
+    kept_mw = np.minimum(awarded_mw, markets.priced.reserves("mw"))
+    kept_up_mw, kept_down_mw = ((kept_mw * (offers.is_up == up)) @ of_unit for up in (True, False))
+    scheduled_mw, first_mw = markets.by_interval(markets.day_ahead.output_mw), units.first_mw(own.pmin_mw, minutes)
+    low_mw, high_mw, output_mw = own.pmin_mw * runs, own.pmax_mw * ~is_absent, np.zeros(scheduled_mw.shape)
+    for now in range(len(output_mw)):
+        if now:  # a unit that was forced off its schedule needs time to ramp back
+            was_mw, forced_mw = output_mw[now - 1], output_mw[now - 1] - scheduled_mw[now - 1]
+            reach_mw = np.where(
+                runs[now - 1] | ~units.committable, was_mw + units.ramp_mw_per_min * minutes, first_mw[now]
+            )
+            reach_mw = np.where(runs[now] & (forced_mw < -LEAST_MW), reach_mw, np.inf)
+            high_mw[now] = np.clip(reach_mw, low_mw[now], high_mw[now])
+            reach_mw = np.where(
+                runs[now] & (forced_mw > LEAST_MW), was_mw - units.ramp_down_mw_per_min * minutes, -np.inf
+            )
+            low_mw[now] = np.clip(reach_mw, low_mw[now], high_mw[now])
+        wanted_mw = np.clip(scheduled_mw[now], low_mw[now] + kept_down_mw[now], high_mw[now] - kept_up_mw[now])
+        output_mw[now] = np.clip(wanted_mw, low_mw[now], high_mw[now]) * runs[now]
+    reserve_mw = kept_mw.copy()
+    for up, room_mw in ((True, high_mw - output_mw - kept_up_mw), (False, output_mw - low_mw - kept_down_mw)):
+        dropped_mw = (awarded_mw - kept_mw) * (offers.is_up == up)
+        fits = np.clip(room_mw / np.maximum(dropped_mw @ of_unit, 1e-12), 0, 1)
+        reserve_mw += dropped_mw * fits[:, offers.unit]
+    return output_mw, reserve_mw, (low_mw, high_mw)
