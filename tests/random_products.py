@@ -15,15 +15,22 @@ _HOURS = 3
 
 
 def product_study(folder, seed):
+    settings, tables = product_system(seed)
+    return Study(folder, settings, **tables)
+
+
+def product_system(seed, without=()):
+    """Its settings, and its tables and series as frames."""
     chance = random.Random(seed)
     features = [name for name in Recipe(seed, 0).features if name != "real_time"]
     features += ["markets", *(name for name in PRODUCTS if chance.random() < 0.4)]
+    features = [name for name in features if name not in without]
     network = _Products(SimpleNamespace(seed=seed, buses=chance.randint(3, 6), features=features)).network
     tables = {name: pd.DataFrame(rows) for name, rows in network.tables.items() if rows}
     for market, minutes in (("day_ahead", 60), ("real_time", 30)):
         mw = [chance.choice([0, 10, 40, 90]) for _ in range(_HOURS * 60 // minutes)]
         tables[f"{market}__load_mw"] = series(minutes, d0=mw)
-    return Study(folder, network.settings, **tables)
+    return network.settings, tables
 
 
 class _Products(Maker):

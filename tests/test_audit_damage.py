@@ -63,7 +63,7 @@ IN_PRODUCTS = [
     ("mitigated_offers", "offered_price", 0, more, "mitigation"),
 ]
 MITIGATION = ("pivotal_tests", "first_pass", "mitigated_offers")
-# These are always empty, but for mitigation in real time when nothing is out of market, which `pricing` stands for.
+# Real time has no online minimums. The other stages' mitigation is checked by the same code, but finds nothing here.
 NEVER_FILLED = {f"{stage}/online_minimums" for stage in ("pricing", "real_time")} | {
     f"{stage}/{table}" for stage in ("residual", "real_time") for table in MITIGATION
 }
@@ -71,6 +71,7 @@ PRODUCT_EDITS = [
     *((f"{stage}/{table}", *rest) for stage in ("residual", "pricing") for table, *rest in IN_MARKETS),
     *((f"{stage}/{table}", *rest) for stage in MARKET_OF for table, *rest in IN_PRODUCTS),
     ("real_time/dispatch_prices", "lmp", 1, more, "prices"),
+    ("settlement/uplift", "deviation_loss", 0, more, "uplift"),
     ("settlement/instructions", "amount", 0, more, "instructions"),
     ("settlement/areas", "net_cost", 0, more, "area totals"),
 ]

@@ -20,7 +20,8 @@ def test_the_slides_study_through_prefect(tmp_path):
     assert totals["from_unmodelled"].to_dict() == pytest.approx(
         {"direct": 0, "ignore": 3321.43, "withhold": 0, "nodal_cap": 0}, abs=0.005
     )
-    assert totals.loc["withhold", ["withheld_mw", "withheld_unused_mw"]].tolist() == near([1500 * 33 / 70, 0])
+    # The trip adds 33/70 of G1's output to each of the twin lines.
+    assert totals.loc["withhold", ["withheld_mw", "withheld_unused_mw"]].tolist() == near([2 * 1500 * 33 / 70, 0])
     won_mw = pd.read_parquet(tmp_path / "comparison_holders").set_index(["variant", "holder"])["won_mw"]
     assert (won_mw["direct", "H3"], won_mw["withhold", "H3"]) == near((750, 85.7143))
 

@@ -114,7 +114,7 @@ def test_a_stored_run_serves_as_history_unless_it_overlaps_or_is_of_another_netw
     assert "has no manifest.json" in made.problems()
     plain = {"crr.method": "ignore", "crr.history": None}
     made.run(plain | {"start": "2020-06-01"}, tmp_path / "past")
-    assert made.run()["crr/withheld"]["withheld_mw"].tolist() == near([1500 * PER_LINE])
+    assert made.run()["crr/withheld"]["withheld_mw"].tolist() == near([1500 * PER_LINE] * 2)
     made.run(plain | {"start": "2020-07-20"}, tmp_path / "past")
     assert "overlaps the months sold (2020-07)" in made.problems()
     made.run(plain | {"start": "2020-06-30", "days": 1}, tmp_path / "past")

@@ -1,22 +1,39 @@
 """The worked examples, whose answers come from the papers or from an independent formulation."""
 
+import re
+from pathlib import Path
+
 import pytest
 import yaml
 from cases import EXAMPLES
 
 import simulator
 
-SLACK = {"mean": 0.005, "sum": 0.05}
-RUNS = [
-    pytest.param(path.parent, run, id=f"{path.parent.name}-{run['name']}")
-    for path in sorted(EXAMPLES.glob("*/expected.yaml"))
-    for run in yaml.safe_load(path.read_text())["runs"]
-]
+SLACK = {"mean": 0.005, "min": 0.005, "max": 0.005, "sum": 0.05}
+
+
+def runs_in(files):
+    return [
+        pytest.param(path.parent, run, id=f"{path.parent.name}-{run['name']}")
+        for path in sorted(files)
+        for run in yaml.safe_load(path.read_text())["runs"]
+    ]
+
+
+RUNS = runs_in(EXAMPLES.glob("*/expected.yaml"))
 
 
 @pytest.mark.parametrize(("folder", "run"), RUNS)
 def test_example_gives_its_answers(folder, run):
     check_answers(folder, run, {})
+
+
+@pytest.mark.parametrize(("folder", "run"), runs_in(Path(__file__).with_name("answers").glob("*/*/expected.yaml")))
+def test_case_worked_by_hand_gives_its_answers_and_passes_the_audit(folder, run):
+    results = check_answers(folder, run, {})
+    assert simulator.audit(results.folder).failures == []
+    if "says" in run:
+        assert re.search(run["says"], " ".join(simulator.report(results.folder).warnings))
 
 
 def check_answers(folder, run, settings):
@@ -37,3 +54,4 @@ def check_answers(folder, run, settings):
                 key,
             )
     assert "command" in run or results["settlement/ledger"]["amount"].sum() == pytest.approx(0, abs=1e-6)
+    return results

@@ -21,7 +21,9 @@ def test_an_imbalance_market_gives_each_area_a_benefit(tmp_path):
     assert (dispatch(together)["GA"], dispatch(together, "real_time")["GA"]) == near((200, 250))
     assert rows(together, "real_time/areas", area="west")["shadow_price"].item() == near(50 - 20)
     by_area = together["settlement/areas"].set_index("area")
-    assert by_area.loc["west", ["day_ahead_rent", "real_time_rent"]].tolist() == near([100 * 30, 50 * 30])
+    assert by_area.loc["west", ["day_ahead_rent", "real_time_rent"]].tolist() == near([100 * 30, 50 * 30 / 2])
+    assert paid(together, "real_time_offset_allocation") == near({"LA": 50 * 30 / 2, "L": 50 * 30 / 2})
+    assert by_area["real_time_offset"].to_dict() == near({"west": -750, "east": -750})
     assert rows(together, "settlement/adequacy", kind="area")["rent"].item() == near(100 * 30)
     # 50 MW at $20 replace 50 MW at $50, and the two areas share the gain.
     assert mean_by(results, "comparison_areas", "area", "benefit", variant="together") == near(
@@ -77,7 +79,7 @@ def test_an_online_minimum_commits_a_unit_and_sets_no_price(study):
 
 @pytest.mark.parametrize(
     ("instruction", "gb_mw", "price", "owed"),
-    [("GB,70,", 70, 20, {"GB": 70 * (50 - 20)}), ("GA,,260", 40, 50, {"GA": (500 - 260) * (50 - 20)})],
+    [("GB,70,", 70, 20, {"GB": 70 * (50 - 20)}), ("GA,,260", 40, 50, {"GA": (300 - 260) * (50 - 20)})],
 )
 def test_an_exceptional_dispatch_is_made_whole(study, instruction, gb_mw, price, owed):
     told = f"start,end,generator,min_mw,max_mw | {WHOLE_DAY},{instruction}"

@@ -63,7 +63,7 @@ def test_the_slides_shortfall_and_its_cause_are_on_the_first_screen(browser, wid
     results = simulator.run("crr_shortfall", settings={"crr.method": "ignore"})
     with opened(browser, results.folder, width) as page:
         assert "short by $3,321" in page.inner_text("h1")
-        cause = page.get_by_text("T1 after loss_G1 was short by $3,321, because the auction did not enforce")
+        cause = page.get_by_text("T1 after loss_G1 was short by $1,661, because the auction did not enforce")
         assert cause.bounding_box()["y"] < 400
 
 

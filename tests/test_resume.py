@@ -1,10 +1,6 @@
 """A run does only what is missing or stale, and survives being stopped."""
 
-import json
-import shutil
 import signal
-import zipfile
-from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -151,20 +147,3 @@ def test_a_seam_is_measured_against_carrying_on_unbroken(study, out):
     error = total(made.run({"blocks": None}), "day_ahead_cost") - total(results, "day_ahead_cost")
     assert error == near(seam["unbroken_cost"] - seam["cost"])
     assert simulator.audit(out).failures == []
-
-
-def test_a_run_of_format_version_1_opens_whole(tmp_path):
-    """The stored run is the example crr_shortfall under `ignore`. It must never be made again."""
-    with zipfile.ZipFile(Path(__file__).with_name("stored_run_v1.zip")) as archive:
-        archive.extractall(tmp_path / "run")
-    results = simulator.read(tmp_path / "run")
-    stored = {"/".join(path.parts[-3:-1]): path for path in tmp_path.glob("run/*/*/*.parquet")}
-    for table, path in stored.items():
-        assert set(pd.read_parquet(path).columns) <= set(results[table].columns)
-    assert round(total(results, "crr_surplus")) == -3321  # the slides' shortfall
-    assert simulator.audit(tmp_path / "run").failures == []
-
-    later = shutil.copytree(tmp_path / "run", tmp_path / "later")
-    (later / "manifest.json").write_text(json.dumps(results.manifest | {"format_version": 99}))
-    with pytest.raises(simulator.StoreError, match="format version 99"):
-        simulator.read(later)

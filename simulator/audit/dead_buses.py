@@ -59,8 +59,7 @@ class DeadBuses:
             if not market.is_corrected and not weights.any():
                 weights = weights + 1
             energy = np.average(lmp[interval, grid.load_bus], weights=weights) if weights.any() else np.inf
-            could_run = market.online[interval] & market.system.inputs.has_output
-            could_run = market.pmax_mw[interval] > 0 if market.is_corrected else could_run
+            could_run = market.system.inputs.has_output & (market.online[interval] | market.is_corrected)
             for first in set(island[self.points[interval]]) - set(nearest):
                 price = market.offers.price[interval, could_run & (island[grid.unit_points] == first), 0].min(
                     initial=energy

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from simulator.arrays import Bools, Floats
+from simulator.arrays import Bools, Floats, Ints
 from simulator.audit.market import Market
 from simulator.audit.market_checks import Checked
 from simulator.audit.own_course import OwnCourse, is_fixed
@@ -67,7 +67,7 @@ class Uplift:
         """[unit], by market."""
         units, min_up_h = self._system.grid.units, self._system.inputs.unit("min_up_h")
         moved = np.nonzero(np.any([move[-1] for move in self._moves.values()], axis=0))
-        marks = [("real_time", self._last.market, moved[0], moved[1])]
+        marks: list[tuple[str, Market, Ints, Ints]] = [("real_time", self._last.market, moved[0], moved[1])]
         for market in (one.market for one in stages):
             first = market.sheets["first_pass"]
             for sheet in (

@@ -56,7 +56,9 @@ class DeadBuses:
         weights = np.maximum(load_mw, 0) * ~takes_nearest[self._system.load_bus]
         energy = np.average(lmp[self._system.load_bus], weights=weights) if weights.any() else np.inf
         for first in np.unique(island[is_idle]):
-            offered = conditions.offers.price[interval, could_run & (island[grid.generator_bus] == first), 0]
+            offered = conditions.offers.price[
+                interval, self._system.has_output & (island[grid.generator_bus] == first), 0
+            ]
             price = offered.min(initial=energy)
             for part, value in zip(parts, (price if price < np.inf else 0.0, 0.0, 0.0), strict=True):
                 part[island[grid.point_bus] == first] = value

@@ -125,7 +125,8 @@ class _Prices:
         causes = ", ".join(f"{cause} in {len(some):,}" for cause, some in penalised.items())
         return [
             f"{self._label}: a penalty, not an offer, set prices in {len(times):,} interval{'s' * (len(times) > 1)} "
-            f"from {self._shown(min(times))} ({causes}). {dollars(self._settled_in(times))} was settled at those prices."
+            f"from {self._shown(min(times))} ({causes}). "
+            f"{dollars(self._settled_in(times))} was settled at those prices."
         ]
 
     def outlier_lines(self, penalised: set[pd.Timestamp]) -> list[str]:
