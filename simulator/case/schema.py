@@ -138,7 +138,7 @@ _TABLES = (
     Table("shed_steps", "The value of lost load. Default: all of it at `penalties.unserved`.", ("load", "scenario"),
           one_row_each=False, columns=(
         _reference("load", "loads"),
-        _number("to_mw", "Where the step ends. Nothing is shed past the last.", least=0),
+        _number("to_mw", "Where the step ends. Only an outage sheds load past the last.", least=0),
         _number("price", "$/MWh.", least=0),
         _reference("scenario", "scenarios", "Replaces the load's steps in one scenario of a capacity auction.", False),
     )),
@@ -257,7 +257,7 @@ _TABLES = (
         _reference("generator", "generators"),
         _number("daily_mwh", "The most in a trading day. A series gives it at the day's start.", least=0),
     )),
-    Table("areas", "Balancing areas. The load of each bears the uplift of its own units.", ("area",), columns=(
+    Table("areas", "Balancing areas. The load of each bears the uplift and the real-time offset of its own resources.", ("area",), columns=(
         _name("area", "An `area` of `buses`."),
         Column("min_export_mw", "number", "The least net export. Empty: no limit."),
         Column("max_export_mw", "number", "The most. Empty: no limit."),
