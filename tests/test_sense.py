@@ -104,7 +104,7 @@ def test_with_no_deviation_real_time_offers_change_no_payment(seed):
     # An instruction to stay on schedule moves nothing, and brings the payments for instructions into play.
     running = units_in(first).query("mw > 1 and time == @START").to_dict("records")
     for row in chance.sample(running, min(len(running), 2)):
-        held = {"min_mw": row["mw"], "max_mw": row["mw"], "start": START, "end": START + HOUR}
+        held = {"min_mw": round(row["mw"], 9), "max_mw": round(row["mw"], 9), "start": START, "end": START + HOUR}
         system = system.with_rows("exceptional_dispatch", {"generator": row["resource"], **held})
     for change in (chance.choice([{"add": 80}, {"multiply": 1.5}]), {"add": 0.01}):
         if has_no_deviation(changed := run(system.with_real_time(bid_changes=[change]))):

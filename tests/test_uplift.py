@@ -106,6 +106,12 @@ def test_what_a_unit_self_schedules_is_its_own(study, schedule, min_up_h, owed):
     assert total(results, "uplift") == near(owed)
 
 
+def test_a_self_schedule_starts_a_unit_whose_minimum_up_time_an_outage_will_end(study):
+    planned = out("01:00", "02:00").replace("real_time", "day_ahead")
+    results = held_on(study, min_up_h=2, self_schedules="generator,mw,end | G,20,2020-07-06 01:00", outages=planned)
+    assert (over_time(results, "day_ahead", "G"), total(results, "uplift")) == ([20, 0], 0)
+
+
 def test_output_above_a_self_schedule_counts(study):
     # At $60, the 80 MW above the self-schedule earn $10 each. That nets against the second hour's loss.
     results = held_on(

@@ -71,7 +71,8 @@ def check_dispatch(units: Units, reserves: Reserves, responses: Responses, stora
     market.units.within(_CHECK, gain - PRICE, "$/MWh", "the unit is held back although the price is above its cost")
     market.units.within(_CHECK, loss - PRICE, "$/MWh", "the unit runs although the price is below its cost")
     _check_loads(market, responses.opportunity_cost[:, :, count:], responses, ~dead[:, grid.load_bus])
-    _check_surplus(market, market.units, lmp, market.units["mw"] - np.minimum(units.low_mw, 0))
+    left_mw = market.units["mw"] - np.minimum(units.low_mw, 0)
+    _check_surplus(market, market.units, lmp, left_mw, ~dead[:, grid.unit_points])
     is_priced = dead @ abs(grid.node_points[market.bids.nodes]).T == 0
     market.bids.check(market.bid_cells, market.lmp, market.hours_each, is_priced)
     _check_links(market, dead @ abs(grid.link_points).T == 0)
@@ -145,10 +146,10 @@ def _check_loads(market: Market, forgone: Floats, responses: Responses, is_price
     cells.within(
         _CHECK, value + extra[0] - lmp, "$/MWh", "load is shed although the price is below its value", is_priced
     )
-    _check_surplus(market, cells, lmp, cells["mw"])
+    _check_surplus(market, cells, lmp, cells["mw"], is_priced)
 
 
-def _check_surplus(market: Market, cells: Cells, lmp: Floats, left_mw: Floats) -> None:
+def _check_surplus(market: Market, cells: Cells, lmp: Floats, left_mw: Floats, is_priced: Bools) -> None:
     above = lmp + market.system.study.penalties.surplus
     gap = np.where(left_mw > MW, np.abs(above), above)
-    cells.within(_CHECK, gap, "$/MWh", "surplus is not priced at its penalty", cells["surplus_mw"] > MW)
+    cells.within(_CHECK, gap, "$/MWh", "surplus is not priced at its penalty", (cells["surplus_mw"] > MW) & is_priced)

@@ -4,10 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from simulator.arrays import Bools, Floats, Ints
 from simulator.audit.contingencies import BASE, Event
 from simulator.audit.findings import MW, Unusable
+from simulator.audit.grid import placing
 from simulator.audit.market import Market
 from simulator.audit.sheet import Cells
 from simulator.audit.sieve import Sieve
@@ -123,12 +125,14 @@ class Security:
         """Whether a balanced change at the units, the links, the bids or the other `movers` changes a flow."""
         bids = self.market.bids.nodes[self.market.bids.takes_part]
         points = np.concatenate([self._grid.unit_points[self.market.system.inputs.has_output], movers])
-        points = np.append(bids[bids < len(factors)], points)
-        level = np.zeros(len(self._grid.buses))
-        level[event.island[points]] = factors[points]
-        relative = factors - level[event.island]
-        effects = [relative[points], self._grid.link_points @ relative, self._grid.node_points[bids] @ relative]
-        return bool(np.abs(np.concatenate(effects)).max(initial=0) > _NO_EFFECT)
+        controls = sparse.vstack([placing(points, len(factors)), self._grid.link_points, self._grid.node_points[bids]])
+        # No change has an effect if one level for each island accounts for the factor of every control.
+        by_island = (
+            controls @ placing(np.unique(event.island, return_inverse=True)[1], len(np.unique(event.island)))
+        ).toarray()
+        effects = controls @ factors
+        levels = np.linalg.lstsq(by_island, effects)[0]
+        return bool(np.abs(effects - by_island @ levels).max(initial=0) > _NO_EFFECT)
 
     def check_flows(
         self, event: Event, intervals: Ints, flows_mw: Floats, shares: Floats, movers: Ints | None = None

@@ -8,6 +8,8 @@ from simulator.clearing.part import Frame, Part
 from simulator.solver.model import ABSENT
 from simulator.system.units import whole_intervals
 
+_NEVER = 10**6  # intervals
+
 
 class Commitment(Part):
     """Only `online` is integer: the rows make starts and stops whole too. The window must begin at slot 0."""
@@ -34,23 +36,29 @@ class Commitment(Part):
 
     def _add_minimum_times(self) -> None:
         model, units, before, online = self.model, self._units, self._before, self._energy.online
-        for name, hours, event, sign in (
-            ("min_up", units.min_up_h, self.start, -1.0),
-            ("min_down", units.min_down_h, self.stop, 1.0),
+        # A unit that schedules itself starts whatever outage is coming, so there the outage ends its minimum up time.
+        slot = np.arange(len(online))[:, None]
+        is_cut = (self._conditions.available == 0) & self._conditions.instructions.must_run.any(axis=0)
+        since_cut = slot - np.maximum.accumulate(np.where(is_cut, slot, -_NEVER))
+        min_up, min_down = (whole_intervals(hours, self._hours_each) for hours in (units.min_up_h, units.min_down_h))
+        for name, intervals, event, sign in (
+            ("min_up", np.minimum(min_up, since_cut), self.start, -1.0),
+            ("min_down", min_down, self.stop, 1.0),
         ):
             rows = model.add_rows(name, self._axes, self._can_change, upper=max(sign, 0.0))
             model.add_terms(rows, (sign, online))
-            self._add_past(rows, 1.0, event, 0, np.maximum(whole_intervals(hours, self._hours_each), 1))
+            self._add_past(rows, 1.0, event, 0, np.maximum(intervals, 1))
         left_h = np.where(before.online, units.min_up_h, units.min_down_h) - before.hours
-        is_held = (np.arange(len(online))[:, None] < whole_intervals(left_h, self._hours_each)) & ~before.is_free
+        is_held = (slot < whole_intervals(left_h, self._hours_each)) & ~before.is_free
         is_available = self._conditions.available > 0
         must_run = is_held & before.online & np.logical_and.accumulate(is_available)
         model.columns.bound(online, must_run, is_available & ~(is_held & ~before.online))
 
     def _add_past(self, rows: Ints, coefficient: float, events: Ints, least: Ints | int, beyond: Ints) -> None:
         """Add each unit's events of `least` up to `beyond` intervals earlier."""
-        for lag in range(min(len(rows), beyond[(rows != ABSENT).any(axis=0)].max(initial=0))):
-            counts = coefficient * ((least <= lag) & (lag < beyond))
+        beyond = np.broadcast_to(beyond, rows.shape)
+        for lag in range(min(len(rows), beyond[rows != ABSENT].max(initial=0))):
+            counts = coefficient * ((least <= lag) & (lag < beyond[lag:]))
             self.model.add_terms(rows[lag:], (counts, events[: len(rows) - lag]))
 
     def _add_warm_starts(self) -> None:

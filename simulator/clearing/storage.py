@@ -74,6 +74,7 @@ class Storage(Part):
         last = min(window.first + window.count, len(levels.target_mwh)) - 1
         model.rows.lower[self._targets] = np.where((window.at == last)[:, None], levels.target_mwh[last], -np.inf)
         model.columns.upper[self._charge], model.rows.upper[self._discharge] = self._power_mw()[0], np.inf
+        self._times_held = np.zeros(len(self._reservoirs.unit), dtype=int)
         low_mw, high_mw = (mw[window.at][:, self._reservoirs.unit] for mw in self._ranges_mw())
         is_forced = np.stack([(low_mw > 0) | ~self._reservoirs.is_storage, high_mw < 0], axis=-1)  # by a series
         model.columns.upper[self._overdraft] = np.where(is_forced, np.inf, 0.0)
@@ -103,13 +104,23 @@ class Storage(Part):
     def extend(self, solution: Solution, point_mw: Floats) -> bool:
         window, mw = self.frame.window, solution.values[self._output]
         does_both = (solution.values[self._charge] > np.maximum(-mw, 0) + TOLERANCE_MW) & ~self._has_direction
-        if window.schedule:  # the interval that binds keeps to the way that it went on balance
-            does_both[window.slots[1:]] = False
-            self.model.columns.upper[self._charge[does_both & (mw > 0)]] = 0.0
-            self.model.rows.upper[self._discharge[does_both & (mw <= 0)]] = 0.0
-        elif does_both.any():
+        if window.schedule:
+            return self._hold_to_one_direction(mw[window.slots[0]], does_both[window.slots[0]])
+        if does_both.any():
             self._add_directions(does_both)
         return bool(does_both.any())
+
+    def _hold_to_one_direction(self, mw: Floats, does_both: Bools) -> bool:
+        """The interval that binds keeps to the way that it went on balance. If it then idles, it tries the other."""
+        model, slot = self.model, self.frame.window.slots[0]
+        turns = (self._times_held == 1) & (np.abs(mw) < TOLERANCE_MW)
+        holds = does_both & (self._times_held == 0) | turns
+        charge, discharge = self._charge[slot, holds], self._discharge[slot, holds]
+        discharges = np.where(turns[holds], model.columns.upper[charge] > 0, mw[holds] > 0)
+        model.columns.upper[charge] = np.where(discharges, 0.0, self._power_mw()[0][slot, holds])
+        model.rows.upper[discharge] = np.where(discharges, np.inf, 0.0)
+        self._times_held += holds
+        return bool(holds.any())
 
     def _add_directions(self, where: Bools) -> None:
         model, (charge_mw, discharge_mw) = self.model, self._power_mw()
