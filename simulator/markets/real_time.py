@@ -95,6 +95,7 @@ class _Dispatcher:
         forecast = system.forecast("real_time", self._horizon)
         self._forecast = following_day_ahead(system, forecast, system.study.intervals_of(day), read)
         self._mitigation = Mitigation(system, rows) if system.study.mitigation else None
+        self._follows_pricing = follows_pricing
         if follows_pricing:
             forecast.offers.mitigate(read("pricing/mitigated_offers"), self._horizon, system.case.names("generators"))
         self.outages = system.outages(self._horizon)
@@ -124,10 +125,13 @@ class _Dispatcher:
                 break
             solution = relieved
         assert self.clearing is not None
-        if self._mitigation:
-            window = self.clearing.frame.window
-            if self._mitigation.lower_offers(self.clearing, solution, window.slots[:1], 1, self._relaxation(window)):
-                solution = self._solve(now, before)
+        window = self.clearing.frame.window
+        # A second round of tests doubles the time, and with no offer above cost it could change nothing.
+        if self._mitigation and (not self._follows_pricing or is_marked_up(window)[window.slots[0]].any()):
+            is_changed = self._mitigation.lower_offers(
+                self.clearing, solution, window.slots[:1], 1, self._relaxation(window)
+            )
+            solution = self._solve(now, before) if is_changed else solution
         self.record["dispatches"] += 1
         self.record["with_integers"] += int(self.clearing.model.is_integer.any())
         self.record["gap"] = max(self.record["gap"], self._last.gap)

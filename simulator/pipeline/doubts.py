@@ -84,26 +84,25 @@ class _Prices:
             ("a relaxed limit", "areas", "violation_mw"),
             ("a reserve shortage", "requirements", "shortage_mw"),
             ("a reserve shortage", "responses", "shortage_mw"),
-            ("a release of held reserves", "reserves", "released_mw"),
         ):
             rows = self._folder.table(f"{self._stage}/{table}", ["time", column], pc.abs(pc.field(column)) > _LEAST_MW)
             found[cause] |= set(rows["time"])
-        spreads = [rows["most"] - rows["least"] for rows in self._by_day.values()]
-        apart = {time for spread in spreads for time in spread.index[spread > self._study.penalties.transmission / 2]}
-        found["a link that gave way"] = apart & set(link_shortfalls(self._folder, self._stage)["time"])
-        found["a missed final_mwh"] = self._set_by_storage_targets()
+        released = self._folder.table(
+            f"{self._stage}/reserves", ["time", "released_mw"], pc.field("released_mw") > _LEAST_MW
+        )
+        found["a release of held reserves"] = self._shown_in_prices(released, self._study.release_price)
+        short = link_shortfalls(self._folder, self._stage)
+        found["a link that gave way"] = self._shown_in_prices(short, self._study.penalties.transmission)
+        if self._market == "day_ahead":
+            penalty = self._study.storage_target_price
+            valued = self._folder.table("day_ahead/storage", where=pc.abs(pc.field("price") - penalty) < _A_CENT)
+            found["a missed final_mwh"] = self._shown_in_prices(valued, penalty)
         return {cause: times for cause, times in found.items() if times}
 
-    def _set_by_storage_targets(self) -> set[pd.Timestamp]:
-        """Where storage values its energy at the penalty, and the price has risen toward that."""
-        penalty = self._study.storage_target_price
-        if self._market != "day_ahead":
-            return set()
-        valued = self._folder.table(
-            "day_ahead/storage", ["time", "price"], pc.abs(pc.field("price") - penalty) < _A_CENT
-        )
-        dear = {time for rows in self._by_day.values() for time in rows.index[rows["most"] > penalty / 2]}
-        return dear & set(valued["time"])
+    def _shown_in_prices(self, rows: pd.DataFrame, penalty: float) -> set[pd.Timestamp]:
+        """The times of those rows at which prices reach toward the penalty. It can be paid with no effect on them."""
+        spans = [day["most"].clip(lower=0) - day["least"].clip(upper=0) for day in self._by_day.values()]
+        return {time for span in spans for time in span.index[span > penalty / 2]} & set(rows["time"])
 
     def _settled_in(self, times: set[pd.Timestamp]) -> float:
         """The greater of what the market paid and what it charged in those intervals, for energy and capacity."""
