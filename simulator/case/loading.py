@@ -97,6 +97,7 @@ def _lay_tables(layer: Case, case: Case) -> None:
         case.tables[name] = lay_over(TABLES[name], case[name], rows) if name in case.tables else rows
     case.files += layer.files
     case.notes += layer.notes
+    case.warnings += layer.warnings
 
 
 def _lay_series(layer: Case, case: Case) -> None:

@@ -257,7 +257,7 @@ _TABLES = (
         _reference("generator", "generators"),
         _number("daily_mwh", "The most in a trading day. A series gives it at the day's start.", least=0),
     )),
-    Table("areas", "Balancing areas. The load of each bears the uplift and the real-time offset of its own resources.", ("area",), columns=(
+    Table("areas", "Balancing areas. Each bears its own uplift and real-time offset.", ("area",), columns=(
         _name("area", "An `area` of `buses`."),
         Column("min_export_mw", "number", "The least net export. Empty: no limit."),
         Column("max_export_mw", "number", "The most. Empty: no limit."),

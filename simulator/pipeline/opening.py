@@ -46,7 +46,7 @@ def open_case(source: str, assignments: list[str]) -> OpenCase:
     is_for_capacity = bool(len(whole["scenarios"]) or study.capacity.samples)
     lacks_offers = "offers" not in unreadable and whole["offers"].empty and (not is_study or is_for_capacity)
     unreadable |= {"offers"} if lacks_offers else set()
-    case = replace(whole, series=dict(whole.series), notes=list(whole.notes))
+    case = replace(whole, series=dict(whole.series), notes=list(whole.notes), warnings=list(whole.warnings))
     check_tables(case, unreadable, problems)
     check_series(case, study, unreadable, problems)
     whole.report_gaps(problems)

@@ -24,7 +24,7 @@ class Summary:
     constraints: pd.DataFrame  # by element and contingency, dearest first: `hours`, `rent`, `crr_payout`, `shortfall`
     awarded_mw: float  # the mean over the months sold
     warnings: list[str]  # of what was shed, relaxed or left unproved
-    doubts: list[str]  # of prices and uplift that look wrong
+    doubts: list[str]  # of inputs, prices and uplift that look wrong
     notes: list[str]
 
 
@@ -52,7 +52,7 @@ def summary_of(folder: RunFolder) -> Summary:
         + _solve_warnings(folder, study)
         + _auction_warnings(folder)
         + _seam_warnings(folder),
-        doubts=_earlier_rules(manifest) + doubts_about(folder, study),
+        doubts=[*manifest.get("warnings", []), *_earlier_rules(manifest)] + doubts_about(folder, study),
         notes=manifest["notes"],
     )
 

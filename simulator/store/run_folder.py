@@ -102,6 +102,7 @@ class RunFolder:
             "name": name,
             "study": study.model_dump(mode="json", exclude_none=True),
             "notes": [*case.notes, *notes],
+            "warnings": list(dict.fromkeys(case.warnings)),
         }
         sources = case.file_hashes
         described |= {"sources": sources} | ({"gap": str(case.stopping_gap)} if case.stopping_gap else {})
