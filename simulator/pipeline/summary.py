@@ -52,7 +52,7 @@ def summary_of(folder: RunFolder) -> Summary:
         + _solve_warnings(folder, study)
         + _auction_warnings(folder)
         + _seam_warnings(folder),
-        doubts=[*manifest.get("warnings", []), *_earlier_rules(manifest)] + doubts_about(folder, study),
+        doubts=[*manifest.get("warnings", []), *_earlier_rules(manifest), *doubts_about(folder, study)],
         notes=manifest["notes"],
     )
 
