@@ -9,6 +9,8 @@ from simulator.clock import Spans
 from simulator.results.rows import Rows
 from simulator.solver.model import Solution
 
+_URGENCY = 10  # times the dearest penalty, so that a self-schedule outweighs the overloads that it causes
+
 
 class OnlineMinimums(Part):
     """Its rows hold only integers, so they set no price. They are soft, as an outage may forbid them."""
@@ -52,7 +54,8 @@ class OnlineMinimums(Part):
         is_sure = np.logical_and.accumulate(conditions.available > 0)
         model.columns.lower[online[must_run & is_sure]] = 1.0
         axes, urged = (self.frame.slots, self.system.units.names), must_run & ~is_sure
-        cost = self.system.study.penalties.unserved * conditions.pmax_mw
+        penalties = self.system.study.penalties
+        cost = _URGENCY * max(penalties.unserved, penalties.transmission) * conditions.pmax_mw
         missed = model.add_columns("self_schedule_missed", axes, urged, cost=cost)
         model.add_terms(model.add_rows("must_run", axes, urged, lower=1.0), (1.0, online), (1.0, missed))
 

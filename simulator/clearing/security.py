@@ -127,8 +127,10 @@ class Security(Part):
                 self._beyond_help += [
                     (slots[at], limit, flow_mw[at], pairs.limit_mw[pair]) for at in np.flatnonzero(over)
                 ]
-                # Contingencies that leave this flow as it is leave it beyond help too.
-                excess_mw[np.ix_(np.abs(pairs.flow_mw - flow_mw).max(axis=1) < _NO_EFFECT, over)] = 0.0
+                excess_mw[pair, over] = 0.0
+                # On a spur, so are the contingencies that leave the flow as it is. Elsewhere that may be chance.
+                if not self.can_affect(state.flow_factors(limit.element, BASE)[0], state.topology):
+                    excess_mw[np.ix_(np.abs(pairs.flow_mw - flow_mw).max(axis=1) < _NO_EFFECT, over)] = 0.0
                 continue
             is_new = over & (self.frame.nodal.rows[watched.key, slots] == ABSENT)
             excess_mw[pair, over] = excess_mw[:, is_new] = 0.0
