@@ -75,6 +75,7 @@ class Market:
         pmin_mw = np.minimum(pmin_mw * np.where(pmin_mw < 0, available, 1.0), pmax_mw)
         if not self.is_corrected:
             return available, (pmin_mw, pmax_mw), bids
+        available = available * ~(system.committable & (series("pmax_mw") == 0) & (series("pmin_mw") >= 0))
         closed = system.left(outages, "branch", times, self.minutes) > 0
         tripped, barred = cut_off(system, closed, (pmin_mw, pmax_mw), series("load_mw"), bids)
         bids.most_mw *= ~barred

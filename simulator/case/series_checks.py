@@ -69,11 +69,12 @@ def _check_ranges(case: Case, study: Study, market: str, minutes: int, problems:
     whole = Intervals.between(study.begins, case.data_ends(market, study.lookahead_ends), minutes)
     names = case.names("generators")
     is_open, is_offered = names.isin(list(file_of)), names.isin(case["offers"]["generator"])
+    is_committable = case["generators"]["committable"].to_numpy(dtype=bool)  # a maximum of 0 turns those off
     for intervals in whole.in_parts(_MINUTES_AT_ONCE // minutes) if file_of else ():
         pmin_mw, pmax_mw = (case.values(market, name, intervals) for name in ("pmin_mw", "pmax_mw"))
         for unit in np.flatnonzero(is_open & ~is_offered & pmax_mw.any(axis=0)):
             problems.add(file_of[names[unit]], "has capacity here but no offer in offers", column=names[unit])
-        is_inverted = (pmin_mw > pmax_mw + 1e-9) & is_open
+        is_inverted = (pmin_mw > pmax_mw + 1e-9) & is_open & ~(is_committable & (pmax_mw == 0))
         for unit in np.flatnonzero(is_inverted.any(axis=0)):
             at, is_open[unit] = is_inverted[:, unit].argmax(), False
             time = intervals.times[at].tz_convert(study.timezone)

@@ -48,6 +48,8 @@ def conditions_in(run: Run, market: str, intervals: Intervals) -> list[Condition
         available, offers = shares_left(run, now, "generator"), _offers(run, market, time)
         pmin_mw, pmax_mw = {}, {}
         for unit, least, most in zip(units, least_mw, most_mw, strict=True):
+            if run.is_corrected and units[unit].committable and most == 0 and least >= 0:
+                available[unit] = 0.0
             left, offered_mw = available[unit], offers[unit][-1].to_mw
             pmax_mw[unit] = min(most * left, offered_mw) if left else 0.0
             pmin_mw[unit] = min(least * left if least < 0 else least, pmax_mw[unit])

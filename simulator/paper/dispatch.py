@@ -100,7 +100,9 @@ class _Neighbours:
         return min(ceiling_mw, last_mw(unit, minutes, pmin_mw) + ramping_mw)
 
     def _is_out(self, name: str, time: pd.Timestamp) -> bool:
-        """An outage needs no ramp down."""
+        """An outage needs no ramp down, and nor does a maximum of 0."""
+        if self._run.is_corrected and time in self._conditions and self._range(name, time)[1] == 0:
+            return True
         outages = known_outages(self._run, self._market, self._run.day_of(self._time))
         return any(
             row.generator == name and not row.available and touches(row, time, time + self._step) for row in outages

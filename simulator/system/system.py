@@ -127,9 +127,13 @@ class System:
         )
 
     def _left(self, forecast: Conditions, outages: Outages, known: Bools) -> tuple[Floats, Floats, Floats]:
-        """What the known outages leave: the share of each branch, the share of each unit, and the MW of each bid."""
+        """What the known outages leave: the share of each branch, the share of each unit, and the MW of each bid.
+
+        A committable unit with a maximum of 0 is out too.
+        """
         branches_left = outages.left(outages.branch, len(self.grid.from_bus), forecast.intervals, known)
         available = outages.left(outages.generator, len(self.units.names), forecast.intervals, known)
+        available = available * ~(self.units.committable & (forecast.pmax_mw == 0) & (forecast.pmin_mw >= 0))
         tripped, barred = self.islands.cut_off(
             branches_left > 0, *_derated(forecast, available), forecast.load_mw, forecast.bids.mw
         )
