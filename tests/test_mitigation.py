@@ -116,3 +116,46 @@ def test_an_instructed_fall_saves_no_less_than_its_cost(study):
         **WIDE,
     )
     assert (total(results, "exceptional_uplift"), total(results, "uplift")) == near((50 * (55 - 20), 0))
+
+
+def slow(committable, initial_mw=0):
+    """G ramps by 60 MW an hour."""
+    return f"""generator,bus,pmax_mw,pmin_mw,committable,owner,initial_mw,ramp_mw_per_min
+        | FAR,A,500,0,false,far,, | G,B,500,120,{committable},local,{initial_mw},1"""
+
+
+def test_a_unit_that_is_always_online_recovers_only_its_cost(study):
+    assert total(pocket(study, {"hours": 1}, generators=slow("false", 120)), "uplift") == near(AT_COST)
+
+
+def test_a_unit_that_begins_the_day_too_high_to_stop_recovers_only_its_cost(study):
+    results = pocket(study, {"hours": 4}, generators=slow("true", 300), loads="load,bus,mw | L,B,300", **WIDE)
+    assert total(results, "uplift") == near((240 + 180 + 120) * (55 - 20))
+
+
+def test_the_ramp_up_to_a_failed_test_is_mitigated_before_midnight(study):
+    # The pocket needs 180 MW of G at midnight, so G starts at 23:00 with 120 MW.
+    load = series(L=[90] * 23 + [130, 280])
+    results = pocket(study, {"hours": 25, "day_ahead": {"gap": 0}}, generators=slow("true"), day_ahead__load_mw=load)
+    assert results["settlement/days"]["uplift"].iloc[0] == near(AT_COST)
+
+
+def test_the_ramp_down_from_a_failed_test_does_not_make_the_market_overload_the_line(study):
+    # On its offer, the 240, 180 and 120 MW that follow G's 300 MW would cost more than the line's penalty.
+    tables = {"generators": slow("true", 240), "day_ahead__load_mw": series(L=[400, 250, 200, 130, 90])}
+    assert total(pocket(study, {"hours": 5}, **tables), "violation_mwh") == 0
+
+
+def test_the_only_supplier_of_an_areas_reserve_recovers_only_its_cost(study):
+    tables = {
+        "reserve_products": "product,requirement_mw,minutes,direction,area | spin,100,10,up,east",
+        "reserve_offers": "generator,product,mw,price | G,spin,150,0",
+    }
+    assert total(pocket(study, {"hours": 1}, **WIDE, **tables), "uplift") == near(AT_COST)
+
+
+def test_a_unit_cannot_raise_its_offer_once_residual_commitment_has_chosen_it(study):
+    raised = {"step_minutes": 60, "bid_changes": [{"generators": ["G"], "multiply": 20}]}
+    tables = WIDE | {"offers": "generator,to_mw,price | FAR,500,20 | G,500,55"}
+    results = pocket(study, {"hours": 1, "residual": {"load_factor": 2.6}, "real_time": raised}, **tables)
+    assert total(results, "uplift") == near(AT_COST)

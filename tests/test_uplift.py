@@ -153,3 +153,19 @@ def test_an_instruction_is_paid_only_for_what_differs_from_the_schedule(study):
     assert set(rows(results, "settlement/instructions")["moved_mw"].round(6)) == {10}
     assert total(results, "exceptional_uplift") == near(2 * 10 * (1000 - 20))
     assert total(results, "uplift") == near(START + 2 * (NO_LOAD + AT_MINIMUM))
+
+
+def test_the_ramp_down_from_a_self_schedule_is_the_units_own(study):
+    """G gives 300 MW in one hour, and so 240, 180 and 120 MW in the three hours after it."""
+    results = study(
+        {"hours": 4, "real_time": {"step_minutes": 60, "lookahead_steps": 4}},
+        **ONE_BUS
+        | {
+            "generators": "generator,bus,pmax_mw,ramp_mw_per_min | BASE,A,900, | G,A,300,1",
+            "offers": "generator,to_mw,price | BASE,900,20 | G,300,100",
+            "loads": "load,bus,mw | L,A,400",
+            "self_schedules": "generator,mw,end | G,300,2020-07-06 01:00",
+        },
+    ).audited()
+    assert total(results, "day_ahead_cost") == near(840 * 100 + (1600 - 840) * 20)
+    assert total(results, "uplift") == near(0)

@@ -13,7 +13,7 @@ from simulator.audit.funding import Funding
 from simulator.audit.market import Market
 from simulator.audit.market_checks import Checked
 from simulator.audit.reach import placed
-from simulator.audit.uplift import MitigatedUntil, Uplift
+from simulator.audit.uplift import Uplift
 from simulator.results.rules import FIRST_RULES
 from simulator.study.settings import MARKET_OF
 
@@ -24,12 +24,10 @@ _NIL = 1e-9
 class Ledger:
     """*Resources* are the units, the loads, then the bids. `revenue` is [interval of the last market, resource]."""
 
-    def __init__(
-        self, stages: list[Checked], adequacy: Adequacy, funding: Funding, mitigated_until: MitigatedUntil
-    ) -> None:
+    def __init__(self, stages: list[Checked], adequacy: Adequacy, funding: Funding) -> None:
         day = str(stages[0].market.day)
         self.is_corrected = stages[0].market.system.folder.rules("settlement", day) > FIRST_RULES
-        self._uplift = Uplift(stages, mitigated_until) if self.is_corrected else None
+        self._uplift = Uplift(stages) if self.is_corrected else None
         stages = [one for one in stages if one.market.name != "residual"]
         self._day_ahead, self.last = stages[0].market, stages[-1].market
         self._priced = [stages[0], *[one for one in stages if one.market.is_real_time][:1]]

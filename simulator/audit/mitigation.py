@@ -30,16 +30,17 @@ def check_mitigation(market: Market) -> None:
     competitive = np.minimum(
         *(np.where(some, one["competitive_lmp"], np.inf) for some, one in zip(lifted, (first, relaxed), strict=True))
     )
-    is_minimum = (offers.from_mw.clip(0) < market.pmin_mw[..., None]) & _held_online(market, lifted[0] | lifted[1])[
-        ..., None
-    ]
-    is_due = (is_minimum & (offers.price > cost + _LEAST)).any(axis=(1, 2)) | np.isin(
+    is_lifted = lifted[0] | lifted[1]
+    is_held = (offers.from_mw.clip(0) < market.pmin_mw[..., None]) & _held_online(market, is_lifted)[..., None]
+    is_held |= _held_by_ramp(market, is_lifted)[..., None]
+    is_due = (is_held & (offers.price > cost + _LEAST)).any(axis=(1, 2)) | np.isin(
         market.times, market.sheets["pivotal_tests"]["time"]
     )
+    is_due |= first.present.any(axis=1) & _could_ramp_for_lookahead(market).any(axis=1)
     first.never(_CHECK, first.present != is_due[:, None], "there must be a row for each unit in each interval tested")
     competitive = np.minimum(
         competitive[..., None],
-        np.where(is_minimum & is_due[:, None, None], first["competitive_lmp"][..., None], np.inf),
+        np.where(is_held & is_due[:, None, None], first["competitive_lmp"][..., None], np.inf),
     )
     caps = np.maximum(cost, competitive)
     lowered = np.nonzero((offers.price > caps + _LEAST) & (offers.to_mw > offers.from_mw))
@@ -90,6 +91,30 @@ def _held_online(market: Market, is_lifted: Bools) -> Bools:
     for hour, unit in np.argwhere(held | is_lifted).tolist():
         held[hour + 1 : hour + math.ceil(market.system.inputs.unit("min_up_h")[unit] - 1e-9), unit] = True
     return held & market.system.committable
+
+
+def _ramps(market: Market, column: str, hours: Floats) -> Bools:
+    """[hour, unit]: whether that many hours of ramp fall short of its capacity."""
+    if market.is_real_time or not market.is_corrected:
+        return np.zeros(market.pmax_mw.shape, dtype=bool)
+    return (hours[:, None] > 0) & (60 * hours[:, None] * market.system.inputs.unit(column, np.inf) < market.pmax_mw)
+
+
+def _could_ramp_for_lookahead(market: Market) -> Bools:
+    return _ramps(market, "ramp_mw_per_min", np.arange(len(market.times), 0.0, -1))
+
+
+def _held_by_ramp(market: Market, is_lifted: Bools) -> Bools:
+    """[interval, unit]. The look-ahead's tests are not stored, so an offer lowered for them is taken as due."""
+    lowered, held = market.sheets["mitigated_offers"], np.zeros(is_lifted.shape, dtype=bool)
+    held[lowered.positions("time", market.times), lowered.positions("resource", market.system.grid.units)] = True
+    held &= _could_ramp_for_lookahead(market)
+    for hour in np.flatnonzero(is_lifted.any(axis=1)).tolist():
+        after = np.arange(len(held), dtype=float) - hour
+        held |= is_lifted[hour] & (
+            _ramps(market, "ramp_down_mw_per_min", after) | _ramps(market, "ramp_mw_per_min", -after)
+        )
+    return held
 
 
 class _Tests:

@@ -62,6 +62,16 @@ class Reserves:
         )
         self.is_backed_in_full = self._backing_left_mw.min(axis=2, initial=np.inf) < MW
 
+    def is_pivotal_in_an_area(self) -> Bools:
+        """[unit]: it holds reserve for an area that needs its three largest owners' capacity."""
+        market, owners = self.market, self.market.system.inputs["generators"]["owner"].to_numpy()
+        found, most_mw = np.zeros(len(owners), dtype=bool), market.series("pmax_mw").max(axis=0).clip(0)
+        for row in np.flatnonzero(~self._in_area.all(axis=1)).tolist():
+            could_mw = pd.Series(most_mw * (self._counts[row] & self.is_offered).any(axis=1))
+            if could_mw.groupby(owners).sum().sort_values().iloc[:-3].sum() < self._stated_mw[:, row].max():
+                found |= ((self.mw > 1e-5) & self._counts[row]).any(axis=(0, 2))
+        return found
+
     def _stands_in_for(self) -> Bools:
         """[requirement, product]"""
         own = pd.Index(self.products).get_indexer(self._table["product"])[:, None]

@@ -27,7 +27,6 @@ from simulator.audit.settlement import check_settlement
 from simulator.audit.system import System
 from simulator.audit.times import day_begins, day_times, days_by_month, study_ends
 from simulator.audit.units import State, checked_outages, checked_plan, initial_state
-from simulator.audit.uplift import MitigatedUntil
 from simulator.errors import InputError, StoreError
 from simulator.store.files import Files, files_at
 from simulator.store.run_folder import MANIFEST, VERDICT
@@ -149,7 +148,6 @@ class _Markets:
     def __init__(self, system: System) -> None:
         self._system, self._drawn = system, None
         self._states = dict.fromkeys(system.study.minutes_by_stage, initial_state(system))
-        self.mitigated_until: MitigatedUntil = {}
 
     def check(self, day: date) -> list[Checked]:
         system, handed_on = self._system, self._states
@@ -196,7 +194,7 @@ def _audit_month(system: System, markets: _Markets, month: str, days: list[date]
             digest.add(checked[0])
         if settling:
             with _stopping_at_damage(folder, f"settlement/*/{day}.parquet"):
-                check_settlement(checked, *settling, markets.mitigated_until)
+                check_settlement(checked, *settling)
     with _stopping_at_damage(folder, f"history/*/{month}.parquet"):
         if settings.history_users and isinstance(settings.history, int):
             digest = _simulated_history(system, month, settings.history)

@@ -14,18 +14,17 @@ from simulator.audit.market_checks import Checked
 from simulator.audit.rights import Rights
 from simulator.audit.sheet import Sheet
 from simulator.audit.times import shown
-from simulator.audit.uplift import MitigatedUntil
 from simulator.results.schema import CAUSES
 
 
-def check_settlement(markets: list[Checked], rights: Rights, funding: Funding, mitigated_until: MitigatedUntil) -> None:
+def check_settlement(markets: list[Checked], rights: Rights, funding: Funding) -> None:
     day_ahead = markets[0].market
     stored = {
         name: rights.system.folder.sheet(f"settlement/{name}", str(day_ahead.day))
         for name in ("ledger", "adequacy", "parties", "days", "instructions", "areas")
     }
     adequacy = Adequacy(markets[0], rights)
-    ledger, by_constraint = Ledger(markets, adequacy, funding, mitigated_until), adequacy.table()
+    ledger, by_constraint = Ledger(markets, adequacy, funding), adequacy.table()
     stored["ledger"].matches("ledger", ledger.lines, KEYS, ["amount", "mwh"])
     _check_accounts(stored["ledger"])
     keys = ["time", "kind", "element", "contingency"]

@@ -5,22 +5,34 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from simulator.arrays import Bools, Floats, Ints
+from simulator.arrays import Bools, Floats
 from simulator.audit.market import Market
 from simulator.audit.market_checks import Checked
 from simulator.audit.own_course import OwnCourse, is_fixed
-from simulator.audit.times import MINUTE
 from simulator.study.settings import MARKET_OF
 
 _NIL = 1e-5
 _LEAST_LIFT = 1e-3
-MitigatedUntil = dict[tuple[str, int], int]  # by market and unit
+
+
+def _failed(market: Market) -> Bools:
+    first, lowered = market.sheets["first_pass"], market.sheets["mitigated_offers"]
+    lifted = first["resource"][first["lmp"] - first["competitive_lmp"] > _LEAST_LIFT]
+    return np.isin(market.system.grid.units, list({*lifted, *lowered["resource"]}))
+
+
+def _is_held(stage: Checked) -> Bools:
+    """[unit]: it began the day unable to stop within the hour."""
+    before, unit = stage.units.before, stage.market.system.inputs.unit
+    stop_mw = np.where(np.isnan(unit("stop_mw")), 60 * unit("ramp_down_mw_per_min", np.inf), unit("stop_mw"))
+    is_too_high = before.mw[0] > np.maximum(stop_mw, stage.market.series("pmin_mw")[0]) + _NIL
+    return before.online[0] & ~np.isnan(before.mw[0]) & (is_too_high | (before.hours[0] < unit("min_up_h") - 1e-6))
 
 
 class Uplift:
-    """`mitigated_until` is carried from day to day. Arrays are [interval of the last market, unit]."""
+    """Arrays are [interval of the last market, unit]."""
 
-    def __init__(self, stages: list[Checked], mitigated_until: MitigatedUntil) -> None:
+    def __init__(self, stages: list[Checked]) -> None:
         by_name = {one.market.name: one for one in stages}
         self._day_ahead = stages[0]
         self._last = by_name.get("real_time", stages[0])
@@ -31,7 +43,7 @@ class Uplift:
         self._lmp = self._priced.market.lmp[:, system.grid.unit_points]
         self._is_eligible = ~np.isin(system.grid.units, system.inputs.names("storage"))
         self._moves = self._instructed_moves()
-        self._is_mitigated = self._mitigated([self._day_ahead, planned, self._priced, self._last], mitigated_until)
+        self._is_mitigated = self._mitigated(planned)
 
     def _instructed_moves(self) -> dict[str, tuple[Floats, Floats, Floats, Bools]]:
         """By reason: the output from and to, the cost of the commitment added, and where there is any of those."""
@@ -63,32 +75,18 @@ class Uplift:
             for reason, (start_mw, end_mw, cost) in moves.items()
         }
 
-    def _mitigated(self, stages: list[Checked], until: MitigatedUntil) -> dict[str, Bools]:
-        """[unit], by market."""
-        units, min_up_h = self._system.grid.units, self._system.inputs.unit("min_up_h")
-        moved = np.nonzero(np.any([move[-1] for move in self._moves.values()], axis=0))
-        marks: list[tuple[str, Market, Ints, Ints]] = [("real_time", self._last.market, moved[0], moved[1])]
-        for market in (one.market for one in stages):
-            first = market.sheets["first_pass"]
-            for sheet in (
-                first.where(first["lmp"] - first["competitive_lmp"] > _LEAST_LIFT),
-                market.sheets["mitigated_offers"],
-            ):
-                name = "day_ahead" if market.name == "day_ahead" else "real_time"
-                marks.append((name, market, sheet.positions("time", market.times), sheet.positions("resource", units)))
-        for name, market, intervals, marked in marks if self._system.study.mitigation else ():
-            for unit in set(marked.tolist()):
-                ends = (
-                    market.times[intervals[marked == unit].max()]
-                    + (market.minutes + round(60 * min_up_h[unit])) * MINUTE
-                )
-                until[name, unit] = max(until.get((name, unit), ends), ends)
-        begins = self._day_ahead.market.times[0]
-        in_day_ahead, in_real_time = (
-            np.array([until.get((name, unit), begins) > begins for unit in range(len(units))])
-            for name in ("day_ahead", "real_time")
-        )
-        return {"day_ahead": in_day_ahead, "real_time": in_day_ahead | in_real_time}
+    def _mitigated(self, planned: Checked) -> dict[str, Bools]:
+        """[unit], by market. It counts only with mitigation on."""
+        first, last = self._day_ahead, self._last
+        day_ahead = ~self._system.committable | _is_held(first) | _failed(first.market)
+        day_ahead |= first.reserves.is_pivotal_in_an_area()
+        pmin_mw, each = first.market.series("pmin_mw"), self._own.repeated
+        is_raised = last.market.given_offers.area(each(pmin_mw)) > each(first.market.given_offers.area(pmin_mw)) + 1e-3
+        later = [_failed(one.market) for one in (planned, self._priced, last)]
+        later += [move[-1].any(axis=0) for move in self._moves.values()]
+        later += [_is_held(last), self._priced.reserves.is_pivotal_in_an_area()]
+        later += [(is_raised & self._own.planned & ~self._own.scheduled).any(axis=0)]
+        return {"day_ahead": day_ahead, "real_time": day_ahead | np.any(later, axis=0)}
 
     def _cost(self, market: Market, lmp: Floats, from_mw: Floats, to_mw: Floats) -> Floats:
         """$ an hour for a change of output. The outputs may be of shorter intervals than the market's."""
@@ -124,6 +122,16 @@ class Uplift:
             found[hour : hour + int(np.ceil(min_up_h[unit] - 1e-9)), unit] = True
         return found & market.online
 
+    def _self_supplied_mw(self) -> Floats:
+        """[hour, unit]: its own minimum, and the ramp down from that."""
+        market = self._day_ahead.market
+        mw = market.pmin_mw * self._self_committed()
+        for hour in range(1, len(mw)):
+            forced_mw = np.minimum(mw[hour - 1] - self._day_ahead.units.fall_mw, market.output_mw[hour])
+            is_forced = (forced_mw > market.pmin_mw[hour] + _NIL) & (forced_mw > _NIL)
+            mw[hour, is_forced] = forced_mw[is_forced]
+        return mw
+
     def losses(self, corrective: list[Floats]) -> dict[str, Floats]:
         """[unit], by column of `settlement/uplift`. `corrective` is each market's payment, [interval, unit]."""
         own, first, last = self._own, self._day_ahead.market, self._last.market
@@ -133,7 +141,7 @@ class Uplift:
             each(first.lmp[:, first.system.grid.unit_points]),
             each(first.output_mw),
         )
-        self_mw = each(first.pmin_mw) * is_own
+        self_mw = each(self._self_supplied_mw())
         delivered_mw, unsold_mw = (
             np.median([self_mw, own.mw, scheduled_mw], axis=0),
             (each(first.units["surplus_mw"]) - self_mw).clip(0),

@@ -71,7 +71,9 @@ class Mitigation:
             relaxed = relax()
             supply = {slot: supply_in(clearing, relaxed, slot, online[slot]) for slot in slots.tolist()}
             passes.append(self._tested(clearing, relaxed, supply, passes[0]))
-        held = self._held_at_minimum(clearing, window, passes) & is_marked_up(window, minimum_output_steps(window))
+        held = self._held_at_minimum(clearing, window, passes)[..., None] & minimum_output_steps(window)
+        held = held | self._held_by_ramp(window, passes)[..., None]
+        held &= is_marked_up(window, held)[..., None]
         for position, slot in enumerate(slots.tolist()):
             if held[slot].any() or any(one.tests.get(slot) for one in passes):
                 rows = self._rows if position < stored else Rows("day_ahead")
@@ -119,6 +121,15 @@ class Mitigation:
             held[lag:] |= is_needed[:-lag] & (lag < min_up)
         return held & units.committable
 
+    def _held_by_ramp(self, window: Window, passes: list[_Pass]) -> Bools:
+        """[slot, unit]: where a unit may be ramping up to an hour that a failed test lifted, or down from one."""
+        units, pmax_mw = self._system.units, window.conditions.pmax_mw[window.at]
+        is_needed, held = np.any([one.is_lifted for one in passes], axis=0), np.zeros(pmax_mw.shape, dtype=bool)
+        for lag in range(1, len(held)) if window.schedule is None else ():
+            held[lag:] |= is_needed[:-lag] & (60 * lag * units.ramp_down_mw_per_min < pmax_mw[lag:])
+            held[:-lag] |= is_needed[lag:] & (60 * lag * units.ramp_mw_per_min < pmax_mw[:-lag])
+        return held
+
     def _store(self, rows: Rows, window: Window, slot: int, passes: list[_Pass]) -> None:
         time = window.times_ns(np.array(slot))
         for one in (one for one in passes if one.tests.get(slot) or not one.is_relaxed):
@@ -142,8 +153,7 @@ class Mitigation:
         conditions, interval = window.conditions, window.at[slot]
         assert conditions.cost_price is not None
         to_mw, price = conditions.offers.to_mw[interval], conditions.offers.price[interval]
-        at_minimum = held[:, None] & minimum_output_steps(window)[slot]
-        competitive = np.where(at_minimum, passes[0].competitive_lmp[slot, :, None], np.inf)
+        competitive = np.where(held, passes[0].competitive_lmp[slot, :, None], np.inf)
         for one in passes:
             lifted = np.where(one.is_lifted[slot], one.competitive_lmp[slot], np.inf)
             competitive = np.minimum(competitive, lifted[:, None])

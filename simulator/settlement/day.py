@@ -18,7 +18,6 @@ from simulator.settlement.energy import congestion_rent, return_loss_surplus, se
 from simulator.settlement.funding import fund_rights
 from simulator.settlement.identities import by_hour, check_accounts, check_equal, check_funded
 from simulator.settlement.ledger import Ledger
-from simulator.settlement.offered_cost import MitigatedUnits
 from simulator.settlement.own_course import Markets
 from simulator.settlement.rights import charge_awards, positions_of
 from simulator.settlement.uplift import settle_uplift
@@ -51,8 +50,7 @@ def settle_day(
     markets = Markets(
         day_ahead, stages.get("residual", day_ahead) if real_time else day_ahead, priced or last, last, before
     )
-    mitigated = MitigatedUnits(carried.get("mitigated_until", {}))
-    uplifts = settle_uplift(ledger, rows, day, markets, corrective, mitigated)
+    uplifts = settle_uplift(ledger, rows, day, markets, corrective)
     settle_areas(ledger, rows, day, markets, np.sum(list(uplifts.values()), axis=0))
     rent, turnover = congestion_rent(day_ahead)
     loss_surplus = return_loss_surplus(ledger, day_ahead, rent)
@@ -108,7 +106,7 @@ def settle_day(
         surplus_mwh=(last.units("surplus_mw").sum() + last.loads("surplus_mw").sum()) * last_mwh,
         violation_mwh=last.violation_mwh,
     )
-    return StageResult(rows.tables(), state=month_so_far | {"mitigated_until": mitigated.until_ns})
+    return StageResult(rows.tables(), state=month_so_far)
 
 
 def _add_adequacy(rows: Rows, hours: Intervals, bindings: list[Binding]) -> None:

@@ -63,6 +63,17 @@ def self_committed(markets: Markets) -> Bools:
     return (is_self | is_held) & market.units("online")
 
 
+def self_supplied_mw(markets: Markets) -> Floats:
+    """[hour, unit]: the day-ahead output that is the unit's own, with the ramp down from its self-schedules."""
+    market, units = markets.day_ahead, markets.day_ahead.system.units
+    pmin_mw = market.conditions.pmin_mw
+    mw = pmin_mw * self_committed(markets)
+    for hour in range(1, len(mw)):
+        forced_mw = np.minimum(mw[hour - 1] - 60 * units.ramp_down_mw_per_min, market.output_mw[hour])
+        mw[hour] = np.where(forced_mw > pmin_mw[hour].clip(0) + LEAST_MW, forced_mw, mw[hour])
+    return mw
+
+
 def _is_self_scheduled(market: MarketDay) -> Bools:
     forecast = market.forecast
     is_fixed = ~market.system.units.committable & (forecast.pmin_mw >= forecast.pmax_mw)

@@ -8,15 +8,16 @@ from simulator.arrays import Bools, Floats, sums_by
 from simulator.results.rows import Rows
 from simulator.settlement.instructions import Instruction, instructions_of
 from simulator.settlement.ledger import Ledger
-from simulator.settlement.offered_cost import MitigatedUnits, cost_of_move, is_mitigated_in
-from simulator.settlement.own_course import LEAST_MW, Markets, OwnCourse, own_course, self_committed
+from simulator.settlement.mitigated_units import mitigated_units
+from simulator.settlement.offered_cost import cost_of_move
+from simulator.settlement.own_course import LEAST_MW, Markets, OwnCourse, own_course, self_committed, self_supplied_mw
 from simulator.system.market_day import MarketDay, spread
 
 _COLUMNS = {"exceptional_dispatch": "exceptional_uplift", "out_of_market": "out_of_market_uplift"}
 
 
 def settle_uplift(
-    ledger: Ledger, rows: Rows, day: date, markets: Markets, corrective: list[Floats], mitigated: MitigatedUnits
+    ledger: Ledger, rows: Rows, day: date, markets: Markets, corrective: list[Floats]
 ) -> dict[str, Floats]:
     """What each unit is paid, by column of `settlement/days`.
 
@@ -24,7 +25,7 @@ def settle_uplift(
     """
     system, course = markets.last.system, own_course(markets)
     count, instructions = len(system.units.names), instructions_of(markets, course)
-    is_mitigated = _mitigated_units(markets, instructions, mitigated)
+    is_mitigated = mitigated_units(markets, instructions)
     # Storage buys on one day to sell on another, so a day's loss is no cost of its own.
     is_eligible = ~np.isin(np.arange(count), system.reservoirs.unit[system.reservoirs.is_storage])
     paid = {}
@@ -48,19 +49,6 @@ def settle_uplift(
     names = {"day": day, "resource": system.units.names}
     rows.add("uplift", amount > 0, **names, **losses, instruction_payments=instructed, amount=amount)
     return paid | {"uplift": amount}
-
-
-def _mitigated_units(markets: Markets, instructions: dict[str, Instruction], units: MitigatedUnits) -> dict[str, Bools]:
-    """[unit], by market. A unit that residual commitment needs is paid in real time, so its test counts there."""
-    if markets.last.system.study.mitigation:
-        units.mark("day_ahead", markets.day_ahead, is_mitigated_in(markets.day_ahead))
-        for market in dict.fromkeys([markets.planned, markets.priced, markets.last]):
-            if market is not markets.day_ahead:
-                units.mark("real_time", market, is_mitigated_in(market))
-        for instruction in instructions.values():
-            units.mark("real_time", markets.last, instruction.is_given)
-    in_day_ahead, in_real_time = (units.in_force(name, markets.day_ahead) for name in ("day_ahead", "real_time"))
-    return {"day_ahead": in_day_ahead, "real_time": in_day_ahead | in_real_time}
 
 
 def _add_instruction(
@@ -93,7 +81,7 @@ def _day_ahead_losses(markets: Markets, course: OwnCourse, is_mitigated: Bools) 
     """[interval, unit] in $: cost less revenue of what was delivered and of what was not, and the starts made."""
     market, units, steps = markets.day_ahead, markets.day_ahead.system.units, markets.steps
     is_own, lmp, scheduled_mw = self_committed(markets), market.unit_lmp, market.output_mw
-    self_mw = market.conditions.pmin_mw * is_own
+    self_mw = self_supplied_mw(markets)
     parts = np.zeros((2, market.intervals.count, steps, len(units.names)))
     for step in range(steps):
         delivered_mw = np.clip(course.output_mw[step::steps], *np.sort([self_mw, scheduled_mw], axis=0))
@@ -119,7 +107,7 @@ def _deviation_loss(markets: Markets, course: OwnCourse, is_mitigated: Bools) ->
     day_ahead, priced, last, lmp = markets.day_ahead, markets.priced, markets.last, markets.priced.unit_lmp
     if last is day_ahead:
         return np.zeros(lmp.shape)
-    was_unsold_mw = markets.by_interval(_unsold_mw(day_ahead, day_ahead.conditions.pmin_mw * self_committed(markets)))
+    was_unsold_mw = markets.by_interval(_unsold_mw(day_ahead, self_supplied_mw(markets)))
     sold_mw = (
         last.output_mw - course.output_mw - _unsold_mw(last, course.self_mw) + was_unsold_mw * last.units("online")
     )
