@@ -23,6 +23,8 @@ from simulator.pipeline.jobs import Job
 from simulator.pipeline.progress import Progress
 from simulator.pipeline.steps import StepReport, run_step
 from simulator.pipeline.summary import summary_of
+from simulator.store.files import LEASES
+from simulator.store.lock import writing_under
 from simulator.store.run_folder import RunFolder, Step
 
 # A flow's parameters go to the server, so the terminal's progress display reaches the flow this way.
@@ -40,18 +42,21 @@ RETRIES: dict[str, Any] = {"retries": 2, "retry_delay_seconds": [1, 10], "retry_
 
 
 @task(name="stage", task_run_name="{stage} {period}", cache_policy=NO_CACHE, persist_result=False, **RETRIES)
-def stage_task(folder: str, stage: str, period: str, donors: list[str]) -> StepReport:
-    return _carry_out(folder, stage, period, donors)
+def stage_task(
+    folder: str, stage: str, period: str, donors: list[str], leases: dict[str, str] | None = None
+) -> StepReport:
+    return _carry_out(folder, stage, period, donors, leases or {})
 
 
-def _carry_out(folder: str, stage: str, period: str, donors: list[str]) -> StepReport:
+def _carry_out(folder: str, stage: str, period: str, donors: list[str], leases: dict[str, str]) -> StepReport:
     """Apart from the task, which is pickled with all that it names."""
-    with _ONE_STEP_AT_A_TIME:
+    with _ONE_STEP_AT_A_TIME, writing_under(leases):
         return run_step(RunFolder(folder), Step(stage, period), list(map(RunFolder, donors)))
 
 
-def _arguments(job: Job) -> tuple[str, str, str, list[str]]:
-    return RunFolder.absolute(job.folder), job.step.stage, job.step.period, list(map(RunFolder.absolute, job.donors))
+def _arguments(job: Job) -> tuple[str, str, str, list[str], dict[str, str]]:
+    donors = list(map(RunFolder.absolute, job.donors))
+    return job.folder.absolute(), job.step.stage, job.step.period, donors, dict(LEASES)
 
 
 class _Tasks(Crew):

@@ -9,6 +9,7 @@ from rich.console import Console
 from rich.table import Table
 
 from simulator.money import cents, dollars
+from simulator.pipeline.compare import dropped_variant_warnings
 from simulator.pipeline.comparison import IF_ANY, side_by_side
 from simulator.pipeline.jobs import Job
 from simulator.pipeline.progress import Progress
@@ -170,7 +171,7 @@ def print_comparison(folder: RunFolder) -> None:
         Console(markup=False, highlight=False, emoji=False, width=max(console.width, 100)).print(table)
     console.print()
     summaries = {name: summary_of(folder.inside(name)) for name in totals.index}
-    for warning in shared_warnings(summaries):
+    for warning in dropped_variant_warnings(folder) + shared_warnings(summaries):
         console.print(warning, style="yellow")
     for note in dict.fromkeys(note for summary in summaries.values() for note in summary.notes):
         console.print(note, style="dim")

@@ -153,7 +153,9 @@ def test_commands_write_the_report_and_it_follows_the_audit(tmp_path):
     nodalsim("audit", tmp_path)
     assert "passed the audit" in page.read_text()
     edit(tmp_path / "settlement/days/2020-07-06.parquet", "uplift", lambda paid: paid + 1)
-    assert (nodalsim("audit", tmp_path).returncode, page.exists()) == (1, False)
+    assert nodalsim("audit", tmp_path).returncode == 1
+    marked = page.read_text()
+    assert "<h1>These results failed the audit" in marked.partition("<body")[2] and "passed the audit" not in marked
     assert "failed the audit" in simulator.report(tmp_path).warnings[0]
     refused = nodalsim("report", tmp_path / "crr")
     assert (refused.returncode, "is not a run" in refused.stderr) == (2, True)

@@ -18,13 +18,14 @@ def report(folder: FolderArgument) -> None:
 
 
 def _renew_report(folder: str, passed: bool) -> None:
-    """A report states the audit's result. One of tables that failed is removed, as they may not even be readable."""
+    """A report states the audit's result."""
+    from simulator.reporting.provenance import mark_as_failed
     from simulator.store.run_folder import REPORT, VERDICT, RunFolder
 
     files = RunFolder(folder).files
     if files.exists(REPORT) and files.exists(VERDICT):
         with suppress(StoreError):  # as in a folder that is read-only
-            report(folder) if passed else files.remove(REPORT)
+            report(folder) if passed else mark_as_failed(RunFolder(folder))
 
 
 def audit(

@@ -68,9 +68,6 @@ class _Work:
         self._failures: dict[str, SimulatorError] = {}
 
     def run(self) -> dict[str, SimulatorError]:
-        for name, folder in self._runs.items():
-            for step in set(folder.steps()) - {job.step for job in self._jobs_of[name] if job.folder is folder}:
-                folder.put_aside(step)
         self._progress.plan(self._jobs)
         position = {job: number for number, job in enumerate(self._jobs)}
         order = TopologicalSorter({position[job]: [position[other] for other in job.after] for job in self._jobs})

@@ -40,12 +40,13 @@ def prepared_capacity(study_file: StudyFile, out: str | Path) -> Iterator[RunFol
 
 
 def run_capacity(folder: RunFolder) -> None:
-    manifest, stored = folder.manifest(), folder.record(_STEP)
+    manifest, stored = folder.manifest(), folder.sound_record(_STEP)
     depends_on = {part: hash_of(manifest[part]) for part in ("study", "inputs", "versions")}
     if not (stored and stored["depends_on"] == depends_on and folder.is_intact(stored["files"])):
         folder.remove_step(_STEP)
         with threadpool_limits(1):
             folder.write_step(_STEP, clear_capacity(*folder.inputs()), depends_on)
+    folder.mark_steps_checked()
     folder.finish([_STEP])
 
 

@@ -9,7 +9,7 @@ from simulator.pipeline.comparison import comparison_tables
 from simulator.pipeline.prepare import CaseCache, CheckedRun, checked_run, lay_out
 from simulator.store.files import parquet_bytes
 from simulator.store.lock import sole_writer
-from simulator.store.run_folder import RunFolder
+from simulator.store.run_folder import MANIFEST, RunFolder
 from simulator.study.reading import StudyFile
 from simulator.study.variants import variants_of
 
@@ -49,6 +49,15 @@ def _checked_variants(study_file: StudyFile, folder: RunFolder) -> dict[str, Che
     if problems:
         raise InputError(dict.fromkeys(problems))
     return checked
+
+
+def dropped_variant_warnings(folder: RunFolder) -> list[str]:
+    others = sorted(set(folder.files.names_in()) - set(folder.manifest()["variants"]))
+    return [
+        f"The folder {name} holds a variant that the study no longer has. It is left out of the comparison."
+        for name in others
+        if folder.inside(name).files.exists(MANIFEST)
+    ]
 
 
 def finish_comparison(folder: RunFolder, failures: dict[str, str]) -> None:

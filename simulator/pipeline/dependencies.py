@@ -15,9 +15,8 @@ from simulator.case.schema import SERIES, TABLES
 from simulator.case.tables import ORIGIN
 from simulator.clock import Intervals, Spans
 from simulator.markets import day_ahead, real_time
-from simulator.results.rules import RULES_VERSION
 from simulator.store.files import digest
-from simulator.store.run_folder import Step, versions
+from simulator.store.run_folder import Step
 from simulator.study.settings import MARKET_OF
 from simulator.system.system import System
 
@@ -51,15 +50,14 @@ def hash_of(value: Any) -> str:
 class Dependencies:
     def __init__(self, system: System) -> None:
         self._system = system
-        self._settings = system.stated_study.model_dump(mode="json", exclude=_NEVER | _FOR_CAPACITY)
-        self._release = versions()["nodalsim"]
+        self._settings = system.stated_study.model_dump(mode="json", exclude=_NEVER | _FOR_CAPACITY | {"after_upgrade"})
         self._row_hashes = cache(self._hash_rows)
         self._spans = cache(lambda table: Spans.of(system.case[table]))
 
     def of(self, step: Step) -> dict[str, str]:
         """What the step reads of the inputs, by a label that users see. Earlier steps are the caller's to add."""
         stage, intervals = MARKET_OF.get(step.stage, step.stage), self._intervals(step)
-        found = {"release": self._release, "the market rules": str(RULES_VERSION), "hours": hash_of(intervals.edges_ns)}
+        found = {"hours": hash_of(intervals.edges_ns)}
         for name, value in _flat(self._settings).items():
             if not {name, name.partition(".")[0]} & _UNREAD_SETTINGS[step.stage]:
                 found[f"setting {name}"] = hash_of(value)

@@ -13,6 +13,7 @@ from simulator.case.scaling import drop_reserves, scale_case
 from simulator.errors import InputError, Problems
 from simulator.pipeline.blocks import warmup_folder, warmup_study
 from simulator.pipeline.history import simulated_folder, simulated_study, simulates_history, stored_history_fault
+from simulator.pipeline.stored_steps import keep_steps_of_other_code, set_stale_steps_aside
 from simulator.solver.choice import is_installed
 from simulator.store.lock import sole_writer
 from simulator.store.run_folder import RunFolder
@@ -103,11 +104,15 @@ def checked_run(study_file: StudyFile, folder: RunFolder, cases: CaseCache) -> C
 
 
 def lay_out(folder: RunFolder, name: str, run: CheckedRun) -> None:
+    if run.study.after_upgrade == "keep":
+        keep_steps_of_other_code(folder)
     folder.begin(name, run.study, run.case, [_GENERATED_BIDS_NOTE] if run.study.crr.generated_bids else [])
     for month, (study, case) in run.histories.items():
         simulated_folder(folder, month).begin(f"history of {name}", study, case)
     for seam in run.study.seams:
         warmup_folder(folder, seam).begin(f"warm-up of {name}", warmup_study(run.study, seam), run.case)
+    if folder.steps() or folder.may_hold_stale_steps() or run.histories:
+        set_stale_steps_aside(folder)
 
 
 @contextmanager

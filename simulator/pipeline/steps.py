@@ -18,6 +18,7 @@ from simulator.pipeline.dependencies import Dependencies, hash_of
 from simulator.pipeline.history import history_source
 from simulator.results.rows import StageResult
 from simulator.settlement.day import settle_day
+from simulator.store.code import CODE, code_hash
 from simulator.store.files import digest
 from simulator.store.run_folder import MANIFEST, Record, RunFolder, Step
 from simulator.study.settings import Study
@@ -63,21 +64,36 @@ def _open(root: str, manifest_hash: str) -> tuple[System, Dependencies]:
 
 def run_step(folder: RunFolder, step: Step, donors: Sequence[RunFolder] = ()) -> StepReport:
     """`donors` are other runs, from which a step with the same inputs is copied."""
-    depends_on, stored = _depends_on(folder, step), folder.record(step)
-    if stored and stored["depends_on"] == depends_on and folder.is_intact(stored["files"]):
+    depends_on, aside = dependencies_of(folder, step), folder.set_aside
+    own = [changes_since(source, step, depends_on, folder) for source in (folder, aside)]
+    changed = own[0] or own[1] or ()
+    if () in own:
+        if own[0] != ():
+            folder.copy_step(step, aside)
+            aside.remove_step(step)
         return StepReport("reused")
-    before = stored["depends_on"] if stored else depends_on
+    donor = next((donor for donor in donors if changes_since(donor, step, depends_on, folder) == ()), None)
+    if donor:
+        folder.copy_step(step, donor)
+    else:
+        with threadpool_limits(1):  # more threads only spin on arrays this small, and could change the last digit
+            result = _solve(folder, step)
+        folder.write_step(step, result, depends_on)
+    if aside.has(step):
+        aside.remove_step(step)
+    return StepReport("shared" if donor else "solved", changed)
+
+
+def changes_since(source: RunFolder, step: Step, depends_on: dict[str, str], run: RunFolder) -> tuple[str, ...] | None:
+    """Why the step that `source` holds will not do for `run`. Empty if it will, and None if it holds none."""
+    stored = source.sound_record(step)
+    if stored is None:
+        return ("a damaged record",) if source.has(step) else None
+    if stored.get("versions", {}).get(CODE) != code_hash() and system_of(run).study.after_upgrade == "redo":
+        return ("the code",)
+    before = stored["depends_on"]
     changed = tuple(sorted(label for label in before | depends_on if before.get(label) != depends_on.get(label)))
-    changed = changed or (("a damaged file",) if stored else ())
-    for donor in donors:
-        offered = donor.record(step)
-        if offered and offered["depends_on"] == depends_on and donor.is_intact(offered["files"]):
-            folder.copy_step(step, donor)
-            return StepReport("shared", changed)
-    with threadpool_limits(1):  # more threads only spin on arrays this small, and could change the last digit
-        result = _solve(folder, step)
-    folder.write_step(step, result, depends_on)
-    return StepReport("solved", changed)
+    return changed or (() if source.is_intact(stored["files"]) else ("a damaged file",))
 
 
 def _finished(folder: RunFolder, step: Step) -> Record:
@@ -132,7 +148,7 @@ def inputs_read_by(folder: RunFolder, step: Step) -> dict[str, str]:
     return {} if step.stage in ("history", "seams") else _opened(folder)[1].of(step)
 
 
-def _depends_on(folder: RunFolder, step: Step) -> dict[str, str]:
+def dependencies_of(folder: RunFolder, step: Step) -> dict[str, str]:
     study = system_of(folder).study
     if step.stage in ("history", "seams"):
         records = [_finished(*needed) for needed in needed_by(folder, study, step)]

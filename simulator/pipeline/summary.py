@@ -8,6 +8,7 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from simulator.pipeline.doubts import doubts_about, link_shortfalls
+from simulator.pipeline.stored_steps import kept_step_warnings
 from simulator.results.rules import RULES_VERSION, rules_in
 from simulator.store.run_folder import RunFolder, Step
 from simulator.study.settings import Study
@@ -52,7 +53,12 @@ def summary_of(folder: RunFolder) -> Summary:
         + _solve_warnings(folder, study)
         + _auction_warnings(folder)
         + _seam_warnings(folder),
-        doubts=[*manifest.get("warnings", []), *_earlier_rules(manifest), *doubts_about(folder, study)],
+        doubts=[
+            *manifest.get("warnings", []),
+            *_earlier_rules(manifest),
+            *kept_step_warnings(folder),
+            *doubts_about(folder, study),
+        ],
         notes=manifest["notes"],
     )
 

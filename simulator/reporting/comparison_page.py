@@ -3,7 +3,7 @@
 import pandas as pd
 
 from simulator.money import dollars
-from simulator.pipeline.compare import runs_in
+from simulator.pipeline.compare import dropped_variant_warnings, runs_in
 from simulator.pipeline.comparison import comparison_tables, side_by_side
 from simulator.pipeline.summary import shared_warnings, summary_of
 from simulator.reporting import charts
@@ -31,7 +31,7 @@ def comparison_page(folder: RunFolder) -> Page:
         for name, run in every.items()
         if run.files.exists(MANIFEST) and run.manifest()["status"] == "finished"
     }
-    warnings, failures = audit_warnings(folder), manifest.get("failures", {})
+    warnings, failures = audit_warnings(folder) + dropped_variant_warnings(folder), manifest.get("failures", {})
     warnings += [
         f"The variant {name} is left out: {failures.get(name, 'it is unfinished')}."
         for name in every

@@ -1,6 +1,8 @@
 """What was run: inputs, settings, versions and the audit's result."""
 
+import html
 import json
+import re
 from collections.abc import Iterator
 from pathlib import PurePath
 from typing import Any
@@ -8,7 +10,9 @@ from typing import Any
 import pandas as pd
 
 from simulator.reporting.content import Item, Table
-from simulator.store.run_folder import VERDICT, RunFolder
+from simulator.store.run_folder import REPORT, VERDICT, RunFolder
+
+_FAILED = "These results failed the audit. Do not rely on them."
 
 
 def _flat(settings: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
@@ -21,7 +25,7 @@ def _flat(settings: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str
 
 def audit_warnings(folder: RunFolder) -> list[str]:
     has_failed = folder.files.exists(VERDICT) and not folder.files.read_json(VERDICT)["passed"]
-    return ["These results failed the audit. Do not rely on them."] * has_failed
+    return [_FAILED] * has_failed
 
 
 def synthetic_notes(notes: list[str]) -> list[str]:
@@ -42,6 +46,16 @@ def _audit_result(folder: RunFolder) -> str:
         "These results failed the audit: "
         f"{', '.join(f'{check} ({count:,})' for check, count in verdict['failure_counts'].items())}."
     )
+
+
+def mark_as_failed(folder: RunFolder) -> None:
+    """The report is not written anew, as the tables that failed may not even be readable."""
+    page, mark = folder.files.read(REPORT).decode(errors="replace"), f"<h1>{_FAILED}</h1>"
+    result = f">{html.escape(_audit_result(folder))}<"
+    page = re.sub(
+        r">These results (have not been audited|passed the audit|failed the audit:)[^<]*<", lambda _: result, page
+    )
+    folder.files.write(REPORT, (page if mark in page else page.replace("<h1>", f"{mark}<h1>", 1)).encode())
 
 
 def what_was_run(folder: RunFolder, runs: dict[str, RunFolder]) -> list[Item]:

@@ -6,7 +6,7 @@ import json
 import os
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -16,6 +16,8 @@ import pyarrow.parquet as pq
 from simulator.errors import InputError, StoreError
 
 _PUT_IS_ATOMIC = {"s3", "s3a", "gs", "gcs", "abfs", "az"}
+LOCK = ".lock"
+LEASES: dict[str, str] = {}  # the token of each folder on a store whose lock this process holds, or writes under
 
 
 def digest(content: bytes) -> str:
@@ -147,6 +149,18 @@ class RemoteFiles(Files):
         except Exception as error:  # each store has errors of its own
             raise StoreError(f"{self.path(name)} cannot be {verb}: {error or type(error).__name__}") from None
 
+    def holder(self) -> str | None:
+        """The token in the folder's lock."""
+        with self._failing(LOCK, "read"), suppress(FileNotFoundError):
+            return str(self._store.cat_file(f"{self._base}/{LOCK}").decode(errors="replace").partition(" ")[0])
+        return None
+
+    def _check_lease(self) -> None:
+        """A holder that was paused has been taken for dead, and must not overwrite its successor."""
+        for root, token in list(LEASES.items()):
+            if f"{self.root}/".startswith(f"{root}/") and RemoteFiles(root).holder() != token:
+                raise InputError(f"{root} was taken over by another run while this one was paused, so this one stops")
+
     def exists(self, name: str) -> bool:
         with self._failing(name, "read"), suppress(FileNotFoundError):
             return bool(self._store.info(f"{self._base}/{name}"))
@@ -167,14 +181,18 @@ class RemoteFiles(Files):
     def writing(self, name: str) -> Iterator[IO[bytes]]:
         is_atomic, path = self.root.partition("://")[0] in _PUT_IS_ATOMIC, f"{self._base}/{name}"
         first = path if is_atomic else _unfinished(path)
-        with self._failing(name, "written"), tempfile.TemporaryDirectory() as scratch:
-            with Path(scratch, "file").open("wb") as file:
-                yield file
-            if not is_atomic:
-                self._store.makedirs(path.rpartition("/")[0], exist_ok=True)
-            self._store.put_file(file.name, first)
-            if not is_atomic:
-                self._store.mv(first, path)
+        with ExitStack() as scratch:
+            with self._failing(name, "written"):
+                local = Path(scratch.enter_context(tempfile.TemporaryDirectory()), "file")
+                with local.open("wb") as file:
+                    yield file
+            self._check_lease()
+            with self._failing(name, "written"):
+                if not is_atomic:
+                    self._store.makedirs(path.rpartition("/")[0], exist_ok=True)
+                self._store.put_file(str(local), first)
+                if not is_atomic:
+                    self._store.mv(first, path)
 
     def read(self, name: str) -> bytes:
         """In one request, so that the file may be replaced meanwhile."""
@@ -185,6 +203,7 @@ class RemoteFiles(Files):
         self.write(name, (self.read(name) if self.exists(name) else b"") + content)
 
     def remove(self, name: str) -> None:
+        self._check_lease()
         with self._failing(name, "removed"), suppress(FileNotFoundError):
             self._store.rm_file(f"{self._base}/{name}")
 

@@ -8,10 +8,9 @@ from contextlib import contextmanager, suppress
 
 import filelock
 
-from simulator.errors import InputError, StoreError
-from simulator.store.files import Files, RemoteFiles
+from simulator.errors import InputError, SimulatorError, StoreError
+from simulator.store.files import LEASES, LOCK, Files, RemoteFiles
 
-_LOCK = ".lock"
 _BEAT_SECONDS = 2.0
 _SILENT_BEATS = 8  # after which the holder is taken for dead
 
@@ -28,7 +27,7 @@ def _busy(files: Files) -> InputError:
 
 @contextmanager
 def _held_by_the_system(files: Files) -> Iterator[None]:
-    lock = filelock.FileLock(files.path(_LOCK), blocking=False)
+    lock = filelock.FileLock(files.path(LOCK), blocking=False)
     try:
         lock.acquire()
     except filelock.Timeout:
@@ -42,33 +41,46 @@ def _held_by_the_system(files: Files) -> Iterator[None]:
 
 
 @contextmanager
-def _lease(files: Files) -> Iterator[None]:
+def _lease(files: RemoteFiles) -> Iterator[None]:
     """A store has no locks, so the holder keeps rewriting a file, and others watch whether it changes."""
-    token, released = uuid.uuid4().hex.encode(), threading.Event()
+    token, released = uuid.uuid4().hex, threading.Event()
 
     def current() -> bytes | None:
-        return files.read(_LOCK) if files.exists(_LOCK) else None
+        return files.read(LOCK) if files.exists(LOCK) else None
 
     def beat() -> None:
         while not released.wait(_BEAT_SECONDS):
-            with suppress(StoreError):
-                files.write(_LOCK, token + str(time.time()).encode())
+            with suppress(SimulatorError):
+                files.write(LOCK, f"{token} {time.time()}".encode())
 
     seen = current()
     for _ in range(_SILENT_BEATS if seen else 0):
         time.sleep(_BEAT_SECONDS)
         if current() not in (seen, None):
             raise _busy(files)
-    files.write(_LOCK, token)
+    files.write(LOCK, token.encode())
     time.sleep(_BEAT_SECONDS / 4)  # of two that start together, the one that wrote last goes on
-    if current() != token:
+    if files.holder() != token:
         raise _busy(files)
-    heart = threading.Thread(target=beat, daemon=True)
-    heart.start()
+    with writing_under({files.root: token}):
+        heart = threading.Thread(target=beat, daemon=True)
+        heart.start()
+        try:
+            yield
+        finally:
+            released.set()
+            heart.join()
+            with suppress(SimulatorError):
+                files.remove(LOCK)
+
+
+@contextmanager
+def writing_under(leases: dict[str, str]) -> Iterator[None]:
+    """Meanwhile each write into those folders first checks that their lock still holds that token."""
+    added = {root: token for root, token in leases.items() if root not in LEASES}
+    LEASES.update(added)
     try:
         yield
     finally:
-        released.set()
-        heart.join()
-        with suppress(StoreError):
-            files.remove(_LOCK)
+        for root in added:
+            del LEASES[root]

@@ -1,7 +1,6 @@
 """A run's folder. A step, which is one stage of one day or month, is finished once its record is written."""
 
-import importlib.metadata
-import platform
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,14 +15,16 @@ from simulator.errors import InputError, StoreError
 from simulator.results.rows import StageResult, with_later_columns
 from simulator.results.rules import FIRST_RULES, RULES_VERSION, rules_in
 from simulator.results.schema import TABLES
-from simulator.store.files import files_at, parquet_bytes
+from simulator.store.code import versions
+from simulator.store.files import digest, files_at, parquet_bytes
 from simulator.store.inputs import read_inputs, write_inputs
 from simulator.study.settings import Study
 
 FORMAT_VERSION = 1
 MANIFEST, VERDICT, REPORT = "manifest.json", "audit.json", "report.html"
 STAGES = ("history", "crr", "day_ahead", "residual", "pricing", "real_time", "seams", "settlement", "capacity")
-_PACKAGES = ("nodalsim", "highspy", "numpy", "pandas", "pyarrow", "scipy")
+_UNCHECKED = "steps/unchecked"  # exists from a change of inputs until the steps that it made stale are set aside
+_RECORD_PARTS = {"depends_on": dict, "files": dict, "solves": list, "state": dict, "figures": dict}
 
 Record = dict[str, Any]
 
@@ -41,8 +42,12 @@ class Step:
         return f"{self.stage} {self.period}"
 
 
-def versions() -> dict[str, str]:
-    return {"python": platform.python_version()} | {name: importlib.metadata.version(name) for name in _PACKAGES}
+def _files_of(step: Step) -> list[str]:
+    return [f"{table}/{step.period}.parquet" for table in TABLES if table.startswith(f"{step.stage}/")]
+
+
+def _checksum(record: Record) -> str:
+    return digest(json.dumps({key: record[key] for key in _RECORD_PARTS}).encode())[:20]
 
 
 class RunFolder:
@@ -110,10 +115,18 @@ class RunFolder:
         inputs = stored.get("inputs")
         is_same = (described | {"versions": versions()}).items() <= stored.items()
         if not (is_same and inputs and self.is_intact(inputs)):
+            if self.steps():
+                self.files.write(_UNCHECKED, b"")
             self.write_manifest({"status": "preparing", **described}, kind)
             inputs = write_inputs(self.files, study, case)
         self.write_manifest({"status": "unfinished", **described, "inputs": inputs}, kind)
         self.remove_derived()
+
+    def may_hold_stale_steps(self) -> bool:
+        return self.files.exists(_UNCHECKED)
+
+    def mark_steps_checked(self) -> None:
+        self.files.remove(_UNCHECKED)
 
     def remove_derived(self) -> None:
         """What was said of the results as they stood."""
@@ -131,7 +144,7 @@ class RunFolder:
 
     @property
     def set_aside(self) -> "RunFolder":
-        """Steps that the study once had."""
+        """Steps that the study once had, or that may be stale."""
         return self.inside("_set_aside")
 
     def inputs(self) -> tuple[Study, Case]:
@@ -150,7 +163,28 @@ class RunFolder:
         return RunFolder(self.files.path(name))
 
     def record(self, step: Step) -> Record | None:
-        return self.files.read_json(step.record_name) if self.files.exists(step.record_name) else None
+        record = self.sound_record(step)
+        if record is None and self.has(step):
+            raise StoreError(f"{self.files.path(step.record_name)} is damaged; run the study again to redo that step")
+        return record
+
+    def has(self, step: Step) -> bool:
+        return self.files.exists(step.record_name)
+
+    def sound_record(self, step: Step) -> Record | None:
+        """None if it is missing or damaged."""
+        try:
+            record = json.loads(self.files.read(step.record_name)) if self.has(step) else None
+        except ValueError:
+            return None
+        if not isinstance(record, dict) or not all(
+            isinstance(record.get(k), kind) for k, kind in _RECORD_PARTS.items()
+        ):
+            return None
+        return record if "checksum" not in record or record["checksum"] == _checksum(record) else None
+
+    def write_record(self, step: Step, record: Record) -> None:
+        self.files.write_json(step.record_name, record | {"checksum": _checksum(json.loads(json.dumps(record)))})
 
     def rules_version(self) -> int:
         return rules_in(self.manifest())
@@ -158,13 +192,14 @@ class RunFolder:
     def write_step(self, step: Step, result: StageResult, depends_on: dict[str, str]) -> None:
         contents = {f"{table}/{step.period}.parquet": parquet_bytes(rows) for table, rows in result.tables.items()}
         record = {"depends_on": depends_on, "solves": result.solves, "state": result.state, "figures": result.figures}
-        self._write(step, contents, record | {"rules_version": RULES_VERSION})
+        self._write(step, contents, record | {"rules_version": RULES_VERSION, "versions": versions()})
 
     def copy_step(self, step: Step, source: "RunFolder") -> None:
-        record = source.files.read_json(step.record_name)
-        self._write(
-            step, {name: source.files.read(name) for name in record["files"] if source.files.exists(name)}, record
-        )
+        """As it is, so that damage still shows in the copy."""
+        self.remove_step(step)
+        for name in (*_files_of(step), step.record_name):
+            if source.files.exists(name):
+                self.files.write(name, source.files.read(name))
 
     def is_intact(self, hashes: dict[str, str]) -> bool:
         return all(self.files.exists(name) and self.files.digest(name) == stored for name, stored in hashes.items())
@@ -172,19 +207,18 @@ class RunFolder:
     def _write(self, step: Step, contents: dict[str, bytes], record: Record) -> None:
         self.remove_step(step)
         hashes = {name: self.files.write(name, content) for name, content in contents.items()}
-        self.files.write_json(step.record_name, record | {"files": hashes})
+        self.write_record(step, record | {"files": hashes})
 
     def remove_step(self, step: Step) -> None:
-        self.files.remove(step.record_name)
-        for table in (table for table in TABLES if table.startswith(f"{step.stage}/")):
-            self.files.remove(f"{table}/{step.period}.parquet")
+        for name in (step.record_name, *_files_of(step)):
+            self.files.remove(name)
 
     def put_aside(self, step: Step) -> None:
-        """A step that the study no longer has leaves its tables, but is kept in case the study takes it back."""
+        """The step leaves the tables, but is kept in case it turns out to be wanted as it is."""
         self.set_aside.copy_step(step, self)
         self.remove_step(step)
-        for table in TABLES:
-            self.files.remove_if_empty(table)
+        for name in _files_of(step):
+            self.files.remove_if_empty(name.rpartition("/")[0])
 
     def part(self, table: str, period: str, columns: list[str] | None = None) -> pd.DataFrame:
         return self._part(table, period, columns).to_pandas()
@@ -197,6 +231,8 @@ class RunFolder:
         """Those of a table's days or months that are finished."""
         if "/" not in table:
             return [name.removesuffix(".parquet") for name in self.files.names_in(table)]
+        if self.may_hold_stale_steps():
+            return []
         finished = {name.removesuffix(".json") for name in self.files.names_in(f"steps/{table.partition('/')[0]}")}
         stored = {name.removesuffix(".parquet") for name in self.files.names_in(table)} if finished else set()
         if table in TABLES and TABLES[table].since > FIRST_RULES:  # steps made under earlier rules lack it

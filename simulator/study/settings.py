@@ -262,6 +262,9 @@ class Study(Section):
     blocks: Blocks | None = Field(
         default=None, description="Cut the days into blocks that can run at once. Results differ at the seams."
     )
+    after_upgrade: Literal["redo", "keep"] = Field(
+        default="redo", description="What becomes of a folder's finished days that other code of nodalsim made."
+    )
     variants: dict[str, dict[str, Any]] = Field(
         default={}, description="For `compare`: a name, and the settings that differ. The first is the baseline."
     )
