@@ -1,9 +1,9 @@
 """The errors that users see, and the collector that lets them see all input problems at once."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
-_MOST_SHOWN_PER_FILE = 25
+MOST_SHOWN_PER_FILE = 25
 
 
 class SimulatorError(Exception):
@@ -46,11 +46,15 @@ class Problems:
     def raise_if_any(self) -> None:
         shown = []
         for file, lines in self._lines_by_file.items():
-            shown += list(lines)[:_MOST_SHOWN_PER_FILE]
-            if len(lines) > _MOST_SHOWN_PER_FILE:
-                shown.append(f"{file}: and {len(lines) - _MOST_SHOWN_PER_FILE} more problems")
+            shown += list(lines)[:MOST_SHOWN_PER_FILE]
+            if len(lines) > MOST_SHOWN_PER_FILE:
+                shown.append(f"{file}: and {len(lines) - MOST_SHOWN_PER_FILE} more problems")
         if shown:
             raise InputError(shown)
+
+
+def listed(names: Sequence[str], most: int = 100) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

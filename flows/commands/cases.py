@@ -33,7 +33,7 @@ def import_case(
     """Write any readable case as native tables."""
     from simulator.pipeline.new_folders import write_imported
 
-    _print_list("Notes", write_imported(source, overrides or [], folder))
+    _print_list("Warnings and notes", write_imported(source, overrides or [], folder))
     print(f"Wrote the tables and {folder / 'study.yaml'}")
 
 

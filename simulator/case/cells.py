@@ -42,6 +42,7 @@ class CellReader:
         self._sheet, self._locale, self._problems = sheet, locale, problems
         self._numeric, self._dated = numeric, dated
         self.bad_rows: set[int] = set()
+        self.percentages: dict[str, pd.Series] = {}  # by column, the cells that were written as `75%`
         self.read_local_times = False
 
     def refuse(self, cells: pd.Series, cause: str) -> None:
@@ -79,7 +80,9 @@ class CellReader:
             valid, bare = bare.str.fullmatch(_POINT_DECIMAL), bare.str.replace(",", "")
         valid = (valid & bare.str.contains(r"^[-+]?\.?\d")) | bare.str.fullmatch(r"[-+]?inf(?:inity)?", case=False)
         self.refuse(text[text.notna() & ~valid & ~text.str.lower().isin(_NO_VALUE)], "is not a number")
-        return bare.where(valid).astype(float)
+        is_percentage = valid & text.str.endswith("%", na=False)
+        self.percentages[column] = text[is_percentage]
+        return bare.where(valid).astype(float).div(np.where(is_percentage, 100, 1))
 
     @cached_property
     def _plain_numbers(self) -> dict[str, pd.Series] | None:
@@ -101,6 +104,7 @@ class CellReader:
         for column in self._numeric:
             if not types.is_numeric_dtype(self._sheet.cells[column]):
                 text = self.text(column).str.replace(_ORNAMENTS, "", regex=True).str.replace("−", "-")
+                text = text.str.removesuffix("%") if self._sheet.takes_percent else text
                 bare[column] = text.str.replace(r"^\((.*)\)$", r"-\1", regex=True)
         return bare
 

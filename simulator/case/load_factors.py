@@ -10,10 +10,11 @@ from simulator.case.case import Case
 from simulator.case.schema import MARKETS
 from simulator.case.series import Series
 from simulator.clock import Intervals
-from simulator.errors import Problems, suggestion
+from simulator.errors import MOST_SHOWN_PER_FILE, Problems, suggestion
 
 LOAD_FACTOR = "load_factor"
 _EVERY_AREA = "all"
+_LEAST_DOUBTED_FACTOR = 10
 
 
 @dataclass(frozen=True)
@@ -51,10 +52,16 @@ def expand_load_factors(layer: Case, case: Case, unreadable: set[str], problems:
             area_of_bus = case["buses"].drop_duplicates("bus").set_index("bus")["area"]
             known = {*area_of_bus.dropna()}
             columns = [name if name in known else name.lower() for name in factors.names]
-            for name, column in zip(factors.names, columns, strict=True):
-                if name not in known and (column != _EVERY_AREA or columns.count(column) > 1):
-                    cause = f"is neither an area in buses nor {_EVERY_AREA!r}{suggestion(name, [*known, _EVERY_AREA])}"
-                    problems.add(factors.file, cause, column=name)
+            allowed = [_EVERY_AREA] if columns.count(_EVERY_AREA) == 1 else []
+            wrong = (name for name in factors.names if name not in known and name.lower() not in allowed)
+            for count, name in enumerate(wrong):
+                hint = suggestion(name, [*known, _EVERY_AREA]) if count < MOST_SHOWN_PER_FILE else ""
+                problems.add(factors.file, f"is neither an area in buses nor {_EVERY_AREA!r}{hint}", column=name)
+            if (greatest := np.fmax.reduce(factors.values, axis=None)) >= _LEAST_DOUBTED_FACTOR:
+                case.warnings.append(
+                    f"The {market} load_factor multiplies loads by up to {greatest:g}. "
+                    f"For {greatest:g}%, write {greatest / 100:g} or {greatest:g}%."
+                )
             position_of = {column: position for position, column in enumerate(columns)}
             positions = loads["bus"].map(area_of_bus).map(position_of).fillna(position_of.get(_EVERY_AREA, -1))
             own = layer.series.get((market, "load_mw"), [])

@@ -10,9 +10,12 @@ from simulator.case.formats import pglib
 from simulator.case.formats.by_suffix import READERS, read_case_file
 from simulator.case.load_factors import expand_load_factors
 from simulator.case.native import NATIVE_SUFFIXES, read_native
+from simulator.case.overlays import lay_series, lay_tables, overlay_warnings
+from simulator.case.rts_gmlc_unread import name_what_is_unread
 from simulator.case.schema import TABLES
 from simulator.case.series_checks import check_series
-from simulator.case.tables import completed, lay_over, typed_table
+from simulator.case.supplied import fill_from_series, overridden_zeros
+from simulator.case.tables import completed, typed_table
 from simulator.errors import Problems, suggestion
 from simulator.study.reading import PACKAGED_CASE
 from simulator.study.settings import Study
@@ -32,24 +35,32 @@ def read_case(study: Study, problems: Problems) -> tuple[Case, set[str]]:
     """The case under its overlays, unchecked, and the names of the tables that could not be read."""
     locale = Locale(study.timezone, study.date_order)
     base, unreadable = _read_base(study, locale, problems)
-    layers = [base]
+    case, layers = Case(), [base]
+    lay_tables(base, case)
     for folder in map(Path, study.overlays):
         if not (folder.is_dir() or (folder.is_file() and folder.suffix.lower() in NATIVE_SUFFIXES)):
             problems.add(folder, "the overlay is not a folder, a workbook or a zip file")
             continue
-        overlay, unreadable_above = read_native(folder, locale, problems, is_overlay=True)
+        known_problems, before = len(problems), Case(dict(case.tables))
+        overlay, unreadable_above = read_native(folder, locale, problems, True, [*_inputs_of(study), *base.files])
         if not overlay.files:
             problems.add(folder, "the overlay holds no tables")
+        lay_tables(overlay, case)
+        if len(problems) == known_problems:
+            case.warnings += overlay_warnings(folder, overlay, layers, before, case)
         layers.append(overlay)
         unreadable |= unreadable_above
-    case = Case()
-    for layer in layers:
-        _lay_tables(layer, case)
+    fill_from_series(case, layers)
     complete(case, problems)
     for layer in layers:
         expand_load_factors(layer, case, unreadable, problems)
-        _lay_series(layer, case)
+        lay_series(layer, case)
+    case.warnings += overridden_zeros(case)
     return case, unreadable
+
+
+def _inputs_of(study: Study) -> list[Path]:
+    return [Path(name).resolve() for name in (study.case, *study.overlays)]
 
 
 def complete(case: Case, problems: Problems) -> None:
@@ -77,8 +88,11 @@ def _read_path(path: Path, study: Study, locale: Locale, problems: Problems) -> 
     if path.is_dir():
         source = rts_gmlc.source_folder(path)
         if source is None:
-            return read_native(path, locale, problems)
-        return rts_gmlc.read_rts_gmlc(source, locale.timezone, problems), set()
+            return read_native(path, locale, problems, read_elsewhere=_inputs_of(study))
+        case = rts_gmlc.read_rts_gmlc(source, locale.timezone, problems)
+        if study.case != PACKAGED_CASE:
+            name_what_is_unread(case, path, source, _inputs_of(study)[1:])
+        return case, set()
     if not path.is_file():
         problems.add(path, "no such case folder or file" + suggestion(path.name, [PACKAGED_CASE]))
     elif path.suffix.lower() in NATIVE_SUFFIXES:
@@ -90,18 +104,3 @@ def _read_path(path: Path, study: Study, locale: Locale, problems: Problems) -> 
             path, f"a case is a folder of tables, or a file that ends in {', '.join([*NATIVE_SUFFIXES, *READERS])}"
         )
     return None, set()
-
-
-def _lay_tables(layer: Case, case: Case) -> None:
-    for name, rows in layer.tables.items():
-        case.tables[name] = lay_over(TABLES[name], case[name], rows) if name in case.tables else rows
-    case.files += layer.files
-    case.notes += layer.notes
-    case.warnings += layer.warnings
-
-
-def _lay_series(layer: Case, case: Case) -> None:
-    for key, above in layer.series.items():
-        replaced = tuple(name for series in above for name in series.names)
-        below = [series.without(replaced) for series in case.series.get(key, [])]
-        case.series[key] = [series for series in below if series.names] + above

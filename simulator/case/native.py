@@ -16,9 +16,11 @@ from simulator.case.load_factors import LOAD_FACTOR
 from simulator.case.schema import MARKETS, SERIES, TABLES
 from simulator.case.series_sheets import TIME_HEADERS, read_series
 from simulator.case.sheets import SUFFIXES, Sheet, plain_name, read_sheet
+from simulator.case.supplied import SIZES
 from simulator.case.tables import ORIGIN, read_table
+from simulator.case.unread import Unread, visible
 from simulator.case.workbooks import WORKBOOK_SUFFIXES, Workbook
-from simulator.errors import Problems, suggestion
+from simulator.errors import Problems, listed, suggestion
 from simulator.file_limits import File, open_archive
 from simulator.text_files import read_text
 
@@ -38,19 +40,25 @@ class _Source:
     read: Callable[[Collection[str], Problems], Sheet | None]
 
 
-def read_native(path: Path, locale: Locale, problems: Problems, is_overlay: bool = False) -> tuple[Case, set[str]]:
+def read_native(
+    path: Path, locale: Locale, problems: Problems, is_overlay: bool = False, read_elsewhere: Collection[Path] = ()
+) -> tuple[Case, set[str]]:
     """The tables as written, without defaults, and the names of those that could not be read."""
-    case = Case()
+    case, unread = Case(), Unread(path, read_elsewhere)
     try:
-        sources = _sources(path, case, problems)
+        sources = _sources(path, case, unread, problems)
     except (OSError, ValueError) as error:
         problems.add(path, str(getattr(error, "strerror", None) or error))
         return Case(files=[path]), set(TABLES)
-    known, unreadable = _by_name(sources, case, problems)
+    known, unreadable = _by_name(sources, unread, problems)
+    case.notes += unread.notes
+    case.warnings += unread.warnings()
     for name, table in TABLES.items():
         source = known.get((None, name))
         sheet = source.read([column.name for column in table.columns], problems) if source else None
-        rows = read_table(sheet, table, locale, problems, is_overlay) if sheet else None
+        supplied = [SERIES[size][1] for size in SIZES if SERIES[size][0] == name and ("day_ahead", size) in known]
+        rows = read_table(sheet, table, locale, problems, is_overlay, supplied) if sheet else None
+        case.warnings += sheet.warnings if sheet else []
         if rows is not None:
             case.tables[name] = rows
         elif source:
@@ -63,8 +71,11 @@ def read_native(path: Path, locale: Locale, problems: Problems, is_overlay: bool
             unreadable.add(name)
     for (market, name), source in known.items():
         sheet = source.read(TIME_HEADERS, problems) if market else None
-        if market and sheet and (series := read_series(sheet, name, locale, problems)):
-            case.series[market, name] = [series]
+        if market and sheet:
+            sheet.takes_percent = name == LOAD_FACTOR
+            if series := read_series(sheet, name, locale, problems):
+                case.series[market, name] = [series]
+            case.warnings += sheet.warnings
     if known:
         case.files += [path] if path.is_file() else dict.fromkeys(_file_of(source) for source in known.values())
     return case, unreadable
@@ -75,7 +86,7 @@ def _file_of(source: _Source) -> Path:
 
 
 def _by_name(
-    sources: list[_Source], case: Case, problems: Problems
+    sources: list[_Source], unread: Unread, problems: Problems
 ) -> tuple[dict[tuple[str | None, str], _Source], set[str]]:
     """The sources by market and name, and the tables whose names seem to be misspelt."""
     known: dict[tuple[str | None, str], _Source] = {}
@@ -98,20 +109,20 @@ def _by_name(
         elif meant := difflib.get_close_matches(source.name, absent, n=1, cutoff=0.8):
             problems.add(source.place, f"no table has this name; did you mean {meant[0]!r}?")
             misspelt.add(meant[0])
-        elif not source.place.lower().endswith(".txt"):
-            case.notes.append(f"{Path(source.place).name} is not a case table and was not read.")
+        else:
+            unread.add_unknown_table(source.place, source.name)
     return known, misspelt
 
 
-def _sources(path: Path, case: Case, problems: Problems) -> list[_Source]:
+def _sources(path: Path, case: Case, unread: Unread, problems: Problems) -> list[_Source]:
     if path.is_dir():
-        return _folder_sources(path, case, problems)
+        return _folder_sources(path, case, unread, problems)
     if path.suffix.lower() in WORKBOOK_SUFFIXES:
         return _workbook_sources(Workbook(path))
     root: File = zipfile.Path(open_archive(path))
-    while len(entries := _visible(root)) == 1 and entries[0].is_dir() and entries[0].name.lower() != "series":
+    while len(entries := visible(root)) == 1 and entries[0].is_dir() and entries[0].name.lower() != "series":
         root = entries[0]
-    return _folder_sources(root, case, problems)
+    return _folder_sources(root, case, unread, problems)
 
 
 def _workbook_sources(book: Workbook) -> list[_Source]:
@@ -123,8 +134,9 @@ def _workbook_sources(book: Workbook) -> list[_Source]:
     return sources
 
 
-def _folder_sources(folder: File, case: Case, problems: Problems) -> list[_Source]:
-    sources, entries = _file_sources(folder, None, problems), _visible(folder)
+def _folder_sources(folder: File, case: Case, unread: Unread, problems: Problems) -> list[_Source]:
+    sources, entries = _file_sources(folder, None, problems), visible(folder)
+    taken = {source.place for source in sources}
     books = [entry for entry in entries if entry.suffix.lower() in WORKBOOK_SUFFIXES]
     if len(books) == 1 and not any(source.name in TABLES for source in sources):
         sources = [source for source in sources if source.place != str(books[0])]
@@ -132,12 +144,19 @@ def _folder_sources(folder: File, case: Case, problems: Problems) -> list[_Sourc
             sources += _workbook_sources(Workbook(books[0]))
         except ValueError as error:
             raise ValueError(f"{books[0].name} {error}") from None
-    for entry in (entry for root in entries if root.name.lower() == "series" for entry in _visible(root)):
+    roots = [entry for entry in entries if entry.name.lower() == "series" and entry.is_dir()]
+    left = [entry for entry in entries if entry not in roots and entry.name != NOTICE]
+    for entry in (entry for root in roots for entry in visible(root)):
         market = plain_name(entry.name)
-        if market in MARKETS:
+        if market in MARKETS and entry.is_dir():
             sources += _file_sources(entry, market, problems)
+            left += visible(entry)
         elif entry.is_dir() or entry.suffix.lower() in (*SUFFIXES, *WORKBOOK_SUFFIXES):
             problems.add(entry, f"series belong in series/day_ahead or series/real_time{suggestion(market, MARKETS)}")
+        else:
+            left.append(entry)
+    taken |= {source.place for source in sources}
+    unread.add_entries([entry for entry in left if str(entry) not in taken])
     for notice in (entry for entry in entries if entry.name == NOTICE and entry.is_file()):
         try:
             case.notes += filter(None, map(str.strip, read_text(notice).splitlines()))
@@ -147,8 +166,8 @@ def _folder_sources(folder: File, case: Case, problems: Problems) -> list[_Sourc
 
 
 def _file_sources(folder: File, market: str | None, problems: Problems) -> list[_Source]:
-    files = [entry for entry in _visible(folder) if entry.is_file()]
-    texts = [file for file in files if file.suffix.lower() in SUFFIXES]
+    files = [entry for entry in visible(folder) if entry.is_file()]
+    texts = [file for file in files if file.suffix.lower() in SUFFIXES and (market or file.name != NOTICE)]
     sources = [_Source(plain_name(file.stem), market, str(file), partial(read_sheet, file)) for file in texts]
     # A spreadsheet beside the CSV of the same name is taken for the file that the CSV was saved from.
     saved = {source.name for source in sources}
@@ -178,13 +197,10 @@ def _read_only_sheet(file: File, expected_headers: Collection[str], problems: Pr
     except (OSError, ValueError) as error:
         problems.add(file, str(getattr(error, "strerror", None) or error))
         return None
-    return book.read(named[0], expected_headers, problems)
-
-
-def _visible(folder: File) -> list[File]:
-    """A folder's entries, less the hidden and lock files that editors and archivers leave."""
-    entries: list[File] = list(folder.iterdir()) if folder.is_dir() else []
-    return sorted((entry for entry in entries if not entry.name.startswith((".", "~", "__MACOSX"))), key=str)
+    sheet = book.read(named[0], expected_headers, problems)
+    if sheet and (others := [repr(title) for title in book.titles if title != named[0]]):
+        sheet.warn(f"the other sheets were not read: {listed(others)}. Save each table as a file of its own.")
+    return sheet
 
 
 def native_tables(case: Case) -> dict[str, pd.DataFrame]:

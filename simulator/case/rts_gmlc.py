@@ -13,6 +13,7 @@ from simulator.case.case import Case
 from simulator.case.rts_gmlc_reserves import reserve_tables
 from simulator.case.schema import TABLES
 from simulator.case.series import Series, evenly_spaced
+from simulator.case.supplied import filled_note, greatest_values
 from simulator.case.tables import typed_table
 from simulator.clock import NS_PER_MINUTE
 from simulator.errors import InputError, Problems
@@ -20,7 +21,7 @@ from simulator.errors import InputError, Problems
 CREDIT = "RTS-GMLC data by DOE/NREL/Alliance."
 _BURNS_FUEL = ("CT", "CC", "STEAM", "NUCLEAR")
 _NO_PICKUP = ("WIND", "PV", "RTPV", "CSP", "STORAGE")
-_POINTED_SERIES = {
+POINTED_SERIES = {
     "PMax MW": "pmax_mw",
     "PMin MW": "pmin_mw",
     "MW Load": "load_mw",
@@ -47,14 +48,19 @@ def read_rts_gmlc(source: Path, timezone: str, problems: Problems) -> Case:
     try:
         buses, units = _read(case, source / "bus.csv"), _read(case, source / "gen.csv")
         _add_network(case, source, buses)
+        pointers = _read(case, source / "timeseries_pointers.csv")
+        is_requirement = pointers["Parameter"] == "Requirement"
+        _add_series(case, source, pointers[~is_requirement], buses, units, timezone, problems)
+        _fill_maximums(case, units)
+        case.files.append(source / "gen.csv")  # a fault is laid to the last file
         _add_units(case, source / "gen.csv", units)
         _add_initial_state(case, source / "initial_status.csv")
-        pointers = _read(case, source / "timeseries_pointers.csv")
         listed = _read(case, source / "reserves.csv") if (source / "reserves.csv").is_file() else None
         products, offers = reserve_tables(listed, set(pointers["Object"]), units, buses)
         _add(case, "reserve_products", source / "reserves.csv", products)
         _add(case, "reserve_offers", source / "gen.csv", offers)
-        _add_series(case, source, pointers, buses, units, timezone, problems)
+        is_held = pointers["Object"].isin(case["reserve_products"]["product"])
+        _add_series(case, source, pointers[is_requirement & is_held], buses, units, timezone, problems)
     except KeyError as error:
         raise InputError(f"{source}: its files lack {error}") from None
     except (OSError, ValueError, TypeError, pa.ArrowException) as error:
@@ -92,6 +98,14 @@ def _add_network(case: Case, source: Path, buses: pd.DataFrame) -> None:
             "link": links["UID"], "from_bus": links["From Bus"], "to_bus": links["To Bus"],
             "min_mw": -links["MW Load"], "max_mw": links["MW Load"],
         })  # fmt: skip
+
+
+def _fill_maximums(case: Case, units: pd.DataFrame) -> None:
+    """Before the offers are made, as they reach up to the maximum."""
+    greatest_mw = units["GEN UID"].map(greatest_values(case.series.get(("day_ahead", "pmax_mw"), [])))
+    if names := units["GEN UID"][units["PMax MW"].isna() & greatest_mw.notna()].tolist():
+        units["PMax MW"] = units["PMax MW"].fillna(greatest_mw)
+        case.notes.append(filled_note("gen.csv", "PMax MW", names))
 
 
 def _add_units(case: Case, file: Path, units: pd.DataFrame) -> None:
@@ -190,10 +204,9 @@ def _add_series(
     timezone: str,
     problems: Problems,
 ) -> None:
-    is_known = (pointers["Parameter"] != "Requirement") | pointers["Object"].isin(case["reserve_products"]["product"])
-    pointers = pointers[pointers["Parameter"].isin(_POINTED_SERIES) & is_known]
+    pointers = pointers[pointers["Parameter"].isin(POINTED_SERIES)]
     for (simulation, file), pointed in pointers.groupby(["Simulation", "Data File"]):
-        whole = _read_periods(case, _any_case(source, file), timezone, problems)
+        whole = _read_periods(case, any_case(source, file), timezone, problems)
         for parameter, rows in pointed.groupby("Parameter") if whole else ():
             assert whole is not None
             columns = pd.DataFrame(whole.values, columns=whole.names)
@@ -206,7 +219,7 @@ def _add_series(
             else:
                 columns = columns[rows["Object"]]
             series = replace(whole, names=tuple(columns.columns), values=columns.to_numpy())
-            case.series.setdefault((simulation.lower(), _POINTED_SERIES[parameter]), []).append(series)
+            case.series.setdefault((simulation.lower(), POINTED_SERIES[parameter]), []).append(series)
 
 
 def _spread_over_buses(area_mw: pd.DataFrame, buses: pd.DataFrame) -> pd.DataFrame:
@@ -215,7 +228,7 @@ def _spread_over_buses(area_mw: pd.DataFrame, buses: pd.DataFrame) -> pd.DataFra
     return pd.DataFrame(area_mw[loaded["Area"]].to_numpy() * shares.to_numpy(), columns="load_" + loaded["Bus ID"])
 
 
-def _any_case(folder: Path, relative: str) -> Path:
+def any_case(folder: Path, relative: str) -> Path:
     """Follow a pointer whatever its letter case: the original data says HYDRO for the folder Hydro."""
     for part in relative.replace("\\", "/").split("/"):
         matches = (

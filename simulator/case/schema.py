@@ -1,7 +1,7 @@
 """Every case table and column, once. Reading, checking and the reference page all follow from this."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 Kind = Literal["text", "number", "flag", "time"]
@@ -19,6 +19,7 @@ class Column:
     choices: tuple[str, ...] = ()
     least: float = -math.inf
     most: float = math.inf
+    is_share: bool = False  # so it may be written as `75%`
 
 
 @dataclass(frozen=True)
@@ -40,11 +41,15 @@ def _reference(name: str, table: str, meaning: str = "", required: bool = True) 
 
 
 def _amount(name: str, meaning: str, default: float | None = None, most: float = math.inf) -> Column:
-    return Column(name, "number", meaning, default=default, least=0, most=most)
+    return Column(name, "number", meaning, default=default, least=0, most=most, is_share=most <= 1)
 
 
 def _number(name: str, meaning: str, least: float = -math.inf) -> Column:
     return Column(name, "number", meaning, required=True, least=least)
+
+
+def _share(column: Column) -> Column:
+    return replace(column, is_share=True)
 
 
 def _choice(name: str, meaning: str, *choices: str) -> Column:
@@ -156,18 +161,18 @@ _TABLES = (
     Table("interface_branches", "The branches of each interface.", ("interface", "branch"), columns=(
         _reference("interface", "interfaces"),
         _reference("branch", "branches"),
-        _number("weight", "Factor on the flow from `from_bus` to `to_bus`."),
+        _share(_number("weight", "Factor on the flow from `from_bus` to `to_bus`.")),
     )),
     Table("interface_generators", "Makes an interface a nomogram, which is limited in the base case only.",
           ("interface", "generator"), columns=(
         _reference("interface", "interfaces"),
         _reference("generator", "generators"),
-        _number("weight", "Factor on what is injected at its node."),
+        _share(_number("weight", "Factor on what is injected at its node.")),
     )),
     Table("hubs", "Nodes that are fixed blends of buses and generators.", ("hub",), one_row_each=False, columns=(
         _name("hub"),
         _reference("node", "nodes", "A bus or a generator."),
-        _number("weight", "Weights are scaled to sum to 1.", least=0),
+        _share(_number("weight", "Weights are scaled to sum to 1.", least=0)),
     )),
     Table("contingencies", "One row for each element lost. Branches and generators together make a scheme.",
           ("contingency",), one_row_each=False, columns=(
@@ -201,7 +206,7 @@ _TABLES = (
         Column("shares_ramp", "flag", "If true, a day-ahead upward award counts with output against the hour's ramp "
                "and the limits at a start and a stop.", default=False),
         _amount("max_mw", "The most that may be held there, counting faster products too."),
-        _amount("largest_loss", "Also hold this share of the largest output of any unit there.", 0.0),
+        _share(_amount("largest_loss", "Also hold this share of the largest output of any unit there.", 0.0)),
         _amount("shortage_price", "$/MWh. Empty: `penalties.reserve`."),
     )),
     Table("reserve_offers", "Who may hold each product.", ("generator", "product"), columns=(
@@ -247,7 +252,7 @@ _TABLES = (
           columns=(
         _reference("generator", "generators"),
         _number("capacity_mwh", "The most that it holds, counted as it comes out.", least=0),
-        Column("efficiency", "number", "MWh stored for each MWh charged.", default=1.0, least=0.01, most=1),
+        _share(Column("efficiency", "number", "MWh stored for each MWh charged.", default=1.0, least=0.01, most=1)),
         _amount("initial_mwh", "Held before the study.", 0.0),
         Column("final_mwh", "number", "To hold when a day-ahead look-ahead ends.", default_column="initial_mwh",
                least=0),
@@ -273,7 +278,7 @@ _TABLES = (
     Table("online_minimum_units", "The units of each group.", ("group", "generator"), columns=(
         _reference("group", "online_minimums"),
         _reference("generator", "generators"),
-        _amount("weight", "Factor on its `pmax_mw`.", 1.0),
+        _share(_amount("weight", "Factor on its `pmax_mw`.", 1.0)),
     )),
     Table("cost_offers", "Cost-based offers, for `mitigation`. Default: the unit's standing offer.", ("generator",),
           one_row_each=False, columns=(
@@ -326,7 +331,7 @@ _TABLES = (
     Table("scenarios", "The capacity auction's scenarios. The probability left over has no shortage.", ("scenario",),
           columns=(
         _name("scenario"),
-        _number("probability", "Above 0.", least=0),
+        _share(_number("probability", "Above 0.", least=0)),
         _number("hours", "How long it lasts.", least=0),
     )),
     Table("scenario_values", "What differs in each scenario.", ("scenario", "name", "field"), columns=(
@@ -335,7 +340,7 @@ _TABLES = (
         Column("field", "text", "`availability` (default 1) and `minimum` (0) are shares of a unit's capacity. A "
                "branch's `availability` scales its limit, and 0 opens it. `mw` is a load's, and `normal_mw` a limit.",
                required=True, choices=("availability", "minimum", "mw", "normal_mw")),
-        _number("value", "Its value."),
+        _share(_number("value", "Its value.")),
     )),
 )  # fmt: skip
 TABLES = {table.name: table for table in _TABLES}

@@ -9,7 +9,7 @@ from simulator.case.case import Case
 from simulator.case.schema import SERIES
 from simulator.case.series import Series
 from simulator.clock import Intervals, midnight
-from simulator.errors import Problems, suggestion
+from simulator.errors import MOST_SHOWN_PER_FILE, Problems, suggestion
 from simulator.study.settings import Study
 
 _MINUTES_AT_ONCE = 7 * 24 * 60
@@ -25,8 +25,10 @@ def check_series(case: Case, study: Study, unreadable: set[str], problems: Probl
         table = SERIES[name][0]
         known = case.row_names(table)
         for series in parts:
-            for column in (column for column in series.names if column not in known and table not in unreadable):
-                problems.add(series.file, f"is not in {table}{suggestion(column, known)}", column=column)
+            unknown = (column for column in series.names if column not in known and table not in unreadable)
+            for count, column in enumerate(unknown):
+                hint = suggestion(column, known) if count < MOST_SHOWN_PER_FILE else ""
+                problems.add(series.file, f"is not in {table}{hint}", column=column)
                 sound = False
             sound &= _covers(series, case, study, problems)
         case.series[market, name] = [_used_part(series, study) for series in parts]
@@ -73,7 +75,8 @@ def _check_ranges(case: Case, study: Study, market: str, minutes: int, problems:
         pmin_mw, pmax_mw = (case.values(market, name, intervals) for name in ("pmin_mw", "pmax_mw"))
         for unit in np.flatnonzero(is_open & ~is_offered & pmax_mw.any(axis=0)):
             problems.add(file_of[names[unit]], "has capacity here but no offer in offers", column=names[unit])
-        is_inverted = (pmin_mw > pmax_mw + 1e-9) & is_open
+        is_turned_off = (pmax_mw == 0) & case["generators"]["committable"].to_numpy(dtype=bool)
+        is_inverted = (pmin_mw > pmax_mw + 1e-9) & is_open & ~is_turned_off
         for unit in np.flatnonzero(is_inverted.any(axis=0)):
             at, is_open[unit] = is_inverted[:, unit].argmax(), False
             time = intervals.times[at].tz_convert(study.timezone)

@@ -4,21 +4,22 @@ import csv
 import io
 import re
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass
-from itertools import islice
+from dataclasses import dataclass, field
+from itertools import islice, zip_longest
 from pathlib import Path
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from simulator.errors import Problems
+from simulator.errors import Problems, listed
 from simulator.file_limits import MOST_BYTES, File, read_bytes, too_large
 from simulator.text_files import read_text
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".parquet")
 MOST_TITLE_LINES = 30
 _MOST_CELLS = MOST_BYTES // 8
+_MOST_COLUMNS = 50_000
 _DELIMITERS = ",;\t|"
 _FORMULA = re.compile(r"'*[=+\-@]")
 _ROWS_AT_ONCE = 2000
@@ -32,6 +33,17 @@ class Sheet:
     cells: pd.DataFrame
     delimiter: str = ","
     decimal_mark: str | None = None  # where the format itself settles it
+    takes_percent: bool = False  # whether `75%` is the number 0.75
+    warnings: list[str] = field(default_factory=list)
+
+    def warn(self, cause: str) -> None:
+        self.warnings.append(f"{Path(self.file).name}: {cause}")
+
+    def warn_of_title(self, rows: list[tuple[int, list[str]]]) -> None:
+        """The rows above the header."""
+        if filled := [(number, cells) for number, cells in rows if any(cells)]:
+            numbers, begins = listed([str(number) for number, _ in filled]), " ".join(filter(None, filled[0][1]))[:60]
+            self.warn(f"the text above the header, in row {numbers}, was taken for a title and not read: {begins!r}.")
 
 
 def plain_name(header: str) -> str:
@@ -64,8 +76,17 @@ def read_sheet(path: File, expected_headers: Collection[str], problems: Problems
     return None
 
 
+def _refuse_if_too_wide(columns: int) -> None:
+    if columns > _MOST_COLUMNS:
+        raise ValueError(
+            f"has {columns:,} columns, above the limit of {_MOST_COLUMNS:,}; "
+            "a series can be long instead, with the columns time, name and value"
+        )
+
+
 def _read_parquet(path: File) -> Sheet:
     stored = pq.ParquetFile(pa.BufferReader(read_bytes(path)))
+    _refuse_if_too_wide(len(stored.schema))
     groups = map(stored.metadata.row_group, range(stored.metadata.num_row_groups))
     size_bytes = max(sum(group.total_byte_size for group in groups), 8 * stored.metadata.num_rows * len(stored.schema))
     if size_bytes > MOST_BYTES:
@@ -81,7 +102,9 @@ def _read_parquet(path: File) -> Sheet:
 
 def _read_delimited(path: File, expected_headers: Collection[str], problems: Problems) -> Sheet:
     text = read_text(path)
-    header_at, delimiter = _find_header(text.split("\n", MOST_TITLE_LINES)[:MOST_TITLE_LINES], expected_headers)
+    top = text.split("\n", MOST_TITLE_LINES)[:MOST_TITLE_LINES]
+    _refuse_if_too_wide(1 + max(line.count(delimiter) for line in top for delimiter in _DELIMITERS))
+    header_at, delimiter = _find_header(top, expected_headers)
     lines = islice(io.StringIO(text, newline="\n"), header_at, None)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
@@ -99,27 +122,36 @@ def _read_delimited(path: File, expected_headers: Collection[str], problems: Pro
 
     try:
         header = list(map(_cell, next(reader)))
-        return Sheet(str(path), frame_of(header, rows(len(header))), delimiter)
+        sheet = sheet_of(str(path), header, rows(len(header)))
     except csv.Error as error:
         raise ValueError(f"row {header_at + reader.line_num}: {error}") from None
+    sheet.delimiter = delimiter
+    sheet.warn_of_title([(at + 1, list(map(_cell, line.split(delimiter)))) for at, line in enumerate(top[:header_at])])
+    return sheet
 
 
-def frame_of(header: list[str], rows: Iterable[tuple[int, list[str]]]) -> pd.DataFrame:
+def sheet_of(file: str, header: list[str], rows: Iterable[tuple[int, list[str]]]) -> Sheet:
     """Numbered rows as columns of text, less those with no header. Raises ValueError."""
     numbers: list[int] = []
     named = [position for position, name in enumerate(header) if name]
     chunks: list[list[pa.Array]] = [[] for _ in named]
-    remaining = iter(rows)
+    remaining, headless = iter(rows), set()
     # A batch at a time, because a cell takes far less memory in a column than as an object of its own.
     while batch := list(islice(remaining, _ROWS_AT_ONCE)):
         numbers += [number for number, _ in batch]
         if len(numbers) * len(header) > _MOST_CELLS:
             raise ValueError(f"has more than {_MOST_CELLS:,} cells")
-        columns = list(zip(*(cells + [""] * (len(header) - len(cells)) for _, cells in batch), strict=False))
+        columns = list(zip_longest(*(cells for _, cells in batch), fillvalue=""))
+        columns += [("",) * len(batch)] * (len(header) - len(columns))
+        headless |= {at for at, cells in enumerate(columns) if not any(header[at : at + 1]) and any(cells)}
         for position, chunk in zip(named, chunks, strict=True):
             chunk.append(pa.array([cell or None for cell in columns[position]], pa.large_string()))
     table = pa.table({str(at): pa.chunked_array(chunk, pa.large_string()) for at, chunk in enumerate(chunks)})
-    return table.to_pandas().set_axis([header[position] for position in named], axis=1).set_axis(numbers)
+    sheet = Sheet(file, table.to_pandas().set_axis([header[position] for position in named], axis=1).set_axis(numbers))
+    if headless:
+        positions = listed([str(at + 1) for at in sorted(headless)])
+        sheet.warn(f"the values in column {positions} have no header and were not read; give them one.")
+    return sheet
 
 
 def header_score(cells: Iterable[str], expected_headers: Collection[str]) -> tuple[int, int]:

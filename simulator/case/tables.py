@@ -1,21 +1,26 @@
 """Read a sheet as one of the schema's tables, lay tables over one another, and fill in defaults."""
 
-import difflib
-import re
+from collections.abc import Collection
 from functools import cache
 
 import numpy as np
 import pandas as pd
 
 from simulator.case.cells import TIME_TYPE, CellReader, Locale
+from simulator.case.headers import match_headers
 from simulator.case.schema import Column, Table
 from simulator.case.sheets import Sheet, plain_name
-from simulator.errors import Problems, suggestion
+from simulator.errors import Problems, listed, suggestion
 
 # Beside its own columns, each row keeps where it came from and whether a cell of it was already refused.
 ORIGIN = ("file", "row", "refused")
 _TYPES = {"text": "str", "number": "float64", "flag": "boolean", "time": TIME_TYPE}
-_UNIT_SUFFIX = re.compile(r"_(mw_per_min|mwh?|h|hours?|hrs?|deg|cost|minutes)$")
+_UNBOUNDED_SHARES = {
+    "reserve_products": "largest_loss",
+    "online_minimum_units": "weight",
+    "interface_branches": "weight",
+    "interface_generators": "weight",
+}
 
 
 def report(problems: Problems, rows: pd.DataFrame, cause: str, column: str | None = None) -> None:
@@ -43,42 +48,42 @@ def _missing(kind: str) -> pd.api.extensions.ExtensionArray:
     return pd.Series([None], dtype=object).astype(_TYPES[kind]).array
 
 
-def read_table(sheet: Sheet, table: Table, locale: Locale, problems: Problems, is_overlay: bool) -> pd.DataFrame | None:
-    if not _match_headers(sheet, table, problems, is_overlay):
+def read_table(
+    sheet: Sheet, table: Table, locale: Locale, problems: Problems, is_overlay: bool, supplied: Collection[str] = ()
+) -> pd.DataFrame | None:
+    """The columns in `supplied` have a series, so the sheet need not have them."""
+    kept_below = [column.name for column in table.columns if column.name not in table.key]
+    if not match_headers(sheet, table, problems, kept_below if is_overlay and table.one_row_each else supplied):
         return None
     present = [column for column in table.columns if column.name in sheet.cells]
     numeric, dated = ([column.name for column in present if column.kind == kind] for kind in ("number", "time"))
+    sheet.takes_percent = True
     cells = CellReader(sheet, locale, problems, numeric, dated)
     values = pd.DataFrame({column.name: _read_column(cells, column) for column in present}, index=sheet.cells.index)
+    _check_percentages(sheet, table, cells, values)
+    if not table.one_row_each and (repeats := values.index[values.duplicated()].astype(str).tolist()):
+        sheet.warn(f"identical to an earlier row, and read as well: row {listed(repeats)}. Was it pasted twice?")
     typed = typed_table(table, values, sheet.file)
     return typed.assign(refused=typed["row"].isin(cells.bad_rows))
 
 
-def _match_headers(sheet: Sheet, table: Table, problems: Problems, is_overlay: bool) -> bool:
-    """Rename the sheet's headers to the schema's. False if the table cannot be read by them."""
-    headers = [plain_name(header) for header in sheet.cells.columns]
-    sheet.cells.columns = headers
-    absent = [column.name for column in table.columns if column.name not in headers]
-    known = {column.name for column in table.columns}
-    faults = {name: f"the column {name!r} appears twice" for name in known if headers.count(name) > 1}
-    for column in table.columns:
-        needed = column.required and not (is_overlay and table.one_row_each and column.name not in table.key)
-        if needed and column.name in absent:
-            faults[column.name] = f"the column {column.name!r} is missing"
-    usable = not faults
-    for header in (header for header in headers if header not in known):
-        meant = difflib.get_close_matches(header, absent, n=1, cutoff=0.82) or [
-            name for name in absent if _stem(name) == _stem(header)
-        ]
-        if meant:
-            faults[meant[0]] = f"the column {header!r} is not known; did you mean {meant[0]!r}?"
-    for fault in faults.values():
-        problems.add(sheet.file, fault)
-    return usable
-
-
-def _stem(name: str) -> str:
-    return _UNIT_SUFFIX.sub("", name).replace("_", "")
+def _check_percentages(sheet: Sheet, table: Table, cells: CellReader, values: pd.DataFrame) -> None:
+    """Only a share may be written as `75%`, and a share of 75 is doubted."""
+    shares = [column.name for column in table.columns if column.is_share]
+    for name, written in cells.percentages.items():
+        if name not in shares:
+            cells.refuse(written, "is not a number; only a share can be a percentage")
+        elif table.name == "scenario_values":
+            cells.refuse(written[values["field"][written.index].isin(["mw", "normal_mw"])], "is not a number of MW")
+    if table.name == "hubs" and "weight" in cells.percentages:
+        is_percentage = pd.Series(values.index.isin(cells.percentages["weight"].index), values.index)
+        is_mixed = values["hub"].isin(values["hub"][is_percentage]) & ~is_percentage & (values["weight"] > 1)
+        cells.refuse(values["weight"][is_mixed], "has no % sign, but another weight of its hub has")
+    if (name := _UNBOUNDED_SHARES.get(table.name)) in values and len(large := values[name][lambda share: share >= 5]):
+        value, rows = large.iloc[0], listed(large.index.astype(str).tolist(), 10)
+        sheet.warn(
+            f"{name} looks like a percentage in row {rows}. For {value:g}%, write {value / 100:g} or {value:g}%."
+        )
 
 
 def _read_column(cells: CellReader, column: Column) -> pd.Series:
@@ -92,7 +97,8 @@ def _read_column(cells: CellReader, column: Column) -> pd.Series:
             numbers = numbers.replace(np.inf, np.nan)  # no limit, as an empty cell says too
         cells.refuse(numbers[np.isinf(numbers)], "is not finite")
         cells.refuse(numbers[numbers < column.least], f"is below {column.least:g}")
-        cells.refuse(numbers[numbers > column.most], f"is above {column.most:g}")
+        advice = "; write a percentage with its sign, as 75%" * column.is_share
+        cells.refuse(numbers[numbers > column.most], f"is above {column.most:g}{advice}")
         return numbers
     text = cells.text(column.name)
     if not column.choices:

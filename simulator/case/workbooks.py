@@ -9,7 +9,8 @@ from contextlib import contextmanager
 from itertools import chain, islice
 from typing import Any
 
-from simulator.case.sheets import MOST_TITLE_LINES, Sheet, frame_of, header_score, no_header
+from simulator.case.merged_cells import MergedCells
+from simulator.case.sheets import MOST_TITLE_LINES, Sheet, header_score, no_header, sheet_of
 from simulator.errors import Problems
 from simulator.file_limits import File, open_archive, read_bytes
 
@@ -41,6 +42,7 @@ class Workbook:
 
         self.path, self._cells_read = path, 0
         archive, content = open_archive(path), read_bytes(path)
+        self._archive = archive
         with _reading():
             parts = (name for name in archive.namelist() if "sheet" in name.lower())
             has_formulas = any(_FORMULA_TAG.search(archive.read(name)) for name in parts)
@@ -55,31 +57,38 @@ class Workbook:
     def read(self, title: str, expected_headers: Collection[str], problems: Problems) -> Sheet | None:
         try:
             with _reading():
-                rows = self._rows(title, problems)
+                # The library does not give the merged cells of a sheet that it reads a row at a time.
+                merged = MergedCells(self._archive.read(self._values[title]._worksheet_path))
+                rows = self._rows(title, merged, problems)
                 top = list(islice(rows, MOST_TITLE_LINES))
-                scores = [header_score(cells, expected_headers) for _, cells in top]
+                scores = [header_score(merged.as_header(*row), expected_headers) for row in top]
                 if max(scores, default=(0, 0))[0]:
                     at = scores.index(max(scores))
-                    cells = frame_of(top[at][1], chain(top[at + 1 :], rows))
-                    return Sheet(self.place(title), cells, decimal_mark=".")
+                    while at + 1 < len(top) and merged.joins(*top[at], top[at + 1][0], expected_headers):
+                        at += 1  # a header of two tiers has its names in the lower
+                    body = merged.under_header(top[at][0], chain(top[at + 1 :], rows))
+                    sheet = sheet_of(self.place(title), merged.as_header(*top[at]), body)
+                    sheet.decimal_mark = "."
+                    sheet.warn_of_title([(row[0], merged.as_header(*row)) for row in top[:at]])
+                    return sheet
             problems.add(self.place(title), no_header(not top, expected_headers))
         except ValueError as error:
             problems.add(self.place(title), str(error))
         return None
 
-    def _rows(self, title: str, problems: Problems) -> Iterator[tuple[int, list[str]]]:
+    def _rows(self, title: str, merged: MergedCells, problems: Problems) -> Iterator[tuple[int, list[str]]]:
         sheets = [book[title] for book in (self._values, self._formulas) if book is not None]
         for sheet in sheets:
             sheet.reset_dimensions()  # some programs state them wrongly
         for number, (values, *formulas) in enumerate(zip(*(sheet.iter_rows() for sheet in sheets), strict=True), 1):
-            self._cells_read += 1 + len(values)
+            self._cells_read += 1 + len(values) + merged.advance_to(number)
             if self._cells_read > _MOST_CELLS:
                 raise _TooLarge
             for value, formula in zip(values, chain(*formulas), strict=False):
                 if formula.data_type == "f" and value.value is None and value.data_type != "str":
                     cause = "a formula has no saved value; open the workbook in a spreadsheet and save it"
                     problems.add(self.place(title), cause, number, formula.column_letter)
-            cells = list(map(_text, values))
+            cells = merged.filled(number, list(map(_text, values)))
             if any(cells):
                 yield number, cells
 

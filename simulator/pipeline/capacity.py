@@ -57,9 +57,11 @@ def scenario_count(folder: RunFolder) -> str:
 
 def capacity_warnings(folder: RunFolder) -> list[str]:
     totals = folder.table("capacity/summary").iloc[0]
+    of_inputs: list[str] = folder.manifest().get("warnings", [])
     if not folder.study().capacity.samples or totals["effective_scenarios"] >= _FEWEST_TRUSTED:
-        return []
+        return of_inputs
     return [
+        *of_inputs,
         f"Too few short scenarios were drawn to trust the prices: {totals['short_scenarios']:,.0f}, worth "
-        f"{totals['effective_scenarios']:,.0f} of equal weight. Raise `capacity.samples`."
+        f"{totals['effective_scenarios']:,.0f} of equal weight. Raise `capacity.samples`.",
     ]

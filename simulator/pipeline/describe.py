@@ -35,11 +35,11 @@ def describe(opened: OpenCase) -> Description:
     study, case, problems = opened.study, opened.case, opened.problems
     check_settings_against_case(study, case, lambda key, cause: opened.study_file.report(problems, key, cause))
     if len(problems):  # no network can be built from names that may be wrong
-        return Description(_sizes(opened.whole), case.notes, problems, False)
+        return Description(_sizes(opened.whole), case.notes, problems, False, list(case.warnings))
     scale_case(case, study.scale)
     system = System(study, case)
     check_system(system, problems)
-    found = Description(_sizes(opened.whole), case.notes, problems, not opened.lacks_offers)
+    found = Description(_sizes(opened.whole), case.notes, problems, not opened.lacks_offers, list(case.warnings))
     if not len(problems):
         peak = _check_capacity(system, found)
         conditions = system.day_ahead_conditions(peak)

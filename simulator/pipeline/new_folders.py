@@ -66,7 +66,11 @@ def write_imported(source: str, assignments: list[str], folder: Path, bought_mw:
     with _filling(folder):
         notes = write_native(opened.whole, folder)
         _write_study(folder, yaml.safe_dump({"case": "."} | settings, sort_keys=False))
-    return notes + ["The study's variants were not copied."] * bool(opened.study.variants or opened.study.sweep)
+    return (
+        opened.case.warnings
+        + notes
+        + ["The study's variants were not copied."] * bool(opened.study.variants or opened.study.sweep)
+    )
 
 
 def write_example(name: str, folder: Path) -> Path:

@@ -13,6 +13,7 @@ from simulator.errors import Problems
 from simulator.shipped import shipped_studies
 from simulator.study.reading import StudyFile, parse_overrides, read_study_file
 from simulator.study.settings import Study
+from simulator.study.shares import percentage_warnings
 
 _ANY_START = "2020-01-01"  # for a case that has no dates of its own
 
@@ -46,7 +47,8 @@ def open_case(source: str, assignments: list[str]) -> OpenCase:
     is_for_capacity = bool(len(whole["scenarios"]) or study.capacity.samples)
     lacks_offers = "offers" not in unreadable and whole["offers"].empty and (not is_study or is_for_capacity)
     unreadable |= {"offers"} if lacks_offers else set()
-    case = replace(whole, series=dict(whole.series), notes=list(whole.notes), warnings=list(whole.warnings))
+    warnings = [*percentage_warnings(study), *dict.fromkeys(whole.warnings)]
+    case = replace(whole, series=dict(whole.series), notes=list(whole.notes), warnings=warnings)
     check_tables(case, unreadable, problems)
     check_series(case, study, unreadable, problems)
     whole.report_gaps(problems)

@@ -19,6 +19,7 @@ from simulator.results.schema import TABLES
 from simulator.store.files import files_at, parquet_bytes
 from simulator.store.inputs import read_inputs, write_inputs
 from simulator.study.settings import Study
+from simulator.study.shares import percentage_warnings
 
 FORMAT_VERSION = 1
 MANIFEST, VERDICT, REPORT = "manifest.json", "audit.json", "report.html"
@@ -102,7 +103,7 @@ class RunFolder:
             "name": name,
             "study": study.model_dump(mode="json", exclude_none=True),
             "notes": [*case.notes, *notes],
-            "warnings": list(dict.fromkeys(case.warnings)),
+            "warnings": list(dict.fromkeys([*percentage_warnings(study), *case.warnings])),
         }
         sources = case.file_hashes
         described |= {"sources": sources} | ({"gap": str(case.stopping_gap)} if case.stopping_gap else {})

@@ -14,6 +14,16 @@ def _as_list(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
+def _without_percent_sign(value: Any) -> Any:
+    return value.strip().removesuffix("%") if isinstance(value, str) else value
+
+
+def _as_share(value: Any) -> Any:
+    is_percentage = isinstance(value, str) and re.fullmatch(r"\s*[-+]?(\d+\.?\d*|\.\d+)\s*%\s*", value)
+    return float(_without_percent_sign(value).strip() + "e-2") if is_percentage else value
+
+
+Share = Annotated[float, BeforeValidator(_as_share)]  # 0.75, or `75%`
 Texts = Annotated[list[str], BeforeValidator(_as_list)]
 HoursEnding = Annotated[list[Annotated[int, Field(ge=1, le=24)]], BeforeValidator(_as_list)]
 Scope = Literal["listed", "all", "none"]
@@ -63,11 +73,11 @@ class Security(Section):
 
 
 class Residual(Section):
-    load_factor: float = Field(default=1.0, gt=0, description="Factor on the load forecast.")
+    load_factor: Share = Field(default=1.0, gt=0, description="Factor on the load forecast.")
 
 
 class DayAhead(Section):
-    gap: float = Field(default=0.001, ge=0, lt=1, description="Relative optimality gap of the unit commitment.")
+    gap: Share = Field(default=0.001, ge=0, lt=1, description="Relative optimality gap of the unit commitment.")
     lookahead_hours: int = Field(
         default=12,
         ge=0,
@@ -86,7 +96,7 @@ class BidChange(Section):
     hours_ending: HoursEnding = Field(default=[], description="Only these local hours, 1 to 24.")
     start: datetime | None = Field(default=None, description="Only from this local time.")
     end: datetime | None = Field(default=None, description="Only until this local time.")
-    multiply: float = Field(default=1.0, ge=0, description="Factor on each step's price.")
+    multiply: Share = Field(default=1.0, ge=0, description="Factor on each step's price.")
     add: float = Field(default=0.0, description="$/MWh added after the factor.")
 
     @property
@@ -131,7 +141,7 @@ class RealTime(Section):
 
 
 class GeneratedBids(Section):
-    hedge_share: float = Field(
+    hedge_share: Share = Field(
         default=1.0, ge=0, description="Share of each unit's past output that its owner bids for."
     )
     traders: int = Field(default=3, ge=0, le=1000, description="Traders, who bid for paths that paid in the history.")
@@ -143,7 +153,7 @@ class Crr(Section):
     method: Literal["direct", "ignore", "withhold", "nodal_cap"] = Field(
         default="direct", description="How the auction treats contingencies that trip generators."
     )
-    release: float = Field(default=1.0, ge=0, description="Share of every limit that the auction sells.")
+    release: Share = Field(default=1.0, ge=0, description="Share of every limit that the auction sells.")
     funding: Literal["full", "pro_rata", "by_constraint"] = Field(
         default="full", description="Who bears a shortfall of congestion rent."
     )
@@ -157,7 +167,7 @@ class Crr(Section):
         description="Days to simulate before each month, the folder of a stored run, or `hindsight`. "
         "It is used only by the settings that need it.",
     )
-    withhold_percentile: float = Field(
+    withhold_percentile: Annotated[float, BeforeValidator(_without_percent_sign)] = Field(
         default=100, gt=0, le=100, description="For `withhold`: the percentile of the flow that a trip added."
     )
     pickup: Literal["capacity", "history"] = Field(
@@ -202,9 +212,9 @@ class Capacity(Section):
 
 
 class Scale(Section):
-    load: float = Field(default=1.0, ge=0, description="Factor on every load, in its table and its series.")
-    normal_limits: float = Field(default=1.0, gt=0, description="Factor on every `normal_mw`.")
-    emergency_limits: float = Field(default=1.0, gt=0, description="Factor on every `emergency_mw`.")
+    load: Share = Field(default=1.0, ge=0, description="Factor on every load, in its table and its series.")
+    normal_limits: Share = Field(default=1.0, gt=0, description="Factor on every `normal_mw`.")
+    emergency_limits: Share = Field(default=1.0, gt=0, description="Factor on every `emergency_mw`.")
 
 
 class Penalties(Section):
@@ -245,7 +255,7 @@ class Study(Section):
     )
     reserves: bool = Field(default=True, description="Clear the case's reserve products. `false` leaves them out.")
     losses: Literal["none", "marginal"] = Field(default="none", description="`marginal` needs `r` in `branches`.")
-    loss_tolerance: float = Field(
+    loss_tolerance: Share = Field(
         default=0.002, gt=0, lt=1, description="Losses are settled once their error is at most this share of them."
     )
     mitigation: bool = Field(default=False, description="Mitigate offers by the three-pivotal-supplier test.")
