@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow as pa
 from pandas.api import types
 
+from simulator.arrays import Floats, Ints
 from simulator.case.sheets import Sheet
 from simulator.errors import Problems
 
@@ -18,6 +19,11 @@ _FLAGS = dict.fromkeys(("true", "yes", "y", "t", "1", "1.0"), True) | dict.fromk
     ("false", "no", "n", "f", "0", "0.0"), False
 )
 _NO_VALUE = ("na", "n/a", "nan", "null", "none")
+_UNCLEAR, _NOT_A_NUMBER, _PERCENTAGE = 1, 2, 3
+_NUMBER_FAULTS = {
+    _UNCLEAR: "could have a decimal mark or a thousands separator; write it without the separator",
+    _NOT_A_NUMBER: "is not a number",
+}
 _ORNAMENTS = "[$\\s\u00a0\u202f'’]"
 _EITHER_WAY = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"
 _POINT_DECIMAL = r"[-+]?(?:\d*|[1-9]\d{0,2}(?:,\d{3})+)(?:\.\d*)?(?:[eE][-+]?\d+)?"
@@ -71,18 +77,15 @@ class CellReader:
             return cells.astype(float)
         if self._plain_numbers is not None:
             return self._plain_numbers[column]
-        text, bare = self.text(column), self._bare_numbers[column]
-        unclear = bare.str.fullmatch(_EITHER_WAY) & (self._decimal_mark is None)
-        self.refuse(text[unclear], "could have a decimal mark or a thousands separator; write it without the separator")
-        if self._decimal_mark == ",":
-            valid, bare = bare.str.fullmatch(_COMMA_DECIMAL), bare.str.replace(".", "").str.replace(",", ".")
-        else:
-            valid, bare = bare.str.fullmatch(_POINT_DECIMAL), bare.str.replace(",", "")
-        valid = (valid & bare.str.contains(r"^[-+]?\.?\d")) | bare.str.fullmatch(r"[-+]?inf(?:inity)?", case=False)
-        self.refuse(text[text.notna() & ~valid & ~text.str.lower().isin(_NO_VALUE)], "is not a number")
-        is_percentage = valid & text.str.endswith("%", na=False)
-        self.percentages[column] = text[is_percentage]
-        return bare.where(valid).astype(float).div(np.where(is_percentage, 100, 1))
+        position_of, values, remarks = self._written_numbers
+        at = position_of[column]
+        for code in np.unique(remarks[at][remarks[at] > 0]):
+            written = self.text(column)[remarks[at] == code]
+            if code == _PERCENTAGE:
+                self.percentages[column] = written
+            else:
+                self.refuse(written, _NUMBER_FAULTS[code])
+        return pd.Series(values[at], cells.index, name=column)
 
     @cached_property
     def _plain_numbers(self) -> dict[str, pd.Series] | None:
@@ -99,21 +102,34 @@ class CellReader:
             return None
 
     @cached_property
-    def _bare_numbers(self) -> dict[str, pd.Series]:
-        bare = {}
-        for column in self._numeric:
-            if not types.is_numeric_dtype(self._sheet.cells[column]):
-                text = self.text(column).str.replace(_ORNAMENTS, "", regex=True).str.replace("−", "-")
-                text = text.str.removesuffix("%") if self._sheet.takes_percent else text
-                bare[column] = text.str.replace(r"^\((.*)\)$", r"-\1", regex=True)
-        return bare
+    def _written_numbers(self) -> tuple[dict[str, int], Floats, Ints]:
+        """Each column's position, and values and remarks shaped [column, row]. All at once, as a sheet may be wide."""
+        cells = self._sheet.cells
+        is_text = {name: not types.is_numeric_dtype(kind) for name, kind in cells.dtypes.items()}
+        columns = [column for column in self._numeric if is_text[column]]
+        text = pd.concat([cells[column].astype("string[pyarrow]") for column in columns], ignore_index=True)
+        text = text.fillna("").str.strip()
+        bare = text.str.replace(_ORNAMENTS, "", regex=True).str.replace("−", "-")
+        is_percentage = bare.str.endswith("%") & self._sheet.takes_percent
+        bare = bare.mask(is_percentage, bare.str.removesuffix("%")).str.replace(r"^\((.*)\)$", r"-\1", regex=True)
+        decimal_mark = self._decimal_mark(bare)
+        unclear = bare.str.fullmatch(_EITHER_WAY) & (decimal_mark is None)
+        if decimal_mark == ",":
+            valid, bare = bare.str.fullmatch(_COMMA_DECIMAL), bare.str.replace(".", "").str.replace(",", ".")
+        else:
+            valid, bare = bare.str.fullmatch(_POINT_DECIMAL), bare.str.replace(",", "")
+        valid = (valid & bare.str.contains(r"^[-+]?\.?\d")) | bare.str.fullmatch(r"[-+]?inf(?:inity)?", case=False)
+        is_wrong = ~valid & ~text.str.lower().isin(["", *_NO_VALUE])
+        found = [mask.to_numpy(dtype=bool) for mask in (unclear, is_wrong, is_percentage)]
+        remarks = np.select(found, [_UNCLEAR, _NOT_A_NUMBER, _PERCENTAGE])
+        values = bare.where(valid, "nan").to_numpy(dtype=object).astype(float) / np.where(found[-1], 100, 1)
+        shape = (len(columns), len(cells))
+        return {column: at for at, column in enumerate(columns)}, values.reshape(shape), remarks.reshape(shape)
 
-    @cached_property
-    def _decimal_mark(self) -> str | None:
+    def _decimal_mark(self, cells: pd.Series) -> str | None:
         """The mark that the sheet's own numbers prove, or None if a file with semicolons proves neither."""
         if self._sheet.decimal_mark:
             return self._sheet.decimal_mark
-        cells = pd.concat(self._bare_numbers.values()).dropna()
         point, comma = cells.str.fullmatch(_POINT_DECIMAL), cells.str.fullmatch(_COMMA_DECIMAL)
         only_point, only_comma = (point & ~comma).sum(), (comma & ~point).sum()
         if only_comma > only_point:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from simulator.case.case import Case
+from simulator.case.load_factors import LOAD_FACTOR
 from simulator.case.schema import MARKETS, SERIES, TABLES
 from simulator.case.series import Series
 from simulator.case.supplied import series_names
@@ -39,6 +40,8 @@ def overlay_warnings(path: Path, overlay: Case, below: list[Case], before: Case,
     for quantity, (table, column) in SERIES.items():
         if quantity == "forecast_mw" or table not in overlay.tables or table not in before.tables:
             continue
+        if quantity == "load_mw" and _series_names_in([overlay], LOAD_FACTOR):
+            continue  # its factors multiply the table's values
         followed = _series_names_in(below, quantity) - _series_names_in([overlay], quantity)
         old, new = (_by_name(case, table, column) for case in (before, after))
         changed = new.index[new.notna() & (new != old.reindex(new.index)) & new.index.isin(old.index)]

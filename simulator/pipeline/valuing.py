@@ -33,7 +33,7 @@ def value_rights(
     congestion, timezone = published.prices("day_ahead", "congestion"), timezone or published.timezone
     if congestion.empty:
         raise InputError("--prices: rights earn day-ahead congestion prices (MCC), and the files hold none")
-    rights = _read_holdings(holdings, timezone, congestion.columns)
+    rights, warnings = _read_holdings(holdings, timezone, congestion.columns)
     timezone, hours = timezone or "UTC", Intervals.between(congestion.index[0], congestion.index[-1] + HOUR)
     # Whole hours that no file has lie between the periods asked for, and are named in a note.
     is_published = hours.times.isin(congestion.index)
@@ -47,6 +47,7 @@ def value_rights(
     notes = [
         f"Prices run from {local[0]:%Y-%m-%d %H:%M} to {local[-1] + HOUR:%Y-%m-%d %H:%M} ({timezone}).",
         *published.notes,
+        *warnings,
     ]
     if not is_published.all():
         first = local[is_published.argmin()]
@@ -61,7 +62,7 @@ def value_rights(
     return folder
 
 
-def _read_holdings(path: Path, timezone: str | None, nodes: pd.Index) -> pd.DataFrame:
+def _read_holdings(path: Path, timezone: str | None, nodes: pd.Index) -> tuple[pd.DataFrame, list[str]]:
     table, problems = TABLES["crr_holdings"], Problems()
     sheet = read_one_sheet(path, [column.name for column in table.columns], problems)
     rows = read_table(sheet, table, Locale(timezone or "UTC"), problems, is_overlay=False) if sheet else None
@@ -77,7 +78,7 @@ def _read_holdings(path: Path, timezone: str | None, nodes: pd.Index) -> pd.Data
         if rows.empty:
             problems.add(path, "has no rows")
     problems.raise_if_any()
-    return rows
+    return rows, sheet.warnings if sheet else []
 
 
 def _check_priced(rights: pd.DataFrame, is_missing: Bools, hours: Intervals) -> None:

@@ -161,7 +161,9 @@ def parse_yaml(text: str, line_of: dict[Key, int] | None = None) -> Any:
 
     def plain(node: yaml.Node, key: Key) -> Any:
         if len(lines) > _MOST_VALUES or len(key) > 20:
-            raise ValueError("is too large or too deeply nested to be a study")
+            raise ValueError(
+                f"is too large or too deeply nested to be a study: the limits are {_MOST_VALUES:,} values and 20 deep"
+            )
         lines.setdefault(key, node.start_mark.line + 1)
         if isinstance(node, yaml.SequenceNode):
             return [plain(item, (*key, position)) for position, item in enumerate(node.value)]
