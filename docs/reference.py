@@ -1,5 +1,6 @@
 """Write the reference pages from the code's own descriptions: `make docs`. A test checks that they are current."""
 
+import math
 import typing
 from collections.abc import Iterator
 from pathlib import Path
@@ -39,11 +40,27 @@ def _choices(field: FieldInfo) -> str:
     return " One of " + ", ".join(map(_shown, typing.get_args(field.annotation))) + "."
 
 
+def _range(bounds: dict[str, object]) -> str:
+    words = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
+    parts = [f"{words[kind]} {_shown(bounds[kind])}" for kind in words if kind in bounds]
+    return f" {' and '.join(parts).capitalize()}." if parts else ""
+
+
+def _setting_range(field: FieldInfo) -> str:
+    kinds = ("ge", "gt", "le", "lt")
+    return _range({kind: getattr(rule, kind) for rule in field.metadata for kind in kinds if hasattr(rule, kind)})
+
+
+def _column_range(column: case_schema.Column) -> str:
+    bounds = {"ge": column.least, "le": column.most}
+    return _range({kind: bound for kind, bound in bounds.items() if math.isfinite(bound)})
+
+
 def _settings(model: type[BaseModel], prefix: str = "") -> Iterator[str]:
     for name, field in model.model_fields.items():
         if field.description:
             default = "required" if field.is_required() else _shown(field.default)
-            yield _row(f"`{prefix}{name}`", default, field.description + _choices(field))
+            yield _row(f"`{prefix}{name}`", default, field.description + _choices(field) + _setting_range(field))
         if section := section_type(field.annotation):
             is_list = typing.get_origin(field.annotation) is list
             yield from _settings(section, f"{prefix}{name}{'[]' * is_list}.")
@@ -66,7 +83,7 @@ def _case_page() -> Iterator[str]:
         for column in table.columns:
             default = "required" if column.required else _shown(column.default_column or column.default)
             choices = f" One of {', '.join(map(_shown, column.choices))}." if column.choices else ""
-            yield _row(f"`{column.name}`", default, column.meaning + choices)
+            yield _row(f"`{column.name}`", default, column.meaning + choices + _column_range(column))
     yield "\n## Series\n\n`series/<market>/<name>` has `time`, then a column for each row that it overrides.\n"
     yield _header("Name", "Replaces")
     for name, (table_name, column_name) in case_schema.SERIES.items():

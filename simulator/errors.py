@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable, Sequence
+from pathlib import PurePath
 
 MOST_SHOWN_PER_FILE = 25
 
@@ -51,6 +52,11 @@ class Problems:
                 shown.append(f"{file}: and {len(lines) - MOST_SHOWN_PER_FILE} more problems")
         if shown:
             raise InputError(shown)
+
+
+def short_place(file: object) -> str:
+    """A file with its folder, as an overlay or another market may have a file of the same name."""
+    return "/".join(PurePath(str(file)).parts[-2:])
 
 
 def listed(names: Sequence[str], most: int = 100) -> str:

@@ -107,8 +107,8 @@ class CellReader:
         cells = self._sheet.cells
         is_text = {name: not types.is_numeric_dtype(kind) for name, kind in cells.dtypes.items()}
         columns = [column for column in self._numeric if is_text[column]]
-        text = pd.concat([cells[column].astype("string[pyarrow]") for column in columns], ignore_index=True)
-        text = text.fillna("").str.strip()
+        text = pd.concat([cells[column] for column in columns], ignore_index=True)
+        text = text.astype("string[pyarrow]").fillna("").str.strip()
         bare = text.str.replace(_ORNAMENTS, "", regex=True).str.replace("−", "-")
         is_percentage = bare.str.endswith("%") & self._sheet.takes_percent
         bare = bare.mask(is_percentage, bare.str.removesuffix("%")).str.replace(r"^\((.*)\)$", r"-\1", regex=True)

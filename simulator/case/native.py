@@ -44,7 +44,7 @@ def read_native(
     path: Path, locale: Locale, problems: Problems, is_overlay: bool = False, read_elsewhere: Collection[Path] = ()
 ) -> tuple[Case, set[str]]:
     """The tables as written, without defaults, and the names of those that could not be read."""
-    case, unread = Case(), Unread(path, read_elsewhere)
+    case, unread = Case(), Unread(path if path.is_dir() and not is_overlay else path.parent, read_elsewhere)
     try:
         sources = _sources(path, case, unread, problems)
     except (OSError, ValueError) as error:

@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from simulator.errors import Problems, listed
+from simulator.errors import Problems, listed, short_place
 from simulator.file_limits import MOST_BYTES, File, read_bytes, too_large
 from simulator.text_files import read_text
 
@@ -37,7 +37,7 @@ class Sheet:
     warnings: list[str] = field(default_factory=list)
 
     def warn(self, cause: str) -> None:
-        self.warnings.append(f"{Path(self.file).name}: {cause}")
+        self.warnings.append(f"{short_place(self.file)}: {cause}")
 
     def warn_of_title(self, rows: list[tuple[int, list[str]]]) -> None:
         """The rows above the header."""
@@ -126,7 +126,8 @@ def _read_delimited(path: File, expected_headers: Collection[str], problems: Pro
     except csv.Error as error:
         raise ValueError(f"row {header_at + reader.line_num}: {error}") from None
     sheet.delimiter = delimiter
-    sheet.warn_of_title([(at + 1, list(map(_cell, line.split(delimiter)))) for at, line in enumerate(top[:header_at])])
+    titles = [(at + 1, line) for at, line in enumerate(top[:header_at]) if line != f"sep={delimiter}"]
+    sheet.warn_of_title([(number, list(map(_cell, line.split(delimiter)))) for number, line in titles])
     return sheet
 
 

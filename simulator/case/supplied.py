@@ -1,7 +1,6 @@
 """Where a series and a table both speak of one value: fill the table's empty cell, or warn that the series wins."""
 
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,7 +9,7 @@ from simulator.case.case import Case
 from simulator.case.load_factors import FactoredLoads
 from simulator.case.schema import MARKETS, SERIES
 from simulator.case.series import Series
-from simulator.errors import listed
+from simulator.errors import listed, short_place
 
 # Series of a size that the table must otherwise give. A 0 there reads as "this is not in use".
 SIZES = ("load_mw", "pmax_mw", "requirement_mw", "virtual_mw", "bid_mw", "daily_mwh")
@@ -64,6 +63,6 @@ def overridden_zeros(case: Case) -> Iterator[str]:
             if revived := [series.names[position] for position in at[(abs(series.values[:, at]) > 0).any(axis=0)]]:
                 yield (
                     f"{table} gives {listed(revived, 10)} a {column} of 0, but the series "
-                    f"{'/'.join(Path(series.file).parts[-2:])} overrides that. "
+                    f"{short_place(series.file)} overrides that. "
                     "To keep the 0, take the name out of the series. To use the series, leave the cell empty."
                 )

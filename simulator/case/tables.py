@@ -79,7 +79,9 @@ def _check_percentages(sheet: Sheet, table: Table, cells: CellReader, values: pd
         is_percentage = pd.Series(values.index.isin(cells.percentages["weight"].index), values.index)
         is_mixed = values["hub"].isin(values["hub"][is_percentage]) & ~is_percentage & (values["weight"] > 1)
         cells.refuse(values["weight"][is_mixed], "has no % sign, but another weight of its hub has")
-    if (name := _UNBOUNDED_SHARES.get(table.name)) in values and len(large := values[name][lambda share: share >= 5]):
+    if (name := _UNBOUNDED_SHARES.get(table.name, "")) in values and len(
+        large := values[name][lambda share: share >= 5]
+    ):
         value, rows = large.iloc[0], listed(large.index.astype(str).tolist(), 10)
         sheet.warn(
             f"{name} looks like a percentage in row {rows}. For {value:g}%, write {value / 100:g} or {value:g}%."

@@ -1,5 +1,6 @@
 """Name the files, folders and sheets of a case that were not read, and say what to do about each."""
 
+import os
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -31,7 +32,7 @@ def visible(folder: File) -> list[File]:
 class Unread:
     """What one folder, archive or workbook holds beside its tables."""
 
-    root: Path
+    named_from: Path  # the folder that names start below
     read_elsewhere: Collection[Path] = ()  # the study's other inputs, which may lie inside this one
     notes: list[str] = field(default_factory=list)
     _names_by_advice: dict[str, list[str]] = field(default_factory=dict)
@@ -82,8 +83,7 @@ class Unread:
             return False
 
     def _short(self, place: object) -> str:
-        """From the case's folder on, so that a case gives the same words wherever it lies."""
-        return str(place).removeprefix(str((self.root if self.root.is_dir() else self.root.parent) / "_")[:-1])
+        return str(place).removeprefix(f"{self.named_from}{os.sep}")
 
 
 def _study_in(entry: File) -> dict[str, Any] | None:
@@ -107,7 +107,7 @@ def _texts_in(value: object) -> Iterator[str]:
 
 def _advice_for_folder(folder: File) -> str:
     name = plain_name(folder.name)
-    if plain_name(folder.parent.name) in MARKETS:
+    if plain_name(Path(str(folder)).parent.name) in MARKETS:
         return f"Series are files directly in {_SERIES_FOLDERS}."
     if name in MARKETS or "serie" in name or any((folder / market).is_dir() for market in MARKETS):
         return f"Series are read from {_SERIES_FOLDERS}; move them there."
