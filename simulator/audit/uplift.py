@@ -83,7 +83,7 @@ class Uplift:
         pmin_mw, each = first.market.series("pmin_mw"), self._own.repeated
         is_raised = last.market.given_offers.area(each(pmin_mw)) > each(first.market.given_offers.area(pmin_mw)) + 1e-3
         later = [_failed(one.market) for one in (planned, self._priced, last)]
-        later += [move[-1].any(axis=0) for move in self._moves.values()]
+        later += [np.asarray(move[-1].any(axis=0)) for move in self._moves.values()]
         later += [_is_held(last), self._priced.reserves.is_pivotal_in_an_area()]
         later += [(is_raised & self._own.planned & ~self._own.scheduled).any(axis=0)]
         return {"day_ahead": day_ahead, "real_time": day_ahead | np.any(later, axis=0)}

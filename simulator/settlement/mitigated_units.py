@@ -20,7 +20,7 @@ def mitigated_units(markets: Markets, instructions: dict[str, Instruction]) -> d
     day_ahead = ~system.units.committable | _is_held(markets, first) | _failed(first) | _holds_scarce_reserve(first)
     later = [_failed(market) for market in (markets.planned, markets.priced, last)]
     later += [_is_held(markets, last), _holds_scarce_reserve(markets.priced), _raised_once_committed(markets)]
-    later += [instruction.is_given.any(axis=0) for instruction in instructions.values()]
+    later += [np.asarray(instruction.is_given.any(axis=0)) for instruction in instructions.values()]
     return {"day_ahead": day_ahead, "real_time": day_ahead | np.any(later, axis=0)}
 
 
