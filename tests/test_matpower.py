@@ -94,7 +94,7 @@ def test_a_dc_line_relieves_a_rating(tmp_path):
     case = read(path)
     assert table(case, "branches", "emergency_mw")["1-2"] == 45
     assert table(case, "generators", "fuel") == {"G1": "coal", "G2": "gas % of it's"}
-    assert "DC lines taken as lossless: dc_1-2." in case.notes
+    assert "DC lines taken as lossless: dc_1-2." in case.warnings
 
 
 def test_a_dispatchable_load_takes_what_is_worth_its_price(tmp_path):

@@ -27,7 +27,7 @@ def test_each_version_gives_the_same_network(tmp_path, version):
     assert table(case, "generators", "pmax_mw") == {"G1-1": 500, "G3-A": 200}
     assert table(case, "branches", "x") == near({"1-2": 0.1, "2-3": 0.1, "1-3": 0.1})
     assert table(case, "branches", "emergency_mw") == {"1-2": 140, "2-3": 140, "1-3": 310}
-    assert "Out of service, so left out: G2-1, 1-2-2." in case.notes
+    assert "Out of service, so left out: G2-1, 1-2-2." in case.warnings
 
 
 def test_offers_laid_over_it_clear_and_its_contingencies_bind(tmp_path):
@@ -79,7 +79,7 @@ def test_dc_lines_keep_their_schedules(tmp_path):
     case = read(raw_file(tmp_path, tail=tail))
     assert table(case, "links", "max_mw") == {"dc_P": 200 * 250 / 1000, "vsc_V": -30}
     assert table(case, "links", "to_bus") == {"dc_P": "3", "vsc_V": "3"}
-    assert "Devices that are not read: FACTS." in case.notes
+    assert "Devices that are not read: FACTS." in case.warnings
 
 
 def test_switching_devices_and_distributed_generation(tmp_path):
@@ -113,7 +113,7 @@ def test_a_contingency_list_names_branches_units_and_buses(tmp_path):
     lost = rows["branch"].fillna(rows["generator"]).groupby(rows["contingency"]).apply(set).to_dict()
     windings = [f"1-2-3_winding{number}" for number in (1, 2, 3)]
     assert lost == {"Both ends": {"1-2", "G3-A"}, "T": set(windings), "W": {windings[1]}, "B": {"1-2", windings[0]}}
-    assert any("do more than lose" in note and note.endswith(": M.") for note in case.notes)
+    assert any("do more than lose" in note and note.endswith(": M.") for note in case.warnings)
 
 
 @pytest.mark.parametrize(

@@ -55,15 +55,16 @@ def add_table(
     case.tables[name] = rows
 
 
-def first_few(names: Iterable[str]) -> str:
+def first_few(names: Iterable[str], most: int = _MOST_NAMED) -> str:
     listed = list(names)
-    more = f" and {len(listed) - _MOST_NAMED:,} more" if len(listed) > _MOST_NAMED else ""
-    return ", ".join(listed[:_MOST_NAMED]) + more
+    more = f" and {len(listed) - most:,} more" if len(listed) > most else ""
+    return ", ".join(listed[:most]) + more
 
 
-def note_names(case: Case, what: str, names: Iterable[str]) -> None:
-    if listed := first_few(names):
-        case.notes.append(f"{what}: {listed}.")
+def note_names(case: Case, what: str, names: Iterable[str], most: int = _MOST_NAMED) -> None:
+    """Warn of what a reader left out or had to assume, if there is any."""
+    if listed := first_few(names, most):
+        case.warnings.append(f"{what}: {listed}.")
 
 
 def numbered_apart(names: pd.Series) -> pd.Series:
