@@ -29,6 +29,7 @@ READERS: dict[str, Callable[[Path, Study, Problems], Case | None]] = {
     ".m": _read_matpower,
     ".mat": _read_matpower,
     ".raw": lambda path, study, problems: read_psse(path, problems),
+    ".rawx": lambda path, study, problems: read_psse(path, problems),
     ".json": lambda path, study, problems: read_pglib_uc(path, study.begins, problems),
 }
 

@@ -1,66 +1,126 @@
-"""Read a PSS/E RAW file, with the contingency list of the same name beside it."""
+"""Read a PSS/E RAW or RAWX file, with the contingency list of the same name beside it."""
 
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from simulator.case.case import Case
-from simulator.case.formats.building import NO_COSTS, Unreadable, add_table, faults_of, note_names, rating_mw
-from simulator.case.formats.psse_branches import Branch, branches_of, with_identifier
+from simulator.case.formats.building import NO_COSTS, add_table, first_few, note_names
+from simulator.case.formats.psse_branches import Branch, branches_of, with_identifier, with_unit_code_0
 from simulator.case.formats.psse_contingencies import add_contingencies
-from simulator.case.formats.psse_records import Raw, read_raw
+from simulator.case.formats.psse_dc_lines import DcLine, dc_lines_of
+from simulator.case.formats.psse_elements import Elements
+from simulator.case.formats.psse_raw import read_raw
+from simulator.case.formats.psse_rawx import read_rawx
+from simulator.case.formats.psse_records import Raw, told_apart
 from simulator.errors import Problems
 from simulator.text_files import read_text
 
 _ISOLATED = 4
+_DEFAULT_LIMIT_MW = 9999.0
+_READ = ("bus", "load", "fixed shunt", "generator", "branch", "switching device", "transformer", "two-terminal DC",
+         "VSC DC")  # fmt: skip
 _CARRY_POWER = ("multi-terminal DC", "FACTS", "GNE", "induction machine")
 
 
 def read_psse(path: Path, problems: Problems) -> Case:
-    raw, case = read_raw(read_text(path)), Case(files=[path], notes=[NO_COSTS])
-    buses = pd.DataFrame(
-        [
-            (line.row, line.label(0, "I"), line.text(1) or None, line.number(2, "BASKV", 0.0),
-             line.code(3, "IDE", 1, (1, 2, 3, _ISOLATED)), line.label(4, "AREA", 1))
-            for line in raw.lines("bus")
-        ],
-        columns=["row", "bus", "name", "kv", "type", "area"],
-    )  # fmt: skip
+    text = read_text(path)
+    raw = read_rawx(text) if path.suffix.lower() == ".rawx" or text.lstrip().startswith("{") else read_raw(text)
+    case = Case(files=[path], notes=[NO_COSTS], warnings=list(raw.warnings))
+    buses = _buses(raw, case)
     base_kv = dict(zip(buses["bus"], buses["kv"], strict=True))
     branches = pd.DataFrame(list(branches_of(raw, base_kv)), columns=Branch._fields)
-    branches[["normal_mw", "emergency_mw"]] = rating_mw(branches[["normal_mw", "emergency_mw"]])
     units = pd.DataFrame(_units(raw), columns=["row", "generator", "bus", "id", "in_service", "pmax_mw", "pmin_mw"])
-    loads = pd.DataFrame(_loads(raw), columns=["row", "load", "bus", "in_service", "mw"])
-    links = pd.DataFrame(_links(raw), columns=["row", "link", "from_bus", "to_bus", "in_service", "min_mw"])
-    isolated, left_out = set(buses["bus"][buses["type"] == _ISOLATED]), []
+    loads = pd.DataFrame(_loads(raw), columns=["row", "load", "bus", "in_service", "mw"]).query("mw != 0").copy()
+    links = pd.DataFrame(list(dc_lines_of(raw)), columns=DcLine._fields)
+    _settle_service_and_names(case, buses, [units, branches, links, loads])
+    running = _with_real_limits(case, units[units["in_service"]])
+    if running.empty and len(units):
+        running = units.assign(pmax_mw=0.0, pmin_mw=0.0)
+        note_names(case, "No unit is in service, so all are kept with a pmax_mw of 0", units["generator"])
+    closed = branches[branches["in_service"]]
+    all_buses = pd.concat([buses, _star_points(closed, buses)])
+    scheduled, losses = _scheduled(case, links[links["in_service"]], _supplied_buses(all_buses, closed, running))
+    drawn = [rows for rows in (loads[loads["in_service"]], losses) if len(rows)]
     for table, rows in (
-        ("generators", units),
-        ("branches", branches),
-        ("links", links.assign(max_mw=links["min_mw"])),
-        ("loads", loads[loads["mw"] != 0]),
+        ("buses", all_buses),
+        ("generators", running),
+        ("branches", closed),
+        ("links", scheduled),
+        ("loads", pd.concat(drawn or [losses])),
     ):
-        rows["in_service"] = rows["in_service"].astype(bool) & ~rows.filter(like="bus").isin(isolated).any(axis=1)
-        add_table(case, table, path, rows[rows["in_service"]].set_index("row"), problems)
-        left_out += rows.iloc[:, 1][~rows["in_service"]].tolist()
-    add_table(case, "buses", path, pd.concat([buses, _star_points(branches, buses)]).set_index("row"), problems)
-    note_names(case, "Out of service, so left out", left_out)
-    note_names(case, "DC lines held at their schedules, without losses", case["links"]["link"])
-    corrected = branches["branch"][branches["is_corrected"].astype(bool) & branches["in_service"]]
-    note_names(case, "Impedance correction tables are not applied to", corrected)
-    note_names(case, "Devices that are not read", (name for name in _CARRY_POWER if raw.records[name]))
-    for listing in sorted(path.parent.iterdir()):
-        if listing.name.lower() == f"{path.stem}.con".lower():
-            case.files.append(listing)
-            with faults_of(listing, problems):
-                add_contingencies(case, listing, branches, units, problems)
-            break
+        add_table(case, table, path, rows.set_index("row"), problems)
+    note_names(case, "Impedance correction tables are not applied to", closed["branch"][closed["is_corrected"] == 1])
+    note_names(case, "A transformer's CW or CZ of 0 is taken as 1, in rows", with_unit_code_0(raw))
+    beside = {file.suffix.lower(): file for file in sorted(path.parent.iterdir()) if _is_beside(file, path)}
+    _warn_of_sections(case, raw, has_contingencies=".con" in beside)
+    if ".con" in beside:
+        add_contingencies(case, beside[".con"], beside.get(".sub"), Elements(raw, buses, branches, units), problems)
+    if ".mon" in beside:
+        case.warnings.append(f"{beside['.mon'].name} is not read: every branch that has a rating is monitored.")
     return case
 
 
+def _is_beside(file: Path, case_file: Path) -> bool:
+    return file.stem.lower() == case_file.stem.lower() and file.is_file()
+
+
+def _warn_of_sections(case: Case, raw: Raw, has_contingencies: bool) -> None:
+    read = (*_READ, "multi-section line") if has_contingencies else _READ
+    unread = [name for name, records in raw.records.items() if records and name not in read]
+    devices = [name for name in unread if name in _CARRY_POWER]
+    note_names(case, "Devices that are not read, so the power that they carry is missing", devices)
+    if "substation" in unread:
+        case.warnings.append(
+            "The substation data is not read, so a switch that is open within a substation splits no bus and "
+            "disconnects nothing. If any is open, save the case as a bus-branch model."
+        )
+    others = [name for name in unread if name not in (*devices, "substation")]
+    note_names(case, "Sections that are not read", others, most=100)
+
+
+def _buses(raw: Raw, case: Case) -> pd.DataFrame:
+    area, owner = (6, 10) if raw.version < 31 else (4, 6)
+    buses = pd.DataFrame(
+        [
+            (line.row, line.label(0, "I"), line.text(1) or None, line.number(2, "BASKV", 0.0),
+             line.code(3, "IDE", 1, (1, 2, 3, _ISOLATED)), line.label(area, "AREA", 1), line.text(area + 1, "1"),
+             line.text(owner, "1"))
+            for line in raw.lines("bus")
+        ],
+        columns=["row", "bus", "name", "kv", "type", "area", "zone", "owner"],
+    )  # fmt: skip
+    is_repeat = buses.drop(columns="row").duplicated()
+    note_names(case, "Buses that are listed twice alike, and read once", buses["bus"][is_repeat])
+    return buses[~is_repeat]
+
+
+def _settle_service_and_names(case: Case, buses: pd.DataFrame, tables: list[pd.DataFrame]) -> None:
+    """Take out what cannot carry power, and give a name of its own to each row that is left."""
+    isolated = set(buses["bus"][buses["type"] == _ISOLATED])
+    left_out, looped, renamed = [], [], []
+    for rows in tables:
+        name, ends = rows.columns[1], rows.filter(like="bus")
+        in_service = rows["in_service"].astype(bool) & ~ends.isin(isolated).any(axis=1)
+        is_loop = in_service & ("to_bus" in ends and ends["from_bus"] == ends["to_bus"])
+        left_out += rows[name][~in_service].tolist()
+        looped += rows[name][is_loop].tolist()
+        rows["in_service"] = kept = in_service & ~is_loop
+        given = rows[name][kept].tolist()
+        own = told_apart(given)
+        renamed += [new for old, new in zip(given, own, strict=True) if new != old]
+        rows.loc[kept, name] = own
+    note_names(case, "Out of service, so left out", left_out)
+    note_names(case, "Joining a bus to itself, so left out", looped)
+    note_names(case, "Records that repeat an id are all kept, and the later ones are named", renamed)
+
+
 def _star_points(branches: pd.DataFrame, buses: pd.DataFrame) -> pd.DataFrame:
-    windings = branches[branches["in_service"] & branches["to_bus"].astype("str").str.startswith("star_")]
-    windings = windings.drop_duplicates("to_bus")
+    windings = branches[branches["to_bus"].astype("str").str.startswith("star_")].drop_duplicates("to_bus")
     areas = windings["from_bus"].map(dict(zip(buses["bus"], buses["area"], strict=True)))
     return pd.DataFrame({"row": windings["row"], "bus": windings["to_bus"], "area": areas})
 
@@ -69,8 +129,28 @@ def _units(raw: Raw) -> Iterator[tuple[object, ...]]:
     status = 15 if raw.version == 35 else 14
     for line in raw.lines("generator"):
         bus, identifier = line.label(0, "I"), line.text(1, "1")
-        limits_mw = line.number(status + 2, "PT", 9999.0), line.number(status + 3, "PB", -9999.0)
+        limits_mw = line.limit(status + 2, "PT", _DEFAULT_LIMIT_MW), line.limit(status + 3, "PB", -_DEFAULT_LIMIT_MW)
         yield line.row, f"G{bus}-{identifier}", bus, identifier.upper(), line.code(status, "STAT", 1), *limits_mw
+
+
+def _with_real_limits(case: Case, units: pd.DataFrame) -> pd.DataFrame:
+    """A minimum of -9999 says that none is given. Taken at its word, it would make a load of the unit."""
+    names, pmax_mw, pmin_mw = units["generator"], units["pmax_mw"].astype(float), units["pmin_mw"].astype(float)
+    has_no_minimum = (pmin_mw <= -_DEFAULT_LIMIT_MW) | pmin_mw.between(-1000, -999, inclusive="right")
+    pmax_mw = pmax_mw.replace(np.inf, _DEFAULT_LIMIT_MW)
+    pmin_mw = pmin_mw.mask(has_no_minimum, pmax_mw.clip(upper=0))
+    note_names(case, "Units whose minimum is a placeholder such as -9999, taken as 0", names[has_no_minimum])
+    note_names(
+        case,
+        "Units whose maximum is a placeholder such as 9999, which also weighs in their pickup (set pmax_mw)",
+        names[pmax_mw >= _DEFAULT_LIMIT_MW],
+    )
+    note_names(
+        case,
+        "Units with a negative minimum, which buy power when the price is below their offer",
+        names[pmin_mw < pmax_mw.clip(upper=0)],
+    )
+    return units.assign(pmax_mw=pmax_mw, pmin_mw=pmin_mw)
 
 
 def _loads(raw: Raw) -> Iterator[tuple[object, ...]]:
@@ -85,18 +165,45 @@ def _loads(raw: Raw) -> Iterator[tuple[object, ...]]:
                 if raw.version > 33 and line.number(16, "DGENF", 0.0):
                     mw -= line.number(14, "DGENP", 0.0)
             yield line.row, with_identifier(f"{prefix}_{bus}", line.text(1, "1")), bus, line.code(2, "STATUS", 1), mw
+    for line in raw.lines("bus") if raw.version < 31 else ():  # a bus held its own shunt then
+        yield line.row, f"shunt_{line.label(0, 'I')}", line.label(0, "I"), True, line.number(4, "GL", 0.0)
 
 
-def _links(raw: Raw) -> Iterator[tuple[object, ...]]:
-    for head, rectifier, inverter in raw.records["two-terminal DC"]:
-        mode, setting = head.code(1, "MDC", 0, (0, 1, 2)), abs(head.number(3, "SETVL"))
-        mw = setting * head.number(4, "VSCHD") / 1000 if mode == 2 else setting  # mode 2 sets a current in A
-        yield head.row, f"dc_{head.text(0)}", rectifier.label(0, "IPR"), inverter.label(0, "IPI"), mode > 0, mw
-    for head, *converters in raw.records["VSC DC"]:
-        # The converter of TYPE 2 sets the MW that it feeds to its bus; the other holds the voltage.
-        holder, setter = sorted(converters, key=lambda line: line.code(1, "TYPE", 0, (0, 1, 2)))
-        in_service = head.code(1, "MDC", 1) and holder.number(1, "TYPE", 0.0)
-        if in_service and holder.number(1, "TYPE") == setter.number(1, "TYPE"):
-            raise Unreadable("needs one converter of TYPE 1 and one of TYPE 2", head.row)
-        ends = holder.label(0, "IBUS"), setter.label(0, "IBUS")
-        yield head.row, f"vsc_{head.text(0)}", *ends, bool(in_service), setter.number(3, "DCSET", 0.0)
+def _supplied_buses(buses: pd.DataFrame, branches: pd.DataFrame, units: pd.DataFrame) -> pd.Index:
+    """Those that AC branches join to a unit that can produce."""
+    names = pd.Index(pd.concat([buses["bus"], branches["from_bus"], branches["to_bus"]]).unique())
+    ends = names.get_indexer(branches["from_bus"]), names.get_indexer(branches["to_bus"])
+    _, island = connected_components(coo_array((np.ones(len(branches)), ends), (len(names),) * 2), directed=False)
+    return names[np.isin(island, island[names.isin(units["bus"][units["pmax_mw"] > 0])])]
+
+
+def _scheduled(case: Case, lines: pd.DataFrame, supplied: pd.Index) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Links are lossless, so a DC line is a link for what it delivers, and a load for its loss where it draws."""
+    unscheduled = lines["link"][lines["mw"].isna()]
+    note_names(case, "DC lines whose settings give no schedule, so left out (add them to links)", unscheduled)
+    lines = lines[lines["mw"].notna()]
+    note_names(case, "DC lines that give no voltage, so taken as lossless", lines["link"][lines["loss_mw"].isna()])
+    mw, runs_forward = lines["mw"].astype(float).round(9), lines["mw"] >= 0
+    # An island with no unit cannot balance against a fixed schedule.
+    follows_load = ~lines["to_bus"].where(runs_forward, lines["from_bus"]).isin(supplied)
+    least_mw = mw.mask(follows_load, 0.0)
+    note_names(
+        case,
+        "DC lines into an island with no unit, which follow its load up to their schedules",
+        lines["link"][follows_load],
+    )
+    losses = pd.DataFrame(
+        {
+            "row": lines["row"],
+            "load": [f"loss_{name}" for name in lines["link"]],
+            "bus": lines["from_bus"].where(runs_forward, lines["to_bus"]),
+            "mw": lines["loss_mw"].astype(float).round(9),
+        }
+    ).query("mw > 0")
+    if held := first_few(lines["link"][~follows_load]):
+        case.notes.append(f"DC lines held at their schedules: {held}.")
+    if len(losses):
+        case.notes.append(
+            f"The losses of DC lines, {losses['mw'].sum():,.2f} MW, are the loads {first_few(losses['load'])}."
+        )
+    return lines.assign(min_mw=np.minimum(least_mw, mw), max_mw=np.maximum(least_mw, mw)), losses
