@@ -60,15 +60,29 @@ def raw_text(version, transformers=None, loads="3,'1 ',1,,,100.0,20,15,0,5,0", s
         f"{ends},0.01,0.1,0,{name}120,140,160{more_rates},0,0,0,0,{status}"
         for ends, status in (("1,-2,'1 '", 1), ("1,2,'2 '", 0), ("2,3,'1 '", 1))
     )
+    # Up to version 30 a bus holds its own shunt.
+    no_shunt, shunt, shunts = ("0,0,", "30,0,", "") if version < 31 else ("", "", "3,'1 ',1,30,0\n0\n")
     return (
         "@!IC,SBASE,REV\n" * is_new
         + f"0, 100.00, {version}, 0, 1, 60.00 / synthetic\nA title, with 'one quote\n\n"
         + "GENERAL, THRSHZ=0.0001\n0 / END OF SYSTEM-WIDE DATA\n" * is_new
-        + "1,'NORTH, A/B',230.0,3,1\n2 'EAST' 230.0 2 1\n3,'SOUTH',115.0,2,2\n0 / END OF BUS DATA\n"
-        + f"{loads}\n0\n3,'1 ',1,30,0\n0\n{units}\n0\n{lines}\n0 / END OF BRANCH DATA\n"
+        + f"1,'NORTH, A/B',230.0,3,{no_shunt}1\n2 'EAST' 230.0 2 {no_shunt}1\n3,'SOUTH',115.0,2,{shunt}2\n"
+        + "0 / END OF BUS DATA\n"
+        + f"{loads}\n0\n{shunts}{units}\n0\n{lines}\n0 / END OF BRANCH DATA\n"
         + f"{switches}0 / END OF SYSTEM SWITCHING DEVICE DATA\n" * is_new
         + f"{transformers}\n0 / END OF TRANSFORMER DATA\n{tail}Q\n"
     )
+
+
+def raw_file(tmp_path, version=33, con=None, **records):
+    (tmp_path / "grid.RAW").write_text(raw_text(version, **records))
+    if con:
+        (tmp_path / "grid.con").write_text(con)
+    return tmp_path / "grid.RAW"
+
+
+def three_windings(status=1):
+    return f"1,2,3,'1',1,1,1,0,0,2,'T',{status}\n0,0.3,100,0,0.5,100,0,0.4,100\n1,0,0,70\n1,0,0,80\n1,0,0,90"
 
 
 def uc_instance(demand=(120, 260, 120), reserves=(0, 0, 0), **peaker):
@@ -110,6 +124,10 @@ def refusal(path, **settings):
     with pytest.raises(InputError) as refused:
         read(path, **settings)
     return str(refused.value)
+
+
+def warned(case, *parts):
+    return any(all(part in warning for part in parts) for warning in case.warnings)
 
 
 def table(case, name, column):

@@ -137,7 +137,6 @@ def _with_real_limits(case: Case, units: pd.DataFrame) -> pd.DataFrame:
     """A minimum of -9999 says that none is given. Taken at its word, it would make a load of the unit."""
     names, pmax_mw, pmin_mw = units["generator"], units["pmax_mw"].astype(float), units["pmin_mw"].astype(float)
     has_no_minimum = (pmin_mw <= -_DEFAULT_LIMIT_MW) | pmin_mw.between(-1000, -999, inclusive="right")
-    pmax_mw = pmax_mw.replace(np.inf, _DEFAULT_LIMIT_MW)
     pmin_mw = pmin_mw.mask(has_no_minimum, pmax_mw.clip(upper=0))
     note_names(case, "Units whose minimum is a placeholder such as -9999, taken as 0", names[has_no_minimum])
     note_names(

@@ -57,11 +57,15 @@ def _buses_of(transformer: list[Line]) -> list[str]:
     return [transformer[0].label(position, "IJK"[position]) for position in range(len(transformer) - 2)]
 
 
+def _is_placeholder(rating_mw: float) -> bool:
+    return 9999 <= abs(rating_mw) < 10_000 or abs(rating_mw) >= NO_LIMIT_MW
+
+
 def _ratings(line: Line, position: int) -> tuple[float, float]:
     """NaN for none. An emergency rating of 0 is not given, so the normal one holds, but a placeholder lifts it."""
     normal_mw, emergency_mw = line.limit(position, "RATEA", 0.0), line.limit(position + 1, "RATEB", 0.0)
-    has_normal = normal_mw != 0 and math.isfinite(normal_mw)
-    if math.isinf(emergency_mw):
+    has_normal = normal_mw != 0 and not _is_placeholder(normal_mw)
+    if _is_placeholder(emergency_mw):
         emergency_mw = NO_LIMIT_MW if has_normal else 0.0
     return normal_mw if has_normal else math.nan, emergency_mw or math.nan
 

@@ -36,11 +36,10 @@ class Line:
         return value
 
     def limit(self, position: int, name: str, default: float) -> float:
-        """A limit in MW, which is infinite where the file holds a placeholder for none, such as 9999."""
+        """A limit in MW. One that is too great to solve with, such as Inf or 1e20, becomes NO_LIMIT_MW."""
         text = self.text(position)
         value = float(text) if _INFINITE.fullmatch(text) else self.number(position, name, default)
-        is_placeholder = 9999 <= abs(value) < 10_000 or abs(value) >= NO_LIMIT_MW
-        return math.copysign(math.inf, value) if is_placeholder else value
+        return value if abs(value) < 1e6 else math.copysign(NO_LIMIT_MW, value)
 
     def code(self, position: int, name: str, default: int, choices: tuple[int, ...] = (0, 1)) -> int:
         value = self.number(position, name, default)
