@@ -69,7 +69,7 @@ def read_rawx(text: str) -> Raw:
     for name, table in network.items():
         if name not in _LAYOUTS:
             if not isinstance(table, dict) or table.get("data", table):
-                records[_NOT_READ.get(name, name)] = [[]]
+                records[_NOT_READ.get(name) or name] = [[]]
             continue
         section, *lines = _LAYOUTS[name]
         layout = [line.split() for line in lines]
