@@ -50,6 +50,7 @@ EDITS = [
     ("settlement/ledger", "amount", 0, more, "ledger"),
     ("settlement/adequacy", "from_other", 0, more, "adequacy"),
     ("settlement/parties", "crr_payout", 0, more, "parties"),
+    ("settlement/uplift", "deviation_loss", 0, more, "uplift"),
     ("settlement/days", "load_payments", 0, more, "day totals"),
 ]
 
@@ -71,7 +72,6 @@ PRODUCT_EDITS = [
     *((f"{stage}/{table}", *rest) for stage in ("residual", "pricing") for table, *rest in IN_MARKETS),
     *((f"{stage}/{table}", *rest) for stage in MARKET_OF for table, *rest in IN_PRODUCTS),
     ("real_time/dispatch_prices", "lmp", 1, more, "prices"),
-    ("settlement/uplift", "deviation_loss", 0, more, "uplift"),
     ("settlement/instructions", "amount", 0, more, "instructions"),
     ("settlement/areas", "net_cost", 0, more, "area totals"),
 ]
