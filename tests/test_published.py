@@ -41,7 +41,7 @@ def holdings(tmp_path):
 
 # November 2019 has 26 days from Monday to Saturday, one of them Thanksgiving. March 2019 has 26 and no holiday.
 @pytest.mark.parametrize(("month", "days", "hours", "peak_days"), [("2019-11", 30, 721, 25), ("2019-03", 31, 743, 26)])
-@pytest.mark.parametrize("form", ["frame", "five minutes", "parquet", "oasis", "zip"])
+@pytest.mark.parametrize("form", ["frame", "five minutes", "parquet", "oasis", "zip", "hour ending"])
 def test_a_month_with_a_clock_change(tmp_path, holdings, form, month, days, hours, peak_days):
     prices = gridstatus(month, 5 if form == "five minutes" else 60)
     if form == "parquet":
@@ -49,12 +49,15 @@ def test_a_month_with_a_clock_change(tmp_path, holdings, form, month, days, hour
     elif form == "oasis":
         text, prices = oasis(prices), tmp_path / "prices.csv"
         prices.write_text(text)
+    elif form == "hour ending":
+        starts = prices.pop("Interval Start").dt
+        prices = prices.assign(Date=starts.date, HE=starts.hour + 1)
     elif form == "zip":
         with zipfile.ZipFile(tmp_path / "prices.zip", "w") as archive:
             archive.writestr("one.csv", oasis(prices[:900], "VALUE"))
             archive.writestr("two.csv", oasis(prices[800:], "PRC"))
         prices = tmp_path / "prices.zip"
-    results = simulator.value(holdings, prices)
+    results = simulator.value(holdings, prices, **({"timezone": ZONE} if form == "hour ending" else {}))
     whole = 10 * (3 * (hours - days) - 3 * days)
     expected = {"all": whole, "peak": 10 * peak_days * (3 * 15 - 3), "back": -whole, "option": 10 * 3 * days}
     assert results["settlement/ledger"].groupby("item")["amount"].sum().to_dict() == near(expected)

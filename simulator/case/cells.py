@@ -1,6 +1,5 @@
 """Turn a sheet's cells into text, numbers, flags and times. What could be read two ways is refused."""
 
-import re
 import unicodedata
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,7 +11,9 @@ from pandas.api import types
 
 from simulator.arrays import Floats, Ints
 from simulator.case.sheets import Sheet
+from simulator.case.time_cells import TimeReader
 from simulator.errors import Problems
+from simulator.written_times import date_order_shown
 
 TIME_TYPE = "datetime64[ns, UTC]"
 _FLAGS = dict.fromkeys(("true", "yes", "y", "t", "1", "1.0"), True) | dict.fromkeys(
@@ -28,9 +29,6 @@ _ORNAMENTS = "[$\\s\u00a0\u202f'’]"
 _EITHER_WAY = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"
 _POINT_DECIMAL = r"[-+]?(?:\d*|[1-9]\d{0,2}(?:,\d{3})+)(?:\.\d*)?(?:[eE][-+]?\d+)?"
 _COMMA_DECIMAL = r"[-+]?(?:\d*|[1-9]\d{0,2}(?:\.\d{3})+)(?:,\d*)?(?:[eE][-+]?\d+)?"
-_SLASHED_DATE = re.compile(r"(\d{1,2})([/.-])(\d{1,2})\2(\d{4}|\d{2})(?!\d)")
-_OFFSET = r"\d:\d\d(?:\.\d+)?\s*(?:Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)$"
-_SPREADSHEET_EPOCH = pd.Timestamp("1899-12-30")
 
 
 @dataclass(frozen=True)
@@ -49,7 +47,7 @@ class CellReader:
         self._numeric, self._dated = numeric, dated
         self.bad_rows: set[int] = set()
         self.percentages: dict[str, pd.Series] = {}  # by column, the cells that were written as `75%`
-        self.read_local_times = False
+        self.time_reader = TimeReader(sheet.file, locale.timezone, problems, self.bad_rows)
 
     def refuse(self, cells: pd.Series, cause: str) -> None:
         for row, value in cells.items():
@@ -136,76 +134,26 @@ class CellReader:
             return ","
         return "." if only_point or self._sheet.delimiter != ";" else None
 
-    def times(self, column: str, sequences: pd.Series | None = None) -> pd.Series:
-        """UTC times. `sequences` groups the rows whose order may settle a local hour that the clocks repeat."""
+    def times(self, column: str) -> pd.Series:
+        """UTC times, each of which must mean one moment by itself."""
+        stamps = self.stamps(column)
+        is_hour = (stamps["edge"] != "") | stamps["is_repeat"]
+        stamps = self.time_reader.without(stamps, is_hour, "names an hour and not a moment; write it as 14:00")
+        return self.time_reader.placed(stamps).reindex(self._sheet.cells.index)
+
+    def empty_rows(self, column: str) -> pd.Index:
         cells = self._sheet.cells[column]
-        if isinstance(cells.dtype, pd.DatetimeTZDtype):
-            return cells.dt.tz_convert("UTC").astype(TIME_TYPE)
-        text = self.text(column)
-        times = pd.Series(pd.NaT, index=text.index, dtype=TIME_TYPE)
-        iso = text.dropna().map({cell: self._as_iso(cell) for cell in text.dropna().unique()}).astype("str")
-        self.refuse(
-            text[iso.index[iso == "?"]],
-            "could be month first or day first; write it as 2020-07-06 or set `date_order` in the study",
-        )
-        iso = iso[iso != "?"]
-        parsed = pd.to_datetime(iso, format="ISO8601", errors="coerce", utc=True)
-        spelled = parsed.isna() & iso.str.contains(r"\d{4}")
-        if spelled.any():
-            parsed = parsed.fillna(pd.to_datetime(iso[spelled], format="mixed", errors="coerce", utc=True))
-        valid = parsed.dt.year.between(1800, 2250) & (iso.str.len() >= 8)
-        self.refuse(text[iso.index[~valid]], "is not a date or time between the years 1800 and 2250")
-        parsed, has_offset = parsed[valid].astype(TIME_TYPE), iso[valid].str.contains(_OFFSET)
-        times[parsed.index[has_offset]] = parsed[has_offset]
-        local = parsed[~has_offset].dt.tz_localize(None)
-        self.read_local_times |= len(local) > 0
-        times[local.index] = self._from_local(local, text, sequences)
-        return times
+        return cells.index[(cells if types.is_datetime64_any_dtype(cells) else self.text(column)).isna()]
 
-    def _from_local(self, local: pd.Series, text: pd.Series, sequences: pd.Series | None) -> pd.Series:
-        zone = self._locale.timezone
-        placed = local.dt.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
-        if sequences is not None and placed.isna().any():
-            placed = _placed_by_order(local, placed, sequences[local.index], zone)
-        self.refuse(
-            text[placed.index[placed.isna()]],
-            f"is skipped or repeated when the clocks change in {zone}; give it a UTC offset",
-        )
-        return placed.dt.tz_convert("UTC")
-
-    def _as_iso(self, text: str) -> str:
-        """The same time with the year first, or "?" if the order of day and month is unknown."""
-        if re.fullmatch(r"\d{5}(?:[.,]\d+)?", text):
-            days = pd.Timedelta(days=float(text.replace(",", ".")))
-            return str((_SPREADSHEET_EPOCH + days).round("min"))
-        match = _SLASHED_DATE.match(text)
-        if not match:
-            return text
-        first, mark, second, year = match.groups()
-        order = "day_first" if mark == "." else self._date_order
-        if order is None and int(first) != int(second):
-            return "?"
-        day, month = (first, second) if order == "day_first" else (second, first)
-        if int(month) > 12:
-            return "not a date"
-        return f"{year if len(year) == 4 else '20' + year}-{month:0>2}-{day:0>2}{text[match.end() :]}"
+    def stamps(self, column: str) -> pd.DataFrame:
+        """The column's dates and times, parsed but not yet placed in a zone."""
+        cells = self._sheet.cells[column]
+        if types.is_datetime64_any_dtype(cells):
+            return self.time_reader.of_datetimes(cells)
+        return self.time_reader.of_dates(self.text(column), self._date_order)
 
     @cached_property
     def _date_order(self) -> str | None:
-        if self._locale.date_order:
-            return self._locale.date_order
-        for column in self._dated:
-            for match in filter(None, map(_SLASHED_DATE.match, self.text(column).dropna().unique())):
-                if max(int(match[1]), int(match[3])) > 12:
-                    return "day_first" if int(match[1]) > 12 else "month_first"
-        return None
-
-
-def _placed_by_order(local: pd.Series, placed: pd.Series, sequences: pd.Series, zone: str) -> pd.Series:
-    """The rows' order tells which of two like times is the earlier, if they run steadily forwards or backwards."""
-    steps = placed.dropna().groupby(sequences).diff().dropna()
-    for keep, runs_this_way in (("first", steps >= pd.Timedelta(0)), ("last", steps <= pd.Timedelta(0))):
-        if runs_this_way.all():
-            is_earlier = ~pd.DataFrame({"time": local, "sequence": sequences}).duplicated(keep=keep)
-            return local.dt.tz_localize(zone, ambiguous=is_earlier.to_numpy(), nonexistent="NaT")
-    return placed
+        written = (column for column in self._dated if not types.is_datetime64_any_dtype(self._sheet.cells[column]))
+        texts = (text for column in written for text in self.text(column).dropna().unique().tolist())
+        return self._locale.date_order or date_order_shown(texts)

@@ -10,8 +10,10 @@ import numpy as np
 import pandas as pd
 
 from simulator.case.cells import CellReader, Locale
+from simulator.case.interval_starts import IntervalStarts
 from simulator.case.sheets import SUFFIXES, Sheet, plain_name, read_sheet
 from simulator.case.tables import report
+from simulator.case.time_columns import find_time_columns
 from simulator.clock import HOUR
 from simulator.errors import Problems
 from simulator.file_limits import open_archive
@@ -39,13 +41,14 @@ class Published:
 def read_published(sources: PriceSource | Sequence[PriceSource], timezone: str | None) -> Published:
     """`timezone` is that of times with no offset."""
     problems, parts, zones = Problems(), [], set()
+    notes: list[str] = []
     for sheet in _sheets([sources] if isinstance(sources, str | Path | pd.DataFrame) else sources, problems):
         sheet.cells.columns = [plain_name(str(name)) for name in sheet.cells.columns]
         is_oasis = "intervalstarttime_gmt" in sheet.cells
-        rows = _oasis(sheet, problems) if is_oasis else _gridstatus(sheet, timezone, problems)
+        rows = _oasis(sheet, problems) if is_oasis else _gridstatus(sheet, timezone, problems, notes)
         if rows is not None:
             parts.append(rows.assign(file=sheet.file, row=rows.index))
-            zone = _OASIS_ZONE if is_oasis else getattr(sheet.cells["interval_start"].dtype, "tz", None)
+            zone = _OASIS_ZONE if is_oasis else getattr(sheet.cells.dtypes.get("interval_start"), "tz", None)
             zones.add(getattr(zone, "key", None) or getattr(zone, "zone", None) or (zone if is_oasis else None))
     if not (sum(map(len, parts)) or len(problems)):
         problems.add("--prices", "the files hold no LMP or congestion prices")
@@ -55,8 +58,8 @@ def read_published(sources: PriceSource | Sequence[PriceSource], timezone: str |
         problems, rows[rows.duplicated(_KEY)], "{node!r} has another {part} price at {time} in an earlier row or file"
     )
     problems.raise_if_any()
-    hourly, notes = _by_hour(rows)
-    return Published(hourly, zones.pop() if len(zones) == 1 else None, notes)
+    hourly, left_out = _by_hour(rows)
+    return Published(hourly, zones.pop() if len(zones) == 1 else None, notes + left_out)
 
 
 def _sheets(sources: Sequence[PriceSource], problems: Problems) -> Iterator[Sheet]:
@@ -117,20 +120,28 @@ def _oasis(sheet: Sheet, problems: Problems) -> pd.DataFrame | None:
     return pd.DataFrame(rows).dropna(subset="part")
 
 
-def _gridstatus(sheet: Sheet, timezone: str | None, problems: Problems) -> pd.DataFrame | None:
+def _gridstatus(sheet: Sheet, timezone: str | None, problems: Problems, notes: list[str]) -> pd.DataFrame | None:
     parts = [part for part in ("lmp", "congestion") if part in sheet.cells] or ["lmp"]
-    if not _has(sheet, ["interval_start", "location", *parts], problems):
+    columns = find_time_columns(sheet.cells.loc[:, ~sheet.cells.columns.duplicated()])
+    # Without `interval_start`, a bare `time` could be either end of its interval.
+    is_clear = columns and (columns.hour or columns.role in ("start", "end", "hour_end"))
+    when_headers = columns.headers if columns and is_clear else ["interval_start"]
+    if not _has(sheet, [*when_headers, "location", *parts], problems) or columns is None:
         return None
-    cells = CellReader(sheet, Locale(timezone or "UTC"), problems, parts, ["interval_start"])
+    cells = CellReader(sheet, Locale(timezone or "UTC"), problems, parts, [columns.dated])
     node = cells.text("location")
-    time, prices = cells.times("interval_start", node.fillna("")), {part: cells.numbers(part) for part in parts}
-    if timezone is None and cells.read_local_times:
-        problems.add(
-            sheet.file, "its times have no UTC offset; give their zone with --timezone", column="interval_start"
-        )
-    _filled(sheet, cells, {"interval_start": time, "location": node, **prices}, problems)
-    common = {"market": _markets(sheet, cells, "market", "DAY.AHEAD", "REAL.TIME"), "node": node, "time": time}
-    return pd.concat(pd.DataFrame(common | {"part": part, "price": price}) for part, price in prices.items())
+    prices = pd.DataFrame({part: cells.numbers(part) for part in parts})
+    market = _markets(sheet, cells, "market", "DAY.AHEAD", "REAL.TIME")
+    time = IntervalStarts(cells, columns, market + node.fillna(""), notes).of_rows(prices.abs().max(axis=1))
+    if timezone is None and cells.time_reader.read_local_times:
+        problems.add(sheet.file, "its times have no UTC offset; give their zone with --timezone", column=columns.dated)
+    for name in filter(None, (columns.dated, columns.hour)):
+        for row in cells.empty_rows(name)[:100]:
+            problems.add(sheet.file, "is empty or not finite", row, name)
+    _filled(sheet, cells, {"location": node, **prices.loc[time.index]}, problems)
+    common = {"market": market, "node": node, "time": time}
+    rows = (pd.DataFrame(common | {"part": part, "price": prices[part]}, index=time.index) for part in parts)
+    return pd.concat(rows)
 
 
 def _by_hour(rows: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:

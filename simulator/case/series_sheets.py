@@ -1,61 +1,132 @@
-"""Read a sheet as a time series: wide, with a column for each name, or long, with a row for each name and time."""
+"""Read a sheet as a time series.
+
+It is wide, with a column for each name, or long, with a row for each name and time, or has its hours across, with a row
+for each name and date.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from simulator.case import time_columns
 from simulator.case.cells import CellReader, Locale
+from simulator.case.interval_starts import IntervalStarts
 from simulator.case.series import Series, evenly_spaced
 from simulator.case.sheets import Sheet, plain_name
 from simulator.clock import nanoseconds
 from simulator.errors import Problems
+from simulator.written_times import parse_clock
 
-TIME_HEADERS = ("time", "time_utc")
+TIME_HEADERS = time_columns.TIME_HEADERS
 _NAME_HEADERS = ("name", "load", "generator", "area", "product")
 _VALUE_HEADERS = ("value", "mw", "factor")
 _REMARK_HEADERS = ("note", "notes", "remark", "remarks", "comment", "comments")
+_FEWEST_HOURS_IN_A_DAY = 23
+_MOST_NAMED = 10
+_NEEDS = "needs a column 'time', or 'date' and 'hour_ending', a column for each name, and at least one row"
+
+
+@dataclass(frozen=True)
+class _Layout:
+    name: str | None  # the column of names, unless the series is wide
+    values: list[str]
+    has_hours_across: bool = False
 
 
 def read_series(sheet: Sheet, quantity: str, locale: Locale, problems: Problems) -> Series | None:
-    sheet.cells = sheet.cells.loc[:, [plain_name(header) not in _REMARK_HEADERS for header in sheet.cells.columns]]
-    plain = [plain_name(header) for header in sheet.cells.columns]
-    if "time_utc" in plain:
-        locale = Locale("UTC", locale.date_order)
-    roles = dict.fromkeys(TIME_HEADERS, "time")
-    is_long = set(plain) & set(_NAME_HEADERS) and set(plain) & {*_VALUE_HEADERS, quantity}
-    if is_long:
-        roles |= dict.fromkeys(_NAME_HEADERS, "name") | dict.fromkeys((*_VALUE_HEADERS, quantity), "value")
-    headers = pd.Index([roles.get(name, header) for name, header in zip(plain, sheet.cells.columns, strict=True)])
-    if headers.has_duplicates:
-        first, second = sheet.cells.columns[headers == headers[headers.duplicated()][0]][:2]
-        cause = f"the column {first!r} appears twice" if first == second else f"keep one of {first!r} and {second!r}"
-        problems.add(sheet.file, cause)
+    try:
+        sheet.cells.columns = _distinct(list(sheet.cells.columns))
+        when = time_columns.find_time_columns(sheet.cells)
+        if when is None or sheet.cells.empty:
+            raise ValueError(_NEEDS)
+        others = sheet.cells.columns.difference(when.headers, sort=False)
+        layout = _layout([name for name in others if plain_name(name) not in _REMARK_HEADERS], quantity, when)
+    except ValueError as error:
+        problems.add(sheet.file, str(error))
         return None
-    if "time" not in headers or sheet.cells.empty or len(headers) < 2:
-        problems.add(sheet.file, "needs a column 'time', a column for each name, and at least one row")
-        return None
-    written = dict(zip(headers, sheet.cells.columns, strict=True))
-    sheet.cells.columns = ["time" if role == "time" else header for role, header in written.items()]
-    numeric = [written["value"]] if is_long else [name for name in headers if name != "time"]
-    cells = CellReader(sheet, locale, problems, numeric, ["time"])
-    names = cells.text(written["name"]) if is_long else pd.Series("", index=sheet.cells.index)
-    times = cells.times("time", sequences=names.fillna(""))
-    values = pd.DataFrame({name: cells.numbers(name) for name in numeric})
+    unread = [*when.unread, *others.difference([*filter(None, [layout.name]), *layout.values], sort=False)]
+    if unread:
+        sheet.warnings.append(_unread_warning(sheet, unread, when))
+
+    cells = CellReader(sheet, locale, problems, layout.values, [when.dated])
+    names = cells.text(layout.name) if layout.name else pd.Series("", index=sheet.cells.index)
+    values = pd.DataFrame({name: cells.numbers(name) for name in layout.values})
     for name in values.columns[np.isinf(values).any()]:
         cells.refuse(values[name][np.isinf(values[name])], "is not finite")
-    filled = pd.concat([values.iloc[:, : int(bool(is_long))], times.rename("time"), names], axis=1).notna()
-    filled = filled[~filled.index.isin(cells.bad_rows)]
-    for row, column in np.argwhere(~filled.to_numpy(dtype=bool))[:1000]:
-        problems.add(sheet.file, "is empty, which leaves a gap", filled.index[row], filled.columns[column])
-    if cells.bad_rows or not filled.all(axis=None):
+    starts = IntervalStarts(cells, when, names.fillna(""), sheet.warnings)
+    if layout.has_hours_across:
+        rows = starts.of_cells(values).set_index("row")
+    else:
+        times = starts.of_rows(values.abs().max(axis=1))
+        rows = pd.DataFrame({"time": times, "column": layout.values[0], "value": values.iloc[:, 0][times.index]})
+    needed = filter(None, (when.dated, when.hour, layout.name))
+    gaps = [(row, name) for name in needed for row in cells.empty_rows(name)]
+    if layout.name:
+        gaps += rows["column"][rows["value"].isna()].items()
+    for row, column in [gap for gap in gaps if gap[0] not in cells.bad_rows][:1000]:
+        problems.add(sheet.file, "is empty, which leaves a gap", row, column)
+    if cells.bad_rows or gaps:
         return None
-    if is_long:
-        rows = pd.DataFrame({"time": times, "name": names, "value": values[numeric[0]]})
+    if rows.empty:
+        problems.add(sheet.file, _NEEDS)
+        return None
+    if layout.name:
+        rows = rows.assign(name=names[rows.index].to_numpy())
         return _from_long(str(sheet.file), rows, locale.timezone, problems)
-    return evenly_spaced(str(sheet.file), nanoseconds(times), values, locale.timezone, problems)
+    return evenly_spaced(str(sheet.file), nanoseconds(rows["time"]), values.loc[rows.index], locale.timezone, problems)
+
+
+def _distinct(headers: list[str]) -> list[str]:
+    """Raises ValueError if a header repeats, except that the second `HE2` across a day is the repeated hour."""
+    distinct: dict[str, None] = {}
+    for header in headers:
+        if header in distinct and header.lower().startswith("he") and time_columns.hour_headers([header]):
+            header += "*"
+        while header in distinct and plain_name(header) in _REMARK_HEADERS:
+            header += " "
+        if header in distinct:
+            raise ValueError(f"the column {header!r} appears twice")
+        distinct[header] = None
+    return list(distinct)
+
+
+def _layout(headers: list[str], quantity: str, when: time_columns.TimeColumns) -> _Layout:
+    """`headers` are those that say nothing of the time. Raises ValueError."""
+    names = [header for header in headers if plain_name(header) in _NAME_HEADERS]
+    values = [header for header in headers if plain_name(header) in (*_VALUE_HEADERS, quantity)]
+    hours = [] if when.hour or when.has_time_of_day else time_columns.hour_headers(headers)
+    is_whole_day = len(hours) >= _FEWEST_HOURS_IN_A_DAY
+    if is_whole_day and not names and all(parse_clock(hour).edge or ":" in hour for hour in hours):
+        names = [header for header in headers if header not in hours]
+        if len(names) != 1:
+            raise ValueError("has its hours across, so it needs a column 'name' that says whose each row is")
+    if names and (is_whole_day or (len(hours) > 1 and not values and all(parse_clock(at).edge for at in hours))):
+        return _Layout(_only(names), hours, has_hours_across=True)
+    if names and values:
+        return _Layout(_only(names), [_only(values)])
+    if not headers:
+        raise ValueError(_NEEDS)
+    return _Layout(None, headers)
+
+
+def _only(headers: list[str]) -> str:
+    if len(headers) > 1:
+        raise ValueError(f"keep one of {headers[0]!r} and {headers[1]!r}")
+    return headers[0]
+
+
+def _unread_warning(sheet: Sheet, unread: list[str], when: time_columns.TimeColumns) -> str:
+    shown = ", ".join(map(repr, unread[:_MOST_NAMED]))
+    if len(unread) > _MOST_NAMED:
+        shown += f" and {len(unread) - _MOST_NAMED} more"
+    subject = f"the columns {shown} were" if len(unread) > 1 else f"the column {shown} was"
+    source = " and ".join(repr(header) for header in (when.dated, when.hour) if header)
+    return f"{sheet.file}: {subject} not read." + f" The times are those of {source}." * bool(when.unread)
 
 
 def _from_long(file: str, rows: pd.DataFrame, timezone: str, problems: Problems) -> Series | None:
-    repeats = rows[rows.duplicated(["time", "name"])]
+    repeats = rows[rows.duplicated(["time", "name"]).to_numpy()]
     for row in repeats[:1000].itertuples():
         problems.add(file, f"{row.name!r} appears twice at {row.time.tz_convert(timezone)}", row.Index, "time")
     if len(repeats):

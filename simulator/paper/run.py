@@ -14,6 +14,7 @@ from simulator.clock import Intervals
 from simulator.errors import InputError
 from simulator.results.rules import FIRST_RULES
 from simulator.store.run_folder import RunFolder
+from simulator.written_times import one_moment
 
 Row = Any  # a named tuple with a table's columns
 Folder = str | Path | RunFolder
@@ -115,10 +116,9 @@ class Run:
             )
         minutes = self.study.minutes_by_market[market]
         try:
-            start = pd.Timestamp(time)
-            start = (start if start.tzinfo else start.tz_localize(self.study.timezone)).tz_convert("UTC").as_unit("ns")
-        except (ValueError, TypeError) as error:
-            raise InputError(f"{time!r} is not one time: {error}") from None
+            start = one_moment(time, self.study.timezone, self.study.date_order)
+        except ValueError as error:
+            raise InputError(f"{time!r} is not one time: it {error}") from None
         if not self.has(market, start) or (start - self.study.begins) % pd.Timedelta(minutes=minutes):
             raise InputError(f"{self.folder} has no {market} interval that starts at {time}")
         return Intervals(start, 1, minutes)

@@ -17,6 +17,7 @@ from simulator.solver.highs import write_model
 from simulator.store.run_folder import RunFolder, Step
 from simulator.study.settings import Study
 from simulator.system.rights import Rights
+from simulator.written_times import one_moment
 
 
 def moment_in(folder: RunFolder, market: str, text: str) -> tuple[date, int]:
@@ -25,12 +26,9 @@ def moment_in(folder: RunFolder, market: str, text: str) -> tuple[date, int]:
     if market not in study.minutes_by_market:
         raise InputError(f"{folder} has no market {market!r}; it has {', '.join(study.minutes_by_market)}")
     try:
-        time = pd.Timestamp(text if text[:4].isdigit() else "?")
-        time = time.tz_convert(study.timezone) if time.tzinfo else time.tz_localize(study.timezone)
-    except ValueError:
-        raise InputError(
-            f"{text!r} is not one clear time; write it as 2020-07-06T14:00, with an offset if need be"
-        ) from None
+        time = one_moment(text, study.timezone, study.date_order).tz_convert(study.timezone)
+    except ValueError as error:
+        raise InputError(f"{text!r} is not one clear time: it {error}") from None
     if not study.begins <= time < study.ends or folder.record(Step(market, str(time.date()))) is None:
         raise InputError(
             f"{folder} has no {market} interval at {time}; it runs from {study.start} to {study.trading_days[-1]}"

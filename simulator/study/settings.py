@@ -8,6 +8,7 @@ import pandas as pd
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 from simulator.clock import HOUR, Intervals, known_zone, midnight, month_of
+from simulator.written_times import as_written
 
 
 def _as_list(value: Any) -> Any:
@@ -105,12 +106,26 @@ class BidChange(Section):
         given = {"generator": self.generators, "fuel": self.fuels, "owner": self.owners}
         return {column: names for column, names in given.items() if names}
 
+    @field_validator("start", "end", mode="before")
+    @classmethod
+    def _written_time(cls, time: Any) -> datetime | None:
+        try:
+            return None if time is None else as_written(str(time))
+        except ValueError as error:
+            # A section does not see the study's `date_order`.
+            raise ValueError(f"{time!r} {str(error).partition(' or set `date_order`')[0]}") from None
+
     @model_validator(mode="after")
     def _changes_something(self) -> Self:
         if not {"multiply", "add"} & self.model_fields_set:
             raise ValueError("give `multiply` or `add`")
-        if self.start and self.end and self.end.replace(tzinfo=None) <= self.start.replace(tzinfo=None):
-            raise ValueError("`end` must be after `start`")
+        if self.start and self.end:
+            if (self.start.tzinfo is None) != (self.end.tzinfo is None):
+                is_reversed = self.end.replace(tzinfo=None) <= self.start.replace(tzinfo=None)
+            else:
+                is_reversed = self.end <= self.start
+            if is_reversed:
+                raise ValueError("`end` must be after `start`")
         return self
 
 
