@@ -42,7 +42,7 @@ _BEFORE_CLOCK = re.compile(r"(?:,? at |, ?| ?t ?|[ _:]|)(?=\d|h[eb] ?\d)")
 _CLOCK = re.compile(
     r"(?P<label>he|hb|hour[ _]?ending|hour[ _]?beginning|hour|hr|h)?[ _]?"
     r"(?P<hour>\d\d?)(?:(?P<colon>:?)(?P<minute>[0-5]\d)(?:(?P=colon)(?P<second>[0-5]\d(?:[.,]\d+)?))?)?(?![\d:.,])"
-    r"(?: ?(?P<half>[ap])\.?m\.?(?![a-z]))?(?P<repeat> ?(?:\*|x|dst)(?![a-z]))? ?(?P<zone>.*)"
+    r"(?: ?(?P<half>[ap])\.?m\.?(?=z$|[^a-z]|$))?(?P<repeat> ?(?:\*|x|dst)(?![a-z]))? ?(?P<zone>.*)"
 )
 _EDGES = {"he": "end", "hourending": "end", "hb": "start", "hourbeginning": "start"}
 # How a spreadsheet's 24:00 and Parquet's durations come out as text.
@@ -135,7 +135,7 @@ def _after_date(text: str) -> Clock:
         clock = parse_clock(text[before.end() :])
         if clock.clock_s > DAY_S and not clock.edge:
             raise ValueError("has a time of day after 24:00")
-        if clock.is_number and clock.zone.startswith("-") and before[0] != "t":
+        if clock.is_number and clock.zone.startswith(("-", "–")) and before[0] != "t":
             raise ValueError("could hold an offset, minutes or a span of hours; write it as 14:00-07:00")
         return clock
     if re.match(r" ?[^ a-z(]", text):  # 2020-07-06-07:00 could hold a time of day or an offset

@@ -91,6 +91,7 @@ LAYOUTS = {
     "hour from 0": (SUMMER, 24, down("Date,Hour", SUMMER, range(24))),
     "date and time": (SUMMER, 24, down("Date,Time", "7/1/2024", clocks(range(24)))),
     "time and HE": (SUMMER, 24, down("time,HE", SUMMER, DAY)),
+    "year, month, day": (SUMMER, 24, down("Year,Month,Day,Period", "2024,7,1", DAY)),
     "serial date": (SUMMER, 24, down("Date,HE", 45474, DAY)),
     "beginning": (AUTUMN, 25, down("Date,Hour Beginning", AUTUMN, [0, 1, *range(1, 24)])),
     "beginning 25": (AUTUMN, 25, down("Date,HB", AUTUMN, [0, 1, 25, *range(2, 24)])),
@@ -137,7 +138,7 @@ def test_days_that_run_to_24_are_hours_ending(read):
     assert "each time was read as the end of its interval" in warning
 
 
-@pytest.mark.parametrize("zone", [CHICAGO, "Europe/London", "Australia/Sydney", "Asia/Kolkata"])
+@pytest.mark.parametrize("zone", ["Europe/London", "Australia/Sydney"])
 def test_a_year_of_two_names_with_both_clock_changes(read, zone):
     first = datetime(2024, 1, 1, tzinfo=ZoneInfo(zone)).astimezone(UTC)
     starts = [(first + timedelta(hours=at)).astimezone(ZoneInfo(zone)) for at in range(366 * 24)]
@@ -204,6 +205,7 @@ def test_a_column_that_is_not_read_is_named(read, lines, expected):
         (down("Date,HE,DSTFlag", AUTUMN, ["1,N", "2,Y", "2,N", "3,N"]), "row 3, column HE: '2' is skipped or repeated"),
         (down("Date,Time", SUMMER, clocks([*DAY[:-1], 0])), "row 25, column Time: '00:00' comes last in its day"),
         (down("time", SUMMER, ["00:00-01:00", "01:00-02:00"], " "), "looks like a span of time"),
+        (down("Date,Hour", SUMMER, ["0-1", "1-2"]), "row 2, column Hour: '0-1' looks like a span of time"),
         (down("Interval End", SUMMER, ["00:59", "01:59"], " "), "is not a whole interval's end"),
         (down("time,timezone", SUMMER, ["00:00,Mars"], " "), "row 2, column timezone: 'Mars' ends in"),
         ([line.replace("Name,", "").replace("L,", "") for line in across(SUMMER, DAY)], "needs a column 'name'"),

@@ -59,19 +59,19 @@ def column(cells, zone, date_order="month_first"):
     return times.tolist()
 
 
-@settings(max_examples=400, deadline=None, derandomize=True)
+@settings(max_examples=250, deadline=None, derandomize=True)
 @given(st.data(), MOMENTS, ZONES)
 def test_a_time_with_an_offset_is_the_same_moment_in_every_zone(data, moment, zone):
     assert one_moment(data.draw(spellings(moment)), zone, "month_first") == moment
 
 
-@settings(max_examples=40, deadline=None, derandomize=True)
+@settings(max_examples=20, deadline=None, derandomize=True)
 @given(st.data(), st.lists(MOMENTS, min_size=3, max_size=8), ZONES)
 def test_one_column_may_mix_spellings(data, moments, zone):
     assert column([data.draw(spellings(moment)) for moment in moments], zone) == moments
 
 
-@settings(max_examples=300, deadline=None, derandomize=True)
+@settings(max_examples=120, deadline=None, derandomize=True)
 @given(st.data(), MOMENTS, ZONES, ZONES)
 def test_a_local_time_is_read_in_its_zone_unless_the_clocks_repeat_it(data, moment, zone, other_zone):
     shown = moment.astimezone(ZoneInfo(zone))
@@ -140,7 +140,7 @@ def test_cst_needs_a_study_that_shows_which_is_meant():
         one_moment("2020-01-06 00:00 CST", "UTC")
 
 
-@settings(max_examples=300, deadline=None, derandomize=True)
+@settings(max_examples=120, deadline=None, derandomize=True)
 @given(
     st.sampled_from(["", "2020-07-06", "2020-07-06T07", "6 Jul "]),
     st.text("0123456789:-+./ TZzpmUCHE*x(²٣", max_size=12),

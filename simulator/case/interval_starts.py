@@ -117,7 +117,8 @@ class IntervalStarts:
         by_header = {"start": "start", "end": "end", "hour_end": "end"}.get(self.columns.role, "")
         said = {by_header, *stamps["edge"].unique()} - {""}
         if len(said) > 1 or (said and not by_header and (stamps["edge"] == "").any()):
-            return self._refuse_column(stamps, "mixes hours ending with times that start an interval")
+            self._refuse_column(stamps, "mixes hours ending with times that start an interval")
+            return None
         if said:
             return said.pop()
         has_0, has_24 = (stamps["clock_s"] == 0).any(), (stamps["clock_s"] == DAY_S).any()
@@ -134,7 +135,8 @@ class IntervalStarts:
             )
             return "end"
         names = "`hour_ending` or `hour_beginning`" if is_numbered else "`interval_end` or `interval_start`"
-        return self._refuse_column(stamps, f"could hold the ends or the starts of intervals; head it {names}")
+        self._refuse_column(stamps, f"could hold the ends or the starts of intervals; head it {names}")
+        return None
 
     def _refuse_column(self, stamps: pd.DataFrame, cause: str) -> None:
         first = stamps.iloc[0]

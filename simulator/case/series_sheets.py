@@ -37,6 +37,7 @@ class _Layout:
 def read_series(sheet: Sheet, quantity: str, locale: Locale, problems: Problems) -> Series | None:
     try:
         sheet.cells.columns = _distinct(list(sheet.cells.columns))
+        sheet.cells = time_columns.with_one_date(sheet.cells)
         when = time_columns.find_time_columns(sheet.cells)
         if when is None or sheet.cells.empty:
             raise ValueError(_NEEDS)

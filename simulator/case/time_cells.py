@@ -16,6 +16,7 @@ from simulator.errors import Problems
 from simulator.written_times import DAY_S, HOUR_S, NOT_A_TIME, YEARS, Clock, parse_clock, parse_time
 from simulator.written_zones import moments, parse_zone, why_not_one_moment
 
+_A_SPAN = "looks like a span of time; give its start alone"
 _TYPES = {"day_s": int, "clock_s": int, "zone": object, "edge": object, "is_repeat": bool, "is_number": bool}
 
 
@@ -40,10 +41,13 @@ class TimeReader:
 
     def of_dates(self, text: pd.Series, date_order: str | None) -> pd.DataFrame:
         stamps = self._parsed(text, lambda cell: parse_time(cell, date_order))
-        return self.without(stamps, self._are_spans(stamps), "looks like a span of time; give its start alone")
+        return self.without(stamps, self._are_spans(stamps), _A_SPAN)
 
     def of_clocks(self, text: pd.Series) -> pd.DataFrame:
-        return self._parsed(text, lambda cell: (0, parse_clock(cell)))
+        stamps = self._parsed(text, lambda cell: (0, parse_clock(cell)))
+        dashed = [zone for zone in stamps["zone"].unique() if zone.startswith(("-", "–"))]
+        is_span = stamps["is_number"] & stamps["zone"].isin(dashed)
+        return self.without(stamps, is_span | self._are_spans(stamps), _A_SPAN)
 
     def of_datetimes(self, cells: pd.Series) -> pd.DataFrame:
         """Cells that Parquet or a frame already holds as times."""

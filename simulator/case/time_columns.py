@@ -19,7 +19,7 @@ _HEADERS_BY_ROLE = {
     "end": ("interval_end", "interval_end_time", "interval_ending", "datetime_ending", "period_end", "end_time"),
     "hour_end": ("hour_ending", "hour_end", "hr_end", "he", "opr_hr", "delivery_hour"),
     "time": ("time", "timestamp", "time_stamp", "datetime", "date_time"),
-    "hour": ("hour", "hr", "trading_hour", "trade_hour"),
+    "hour": ("hour", "hr", "trading_hour", "trade_hour", "period"),
     "date": (
         "date", "day", "delivery_date", "opr_dt", "opr_date", "oper_day", "operating_day", "operating_date",
         "trade_date", "trading_date", "trading_day", "market_day", "market_date",
@@ -71,6 +71,19 @@ class TimeColumns:
     @property
     def headers(self) -> list[str]:
         return [*filter(None, (self.dated, self.hour, self.interval, self.flag, self.zone)), *self.unread]
+
+
+def with_one_date(cells: pd.DataFrame) -> pd.DataFrame:
+    """The cells with `year`, `month` and `day` joined under the last, if no other column gives the date."""
+    parts = [[header for header in cells.columns if plain_name(header) == part] for part in ("year", "month", "day")]
+    if any(len(headers) != 1 for headers in parts):
+        return cells
+    (year,), (month,), (day,) = parts
+    others = find_time_columns(cells.drop(columns=[year, month, day]))
+    if others and any(holds_date(str(cell)) for cell in cells[others.dated].dropna()[:_CELLS_SAMPLED]):
+        return cells
+    texts = [cells[part].map(lambda cell: str(cell).removesuffix(".0")).astype(object) for part in (year, month, day)]
+    return cells.drop(columns=[year, month]).assign(**{day: texts[0] + "-" + texts[1] + "-" + texts[2]})
 
 
 def find_time_columns(cells: pd.DataFrame) -> TimeColumns | None:
