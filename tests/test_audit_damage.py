@@ -50,7 +50,6 @@ EDITS = [
     ("settlement/ledger", "amount", 0, more, "ledger"),
     ("settlement/adequacy", "from_other", 0, more, "adequacy"),
     ("settlement/parties", "crr_payout", 0, more, "parties"),
-    ("settlement/uplift", "deviation_loss", 0, more, "uplift"),
     ("settlement/days", "load_payments", 0, more, "day totals"),
 ]
 
@@ -124,8 +123,22 @@ def test_every_result_table_is_edited():
         table for table in TABLES if "/" in table and "capacity/" not in table
     } - {
         "seams/days",
+        "settlement/uplift",
         *NEVER_FILLED,
     }
+
+
+def test_a_changed_part_of_an_uplift_is_caught(study, tmp_path):
+    made = study(
+        buses="bus | A",
+        branches="branch,from_bus,to_bus,x",
+        generators="generator,bus,pmin_mw,pmax_mw | BASE,A,0,300 | MUST_RUN,A,20,100",
+        offers="generator,to_mw,price | BASE,300,20 | MUST_RUN,100,50",
+        loads="load,bus,mw | L,A,150",
+    )
+    out, file = made.run(out=tmp_path / "out").folder, "settlement/uplift/2020-07-06.parquet"
+    edit(f"{out}/{file}", "deviation_loss", more)
+    assert found_in(out, ignore_hashes=True) == {(file, 0, "uplift")}
 
 
 @pytest.mark.parametrize("change", PRODUCT_EDITS, ids=[table for table, *_ in PRODUCT_EDITS])
