@@ -6,6 +6,7 @@ import pandas as pd
 
 from simulator.arrays import Floats
 from simulator.case.case import Case
+from simulator.case.formats.angle_limits import OFFSET
 from simulator.case.series import Series
 from simulator.clock import Intervals
 from simulator.study.settings import Scale
@@ -34,6 +35,8 @@ def scale_case(case: Case, scale: Scale) -> None:
     for table in ("branches", "interfaces"):
         case[table]["normal_mw"] *= scale.normal_limits
         case[table]["emergency_mw"] *= scale.emergency_limits
+    # The middle of a range of angles moves with its width.
+    case["branches"].loc[case["branches"]["branch"] == OFFSET, "shift_deg"] *= scale.normal_limits
     changed = [f"{name.replace('_', ' ')} × {factor:g}" for name, factor in scale if factor != 1]
     if changed:
         case.notes.append(f"Synthetic changes to the case: {', '.join(changed)}.")

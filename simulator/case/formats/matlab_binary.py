@@ -25,7 +25,7 @@ Variable = Value | dict[str, "Variable"]
 
 
 def read_variables(content: bytes) -> dict[str, Value]:
-    """The fields of the one struct that holds a case, or else the file's own variables."""
+    """The fields of the one struct that holds a case, or else the file's own variables. Others keep only a name."""
     if content[_HEADER_BYTES - 4 : _HEADER_BYTES] != b"\x00\x01IM":
         raise Unreadable("is not a .mat file of version 5 to 7; in MATLAB, write it with save(..., '-v7')")
     try:
@@ -35,7 +35,8 @@ def read_variables(content: bytes) -> dict[str, Value]:
     cases = {name: value for name, value in variables.items() if isinstance(value, dict) and "bus" in value}
     if len(cases) > 1:
         raise Unreadable(f"holds several cases ({', '.join(cases)}); save the one that is meant")
-    fields = next(iter(cases.values()), variables)
+    beside = {f"{name} (beside the case)": "" for name in variables if cases and name and name not in cases}
+    fields = next(iter(cases.values()), variables) | beside
     return {name: "" if isinstance(value, dict) else value for name, value in fields.items()}
 
 

@@ -1,4 +1,4 @@
-"""Read the literal assignments of a MATLAB file. Anything that would have to be run is refused."""
+"""Read the literal assignments of a MATLAB file. Nothing is run, so what code would compute is not known."""
 
 import re
 from collections.abc import Mapping
@@ -20,6 +20,8 @@ _ASSIGNMENT = re.compile(
     rf"(\[[^\[\]]*+\]|\{{(?:{_STRING}|[^{{}}'\"])*+\}}|{_STRING}|[-+]?(?:[\d.]++(?:[eEdD][-+]?\d+)?|Inf)){_END}"
 )
 _OPENING = re.compile(r"[A-Za-z][\w.]*+[ \t]*=[ \t]*\[[^\[\]]*+(?:\[|\Z)")
+_TARGET = re.compile(r"([A-Za-z]\w*+)((?:\.[A-Za-z]\w*+)*+)(?:\([^=\n]*\))?[ \t]*=")
+_REACHES_FURTHER = re.compile(r"=|eval|assignin|load|run|str2func")
 _CELL_ROW = re.compile(rf"(?:{_STRING}|[^;\n'\"])++")
 
 
@@ -29,31 +31,63 @@ class Matrix:
     rows: Ints  # the line of the file that each row is on, or its own number in a binary file
 
 
-Value = Matrix | str | list[str]  # a list holds the first text in each row of a cell array
+@dataclass(frozen=True)
+class Code:
+    """Stands for a value that is not plain data. A reader that needs the value must refuse the file."""
+
+    fault: Unreadable
+
+
+Value = Matrix | Code | str | list[str]  # a list holds the first text in each row of a cell array
 
 
 def read_assignments(text: str, constants: Mapping[str, float] | None = None) -> dict[str, Value]:
     """Values by name, less the name of the struct that holds them. `constants` may stand for numbers."""
     code = _COMMENT.sub(lambda found: found[1] or (_CONTINUED if found[2] else ""), _without_block_comments(text))
     values: dict[str, Value] = {}
+    structs: set[str] = set()
     position, line, has_ended = 0, 1, False
     while True:
         between = _BETWEEN.match(code, position)
         assert between is not None
         line, position = line + _line_ends(between[0]), between.end()
         if position == len(code):
+            for whole in (value for name, value in values.items() if name in structs and isinstance(value, Code)):
+                raise whole.fault
             return values
         statement = _HARMLESS.match(code, position) or _ASSIGNMENT.match(code, position)
+        if statement is None and not has_ended and (computed := _computed(code, position)):
+            variable, field, end = computed
+            structs.update([variable] if field else [])
+            values[field or variable], position = Code(Unreadable(_why_not_data(code, position), line)), end
+            continue
         if statement is None or (has_ended and statement.lastindex):
             raise Unreadable(_why_not_data(code, position), line)
         if statement.lastindex:
-            name = statement[1].partition(".")[2] or statement[1]
+            variable, _, field = statement[1].partition(".")
+            structs.update([variable] if field else [])
+            name = field or variable
             if name in values:
                 raise Unreadable(f"{statement[1]} is given twice", line)
             values[name] = _value(statement[2], line, constants or {})
         else:
             has_ended |= bool(values) and statement[0].strip() != "define_constants"
         line, position = line + _line_ends(statement[0]), statement.end()
+
+
+def _computed(code: str, position: int) -> tuple[str, str, int] | None:
+    """The variable, field and end of a one-line assignment that can change nothing but its target."""
+    target, depth = _TARGET.match(code, position), 0
+    if target is None:
+        return None
+    for end in range(target.end(), len(code) + 1):
+        letter = code[end : end + 1] or "\n"
+        depth += (letter in "([{") - (letter in ")]}")
+        if letter in ("\n", _CONTINUED) or (letter in ";," and depth <= 0):
+            break
+    if depth or letter == _CONTINUED or _REACHES_FURTHER.search(code, target.end(), end):
+        return None
+    return target[1], target[2][1:], end
 
 
 def _without_block_comments(text: str) -> str:
@@ -84,7 +118,12 @@ def _value(literal: str, line: int, constants: Mapping[str, float]) -> Value:
     if literal[0] == "{":
         firsts = (re.search(_STRING, row) for row in _CELL_ROW.findall(literal[1:-1]))
         return [str(_value(first[0], line, constants)).strip() for first in firsts if first]
-    return _matrix(literal.strip("[]"), line, constants)
+    try:
+        return _matrix(literal.strip("[]"), line, constants)
+    except Unreadable as fault:
+        if _REACHES_FURTHER.search(literal):
+            raise
+        return Code(fault)
 
 
 def _matrix(body: str, line: int, constants: Mapping[str, float]) -> Matrix:

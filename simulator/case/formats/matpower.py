@@ -6,11 +6,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from simulator.arrays import Floats
 from simulator.case.case import Case
+from simulator.case.formats.angle_limits import add_angle_limits
 from simulator.case.formats.building import NO_COSTS, Unreadable, add_table, note_names, numbered_apart, rating_mw
-from simulator.case.formats.cost_curves import QUADRATIC_TOLERANCE, Steps, polynomial_steps, steps_through
-from simulator.case.formats.matlab_text import Matrix, Value
-from simulator.errors import Problems
+from simulator.case.formats.matlab_text import Code, Matrix, Value
+from simulator.case.formats.matpower_costs import add_offers
+from simulator.errors import Problems, suggestion
 
 # MATPOWER's name and number of each column that is read.
 _COLUMNS = {
@@ -22,8 +24,12 @@ _COLUMNS = {
 }  # fmt: skip
 _LABELS = ("BUS_I", "BUS_AREA", "ZONE", "GEN_BUS", "F_BUS", "T_BUS")
 _RAMP_MINUTES = {17: 1, 18: 10, 19: 30}  # RAMP_AGC, RAMP_10 and RAMP_30
-_KNOWN_FIELDS = {*_COLUMNS, "version", "baseMVA", "gencost", "genfuel", "gentype", "bus_name", "areas"}
-_ISOLATED, _PIECEWISE, _POLYNOMIAL = 4, 1, 2
+_ANGMIN, _ANGMAX, _FULL_TURN_DEG = 12, 13, 360
+_GEN_COLUMNS_OF_VERSION_2 = 21
+_READ_FIELDS = (*_COLUMNS, "version", "baseMVA", "gencost", "genfuel", "bus_name")
+_IDLE_FIELDS = ("areas", "gentype")  # MATPOWER's optimal power flow does not use them either
+_ISOLATED = 4
+_MOST_SUGGESTIONS = 25
 
 
 class MatpowerCase:
@@ -31,6 +37,8 @@ class MatpowerCase:
 
     def __init__(self, path: Path, fields: Mapping[str, Value]) -> None:
         self.path, self._fields = path, fields
+        for code in (value for name, value in fields.items() if name in _READ_FIELDS and isinstance(value, Code)):
+            raise code.fault
         self.bus, self.gen, self.branch, self.dcline = (self._frame(name) for name in _COLUMNS)
         self.bus["in_service"] = self.bus["BUS_TYPE"] != _ISOLATED
         isolated = self.bus["BUS_I"][~self.bus["in_service"]]
@@ -63,26 +71,64 @@ class MatpowerCase:
         # Several rows may share a line of the file, so the line cannot be the index.
         return frame.reset_index(names="line")
 
-    def _texts(self, name: str, rows: pd.DataFrame) -> list[str] | None:
+    def _texts(self, case: Case, name: str, rows: pd.DataFrame) -> list[str] | None:
         texts = self._fields.get(name)
-        return texts if isinstance(texts, list) and len(texts) == len(rows) else None
+        if isinstance(texts, list) and len(texts) == len(rows):
+            return texts
+        if texts is not None:
+            case.warnings.append(
+                f"{self.path.name}: {name} is not read, because it is not a list of {len(rows)} texts."
+            )
+        return None
 
     def as_case(self, problems: Problems) -> Case:
         case = Case(files=[self.path])
         self._add_buses(case, problems)
         self._add_lines(case, problems)
         self._add_units(case, problems)
+        add_angle_limits(case, self._angle_limits_deg()[self.branch["in_service"].to_numpy()], problems)
         left_out = [rows["name"][~rows["in_service"]] for rows in (self.gen, self.branch, self.dcline)]
         note_names(case, "Out of service, so left out", pd.concat(left_out))
-        note_names(case, "Fields that are not read", sorted(set(self._fields) - _KNOWN_FIELDS))
+        self._name_unread_fields(case)
         return case
+
+    def _name_unread_fields(self, case: Case) -> None:
+        note_names(
+            case, "Fields that play no part, so not read", (name for name in _IDLE_FIELDS if name in self._fields)
+        )
+        absent = [name for name in _READ_FIELDS if name not in self._fields]
+        unread = sorted(set(self._fields) - {*_READ_FIELDS, *_IDLE_FIELDS})
+        if unread:
+            case.warnings.append(
+                f"{self.path.name}: these fields are not read: {', '.join(unread)}. An overlay can add what they hold."
+            )
+        for name in unread[:_MOST_SUGGESTIONS]:
+            if meant := suggestion(name, (field for field in absent if abs(len(field) - len(name)) <= 1)):
+                case.warnings.append(f"{self.path.name}: {name} is not a field that is read{meant}")
+
+    def _angle_limits_deg(self) -> Floats:
+        """[branch, least and most]. Two zeros are no limit, and nor are two full turns. One zero is a limit."""
+        matrix, version = self._matrix("branch"), self._fields.get("version")
+        width = matrix.values.shape[1]
+        if version is None:  # version 1 has solved flows in these columns, and never 13 columns
+            is_version_1 = self._matrix("gen").values.shape[1] < _GEN_COLUMNS_OF_VERSION_2 and width != _ANGMAX
+        else:
+            is_version_1 = version.values.tolist() == [[1]] if isinstance(version, Matrix) else version == "1"
+        if is_version_1 or width < _ANGMIN:
+            return np.full((len(self.branch), 2), np.nan)
+        limits = np.full((len(self.branch), 2), float(_FULL_TURN_DEG))
+        limits[:, : width - _ANGMIN + 1] = matrix.values[:, _ANGMIN - 1 : _ANGMAX].clip(-_FULL_TURN_DEG, _FULL_TURN_DEG)
+        for row, side in np.argwhere(np.isnan(limits))[:1]:
+            raise Unreadable("nan in mpc.branch is not a number", matrix.rows[row], ("ANGMIN", "ANGMAX")[side])
+        limits[(limits == 0).all(axis=1) | (np.abs(limits) == _FULL_TURN_DEG).all(axis=1)] = np.nan
+        return limits
 
     def _add(self, case: Case, table: str, rows: pd.DataFrame, columns: dict[str, object], problems: Problems) -> None:
         add_table(case, table, self.path, pd.DataFrame(columns, index=rows.index).set_axis(rows["line"]), problems)
 
     def _add_buses(self, case: Case, problems: Problems) -> None:
         buses = self.bus
-        columns = {"bus": buses["BUS_I"], "area": buses["BUS_AREA"], "name": self._texts("bus_name", buses)}
+        columns = {"bus": buses["BUS_I"], "area": buses["BUS_AREA"], "name": self._texts(case, "bus_name", buses)}
         self._add(case, "buses", buses, columns, problems)
         loads = pd.concat(
             (
@@ -91,7 +137,11 @@ class MatpowerCase:
             ),
             ignore_index=True,
         )
-        loads = loads[loads["mw"] != 0]
+        has_mw = loads["mw"] != 0
+        if not (has_mw & loads["in_service"]).any():  # a case needs a load, so one of 0 MW stands by each buyer
+            buyers = self.gen["GEN_BUS"][self.gen["in_service"] & (self.gen["PMIN"] < 0)]
+            has_mw |= loads["name"].isin("load_" + buyers)
+        loads = loads[has_mw]
         note_names(case, "At isolated buses, so left out", loads["name"][~loads["in_service"]])
         loads = loads[loads["in_service"]]
         self._add(case, "loads", loads, {"load": loads["name"], "bus": loads["BUS_I"], "mw": loads["mw"]}, problems)
@@ -113,10 +163,13 @@ class MatpowerCase:
             "link": links["name"], "from_bus": links["F_BUS"], "to_bus": links["T_BUS"],
             "min_mw": links["PMIN"], "max_mw": links["PMAX"],
         }, problems)  # fmt: skip
-        note_names(case, "DC lines taken as lossless", links["name"][links[["LOSS0", "LOSS1"]].any(axis=1)])
+        if lossy := ", ".join(links["name"][links[["LOSS0", "LOSS1"]].any(axis=1)]):
+            case.warnings.append(f"The losses of these DC lines are not read: {lossy}.")
 
     def _add_units(self, case: Case, problems: Problems) -> None:
-        units = self.gen.assign(fuel=self._texts("genfuel", self.gen), ramp=np.nan, no_load=np.nan, startup=np.nan)
+        units = self.gen.assign(
+            fuel=self._texts(case, "genfuel", self.gen), ramp=np.nan, no_load=np.nan, startup=np.nan
+        )
         values = self._matrix("gen").values
         for number, minutes in _RAMP_MINUTES.items():
             if number <= values.shape[1]:
@@ -138,33 +191,8 @@ class MatpowerCase:
         if len(costs.rows) not in (len(self.gen), 2 * len(self.gen)) or costs.values.shape[1] < 4:
             cause = f"mpc.gencost needs at least 4 columns, and a row for each of the {len(self.gen)} in mpc.gen"
             raise Unreadable(cause, costs.rows[0])
-        rows, no_load, is_quadratic = [], [], False
-        for unit, name, pmin_mw, pmax_mw in units[["name", "PMIN", "PMAX"]].itertuples():
-            try:
-                steps = _steps(costs.values[unit], pmin_mw, pmax_mw)
-            except ValueError as error:
-                problems.add(self.path, f"the cost of {name!r} {error}", costs.rows[unit])
-                steps = Steps([pmax_mw], [0.0], 0.0)
-            rows += [(costs.rows[unit], name, *step) for step in zip(steps.to_mw, steps.price, strict=True)]
-            no_load.append(steps.no_load_cost)
-            is_quadratic |= costs.values[unit, 0] == _POLYNOMIAL and len(steps.price) > 1
-        offers = pd.DataFrame(rows, columns=["line", "generator", "to_mw", "price"]).set_index("line")
-        add_table(case, "offers", self.path, offers, problems)
-        if is_quadratic:
-            case.notes.append(f"Quadratic costs became steps that follow them within {QUADRATIC_TOLERANCE:.2%}.")
-        return {"no_load": no_load, "startup": costs.values[units.index, 1]}
-
-
-def _steps(row: np.ndarray, pmin_mw: float, pmax_mw: float) -> Steps:
-    model, count = row[0], row[3]
-    if model not in (_PIECEWISE, _POLYNOMIAL):
-        raise ValueError(f"has the MODEL {model:g}, which is neither 1 (piecewise) nor 2 (polynomial)")
-    numbers_each = 2 if model == _PIECEWISE else 1
-    if not (0 <= count * numbers_each <= len(row) - 4 and count % 1 == 0):
-        raise ValueError(f"has an NCOST of {count:g}, which does not fit its row")
-    data = row[4 : 4 + int(count) * numbers_each]
-    if not np.abs([*data, pmin_mw, pmax_mw]).max() < 1e15:
-        raise ValueError("needs finite numbers, and a finite PMIN and PMAX")
-    if model == _PIECEWISE:
-        return steps_through(data[::2], data[1::2], pmin_mw, pmax_mw)
-    return polynomial_steps(data[::-1].tolist(), pmin_mw, pmax_mw)
+        if len(costs.rows) > len(self.gen):
+            case.notes.append("The costs of reactive power in mpc.gencost are not read.")
+        if costs.values[units.index, 2].any():
+            case.notes.append("The SHUTDOWN costs in mpc.gencost are not read.")
+        return add_offers(case, self.path, costs, units, problems)

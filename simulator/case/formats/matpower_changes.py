@@ -9,7 +9,7 @@ import pandas as pd
 
 from simulator.case.case import Case
 from simulator.case.formats.building import Unreadable, add_table, faults_of, note_names, numbered_apart
-from simulator.case.formats.matlab_text import Matrix, read_assignments
+from simulator.case.formats.matlab_text import Code, Matrix, read_assignments
 from simulator.case.formats.matpower import MatpowerCase
 from simulator.case.load_factors import factored_loads
 from simulator.case.series import Series
@@ -36,13 +36,18 @@ def add_change_tables(source: MatpowerCase, case: Case, study: Study, problems: 
             with faults_of(path, problems):
                 text = read_text(path)
                 if prefix == "contab":
-                    _add_contingencies(source, case, path, _changes(text), problems)
+                    _add_contingencies(source, case, path, _changes(case, path, text), problems)
                 else:
                     _add_loads(source, case, path, text, study)
 
 
-def _changes(text: str) -> pd.DataFrame:
-    table = read_assignments(text, _CONSTANTS).get("chgtab")
+def _changes(case: Case, path: Path, text: str) -> pd.DataFrame:
+    variables = read_assignments(text, _CONSTANTS)
+    for code in (value for value in variables.values() if isinstance(value, Code)):
+        raise code.fault
+    table = variables.pop("chgtab", None)
+    if variables:
+        case.warnings.append(f"{path.name}: only chgtab is read, and not {', '.join(variables)}.")
     if not isinstance(table, Matrix) or table.values.shape[1] != len(_COLUMNS):
         raise Unreadable(f"has no matrix chgtab with the columns {', '.join(_COLUMNS)}")
     changes = pd.DataFrame(table.values, columns=_COLUMNS).assign(line=table.rows)
@@ -82,7 +87,7 @@ def _add_contingencies(source: MatpowerCase, case: Case, path: Path, changes: pd
 
 def _add_loads(source: MatpowerCase, case: Case, path: Path, text: str, study: Study) -> None:
     """Each label is an hour. An area that it does not change keeps the case's load."""
-    changes = _changes(text)
+    changes = _changes(case, path, text)
     is_area_load = (changes["table"] == _CONSTANTS["CT_TAREALOAD"]) & changes["col"].isin(_FIXED_LOADS)
     _refuse(changes, ~is_area_load | ~changes["chgtype"].isin((1, 2, 3)), "only changes to an area's load are read")
     _refuse(changes, changes.duplicated(["label", "row"]), "changes an area that its label has already changed")

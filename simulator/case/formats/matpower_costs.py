@@ -1,0 +1,94 @@
+"""Read the matrix gencost of a MATPOWER case as offers."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from simulator.arrays import Floats
+from simulator.case.case import Case
+from simulator.case.formats.building import add_table
+from simulator.case.formats.cost_curves import (
+    COST_TOLERANCE,
+    PRICE_TOLERANCE,
+    Steps,
+    highest_lines,
+    polynomial_steps,
+    steps_through,
+)
+from simulator.case.formats.matlab_text import Matrix
+from simulator.errors import Problems
+
+_PIECEWISE, _POLYNOMIAL = 1, 2
+
+
+def add_offers(case: Case, path: Path, costs: Matrix, units: pd.DataFrame, problems: Problems) -> dict[str, object]:
+    """The index of `units` gives their rows of `costs`. Returns their no-load and start-up costs."""
+    curves = {}
+    for unit, name, pmin_mw, pmax_mw in units[["name", "PMIN", "PMAX"]].itertuples():
+        try:
+            curves[unit] = _numbers(costs.values[unit], pmin_mw, pmax_mw)
+        except ValueError as error:
+            problems.add(path, f"the cost of {name!r} {error}", costs.rows[unit])
+    rows, no_load, not_convex, is_quadratic = [], [], [], False
+    usual_price = _usual_price(costs.values, curves, units, case["loads"]["mw"].sum())
+    for unit, name, pmin_mw, pmax_mw in units[["name", "PMIN", "PMAX"]].itertuples():
+        steps, data = Steps([pmax_mw], [0.0], 0.0), curves.get(unit, np.zeros(0))
+        try:
+            if costs.values[unit, 0] == _POLYNOMIAL:
+                steps = polynomial_steps(data[::-1].tolist(), pmin_mw, pmax_mw, usual_price)
+                is_quadratic |= len(steps.price) > 1
+            elif len(data):
+                steps = steps_through(data[::2], data[1::2], pmin_mw, pmax_mw)
+                if (np.diff(steps.price) < 0).any():
+                    steps = steps_through(*highest_lines(data[::2], data[1::2], pmin_mw, pmax_mw), pmin_mw, pmax_mw)
+                    not_convex.append(name)
+        except ValueError as error:
+            problems.add(path, f"the cost of {name!r} {error}", costs.rows[unit])
+        rows += [(costs.rows[unit], name, *step) for step in zip(steps.to_mw, steps.price, strict=True)]
+        no_load.append(steps.no_load_cost)
+    offers = pd.DataFrame(rows, columns=["line", "generator", "to_mw", "price"]).set_index("line")
+    add_table(case, "offers", path, offers, problems)
+    if is_quadratic:
+        case.notes.append(
+            f"Quadratic costs became steps that follow them within {COST_TOLERANCE:.2%}, "
+            f"and their marginal costs within {PRICE_TOLERANCE:.2%}."
+        )
+    if not_convex:
+        case.warnings.append(
+            "Where a cost curve's slope falls, the cost is the highest of its lines carried on, as in MATPOWER: "
+            f"{', '.join(not_convex)}."
+        )
+    return {"no_load": no_load, "startup": costs.values[units.index, 1]}
+
+
+def _numbers(row: Floats, pmin_mw: float, pmax_mw: float) -> Floats:
+    """The points or coefficients in a row. Raises ValueError."""
+    model, count = row[0], row[3]
+    if model not in (_PIECEWISE, _POLYNOMIAL):
+        raise ValueError(f"has the MODEL {model:g}, which is neither 1 (piecewise) nor 2 (polynomial)")
+    numbers_each = 2 if model == _PIECEWISE else 1
+    if not (0 <= count * numbers_each <= len(row) - 4 and count % 1 == 0):
+        raise ValueError(f"has an NCOST of {count:g}, which does not fit its row")
+    data = row[4 : 4 + int(count) * numbers_each]
+    if not np.abs([*data, pmin_mw, pmax_mw]).max() < 1e15:
+        raise ValueError("needs finite numbers, and a finite PMIN and PMAX")
+    return data
+
+
+def _usual_price(costs: Floats, curves: dict[int, Floats], units: pd.DataFrame, load_mw: float) -> float:
+    """Roughly the price of the case's own load with no network. A piecewise curve counts at its mean slope."""
+    linear, square = np.zeros((2, len(curves)))
+    for at, (unit, data) in enumerate(curves.items()):
+        if costs[unit, 0] == _POLYNOMIAL:
+            square[at], linear[at] = [0.0, 0.0, 0.0, *data][-3:-1]
+        elif len(data) and data[-2] - data[0] > 1e-6:
+            linear[at] = (data[-1] - data[1]) / (data[-2] - data[0])
+    pmin_mw, pmax_mw = units.loc[list(curves), ["PMIN", "PMAX"]].to_numpy().T
+    slope = np.maximum(2 * square, 1e-9)
+    low, high = 0.0, float((linear + slope * pmax_mw).max(initial=0.0))
+    for _ in range(60):
+        price = (low + high) / 2
+        is_enough = np.clip((price - linear) / slope, pmin_mw, pmax_mw).sum() >= load_mw
+        low, high = (low, price) if is_enough else (price, high)
+    return high
