@@ -20,6 +20,7 @@ _GOAL_MET = (_STATUS.kObjectiveTarget, _STATUS.kSolutionLimit)
 _FEASIBLE_POINT = 2
 _DEVEX = 1
 _LARGE_ROWS = 60_000
+_WIDE_COLUMNS, _WIDE_COLUMNS_PER_ROW = 5_000, 20
 # MW and dollars need no scaling, and perturbed costs make a warm start wander among ties. A retry has both.
 _QUICK_OPTIONS: dict[str, object] = {
     "simplex_scale_strategy": 0,
@@ -42,6 +43,8 @@ class Highs:
         model, self._linear = self.model, Loaded(self.model, whole=False)
         is_quick = self._is_well_scaled and not model.is_integer.any()
         _set(self._linear.highs, _QUICK_OPTIONS if is_quick else _CAREFUL_OPTIONS)
+        if model.columns.count > max(_WIDE_COLUMNS, _WIDE_COLUMNS_PER_ROW * model.rows.count):
+            _set(self._linear.highs, {"presolve": "off"})  # its time grows with the square of the offer steps
         if model.rows.count > _LARGE_ROWS:  # steepest edge would weigh every row again after each change
             _set(self._linear.highs, {"simplex_dual_edge_weight_strategy": _DEVEX, "presolve": "choose"})
 
