@@ -10,6 +10,7 @@ import pandas as pd
 import yaml
 from product import nodalsim
 
+from simulator.case.formats.angle_limits import OFFSET
 from simulator.network.grid import grid_of
 from simulator.network.topology import Topology
 from simulator.pipeline.opening import open_case
@@ -24,9 +25,14 @@ def matpower_file(name: str) -> Path:
 
 
 def _import(name: str, folder: Path) -> None:
-    """The network at its own loads, without the year of them that comes with some cases."""
+    """The network at its own loads, without the year of them that comes with some cases, and without angle limits."""
     nodalsim("import", matpower_file(name), folder)
     shutil.rmtree(folder / "series", ignore_errors=True)
+    for path in folder.glob("interface*.csv"):
+        path.unlink()
+    for table, key in (("buses", "bus"), ("branches", "to_bus")):
+        rows = pd.read_csv(folder / f"{table}.csv", dtype=str, keep_default_na=False)
+        rows[rows[key] != OFFSET].to_csv(folder / f"{table}.csv", index=False)
 
 
 def _read(folder: Path, table: str) -> pd.DataFrame:

@@ -9,6 +9,7 @@ import pytest
 import scipy.io
 from case_files import CONTAB, MATPOWER, SCENARIOS, contents, read, refusal, table
 from cases import Study, dispatch, flows, lmp, near, over_time, series, total
+from pypower.api import case30, ppoption, rundcopf
 
 from simulator.case.formats.cost_curves import polynomial_steps
 from simulator.clock import Intervals, midnight
@@ -24,7 +25,9 @@ ONE_HOUR = {"real_time": {"enabled": False}}
         ("pglib:case89_pegase", 104_939.29, 1e-5),
         ("pglib:case118_ieee", 93_132.68, 1e-5),
         ("pglib:case240_pserc", 3_270_857.34, 1e-5),
-        ("pglib:case500_goc", 440_428.23, 5e-4),
+        ("pglib:case500_goc", 440_428.23, 1e-5),
+        ("pglib:case24_ieee_rts__sad", 79_449.95, 1e-5),
+        ("pglib:case300_ieee__sad", 525_791.19, 1e-5),
         (str(MATPOWER_DATA / "case_RTS_GMLC.m"), 225_806.07, 1e-5),
     ],
     ids=lambda value: Path(str(value)).stem,
@@ -94,7 +97,7 @@ def test_a_dc_line_relieves_a_rating(tmp_path):
     case = read(path)
     assert table(case, "branches", "emergency_mw")["1-2"] == 45
     assert table(case, "generators", "fuel") == {"G1": "coal", "G2": "gas % of it's"}
-    assert "DC lines taken as lossless: dc_1-2." in case.warnings
+    assert "The losses of these DC lines are not read: dc_1-2." in case.warnings
 
 
 def test_a_dispatchable_load_takes_what_is_worth_its_price(tmp_path):
@@ -112,6 +115,108 @@ def test_steps_follow_a_quadratic_within_the_tolerance(linear, square, pmin_mw):
     assert cost == pytest.approx(linear * mw + square * mw**2, rel=5e-4)
 
 
+@pytest.mark.parametrize(("linear", "square"), [(20, 0.01), (0, 0.1), (-30, 0.2)])
+def test_steps_follow_a_marginal_cost_down_to_half_the_usual_price(linear, square):
+    steps, mw = polynomial_steps([0, linear, square], 0, 600, usual_price=20), np.linspace(0, 600, 5000)
+    prices = np.array(steps.price)[np.searchsorted(steps.to_mw, mw)]
+    assert prices == pytest.approx(linear + 2 * square * mw, rel=0.00252, abs=0.0251)
+
+
+def test_prices_under_quadratic_costs_and_congestion_are_those_of_pypower(tmp_path):
+    network = case30()
+    network["bus"][:, 2] *= 1.3
+    scipy.io.savemat(tmp_path / "heavy.mat", {"mpc": network})
+    solved = rundcopf(network, ppoption(VERBOSE=0, OUT_ALL=0))
+    expected = {str(int(bus[0])): bus[13] for bus in solved["bus"]}
+    assert solved["success"] and max(expected.values()) > 1.05 * min(expected.values())
+    prices = lmp(run(tmp_path / "heavy.mat"))
+    assert {bus: prices[bus] for bus in expected} == pytest.approx(expected, rel=0.005)
+
+
+@pytest.mark.parametrize(
+    ("curve", "steps", "no_load_cost"),
+    [
+        ("4 0 5 0 5 100 1005 200 3005", {100: 10, 300: 20}, 5),
+        ("4 0 10 0 10 0 10 0 10", {300: 0}, 10),
+        ("0 0 0 0 0 0 0 0 0", {300: 0}, 0),
+        # The lines are 20 P, 1000 + 10 P and 40 P - 5000. The first crosses the second at 100 and the third at 250.
+        ("4 0 0 100 2000 200 3000 300 7000", {100: 10, 250: 20, 300: 40}, 1000),
+    ],
+    ids=["repeated point", "one point", "no points", "falling slope"],
+)
+def test_degenerate_piecewise_costs(tmp_path, curve, steps, no_load_cost):
+    case = read(written(tmp_path, ("2 0 0 3 0 20 0", f"1 0 0 {curve}"), ("3 0 50 0", "3 0 50 0 0 0 0 0 0")))
+    offers = case["offers"].query("generator == 'G1'")
+    assert dict(zip(offers["to_mw"], offers["price"], strict=True)) == near(steps)
+    assert table(case, "generators", "no_load_cost")["G1"] == near(no_load_cost)
+    assert any("slope falls" in warning for warning in case.warnings) == (len(steps) == 3)
+
+
+def test_two_costs_at_one_output_are_refused(tmp_path):
+    path = written(tmp_path, ("2 0 0 3 0 20 0", "1 0 0 2 50 100 50 200"), ("3 0 50 0", "3 0 50 0 0"))
+    assert "row 17: the cost of 'G1' is both 100 and 200 at 50 MW" in refusal(path)
+
+
+def with_angles(tmp_path, first, second="1 2 0 0.1 0 0 0 0 0 0 0 0 0"):
+    return written(tmp_path, (f"{LINE};\n  {LINE};", f"{first};\n  {second};"))
+
+
+MW_PER_DEGREE = 100 * np.radians(1) / 0.1
+
+
+@pytest.mark.parametrize(
+    ("line", "degrees"),
+    [
+        ("1 2 0 0.1 0 0 0 0 0 0 1 -360 3", 3),
+        ("2 1 0 0.1 0 0 0 0 0 0 1 -4 1", 4),
+        ("1 2 0 0.1 0 0 0 0 0 0 1 -30 0", 0),
+        ("1 2 0 0.1 0 90 0 0 2 -1 1 -3 3", (3 + 1) / 2),
+        ("1 2 0 -0.1 0 0 0 0 0 0 1 -2 5", 2),
+    ],
+    ids=["one side", "backwards", "one zero", "shift and tap", "negative reactance"],
+)
+def test_an_angle_limit_holds_back_the_cheap_unit(tmp_path, line, degrees):
+    results = Study(tmp_path / "study", {"case": str(with_angles(tmp_path, line))} | ONE_HOUR).audited()
+    assert dispatch(results)["G1"] == near(degrees * MW_PER_DEGREE)
+    assert lmp(results)["2"] == near(50)
+
+
+def test_an_angle_limit_scales_from_zero_and_holds_in_the_base_case_only(tmp_path):
+    path = with_angles(tmp_path, "1 2 0 0.1 0 0 0 0 0 0 1 -360 4", f"{LINE} 0 0")
+    settings = {"case": str(path), "scale": {"normal_limits": 0.5}, "security": {"branch_losses": "all"}}
+    assert dispatch(Study(tmp_path / "study", settings).audited())["G1"] == near(2 * 0.5 * 4 * MW_PER_DEGREE)
+
+
+@pytest.mark.parametrize("line", [f"{LINE} 0 0", f"{LINE} -360 360", "1 2 0 0.1 0 50 0 0 0 0 1 -3 4"])
+def test_a_slack_angle_limit_adds_nothing(tmp_path, line):
+    case = read(with_angles(tmp_path, line))
+    assert (len(case["interfaces"]), len(case["buses"])) == (0, 2)
+
+
+def test_solved_flows_of_version_1_are_not_angle_limits(tmp_path):
+    path = with_angles(tmp_path, f"{LINE} 2 3 -2 -3", f"{LINE} 2 3 -2 -3")
+    assert len(read(path)["interfaces"]) == 2
+    for version in ("mpc.version = '1';", ""):
+        (tmp_path / "old.m").write_text(path.read_text().replace("mpc.version = '2';", version))
+        assert read(tmp_path / "old.m")["interfaces"].empty
+
+
+def test_angle_limits_that_no_flow_can_meet_are_named(tmp_path):
+    case = read(with_angles(tmp_path, f"{LINE} 5 -5", "1 2 0 0 0 0 0 0 0 0 1 1 2"))
+    assert case.warnings == ["Angle limits that no flow can meet are left out: 1-2, 1-2-2."]
+
+
+def test_every_field_that_is_not_read_is_named(tmp_path):
+    more = "".join(f"mpc.extra{number} = 1;\n" for number in range(6))
+    more += "mpc.dclines = [1 2];\nn = size(mpc.bus, 1); mpc.own = [mpc.bus(:, 1); n];\nmpc.bus_name = {'one'};\n"
+    clean, case = contents(read(written(tmp_path))), read(written(tmp_path, ("mpc.gencost", more + "mpc.gencost")))
+    assert contents(case) == clean
+    said = " ".join(case.warnings)
+    assert "not read: dclines, extra0, extra1, extra2, extra3, extra4, extra5, n, own." in said
+    assert "did you mean 'dcline'?" in said
+    assert "bus_name is not read, because it is not a list of 2 texts" in said
+
+
 @pytest.mark.parametrize("compressed", [False, True])
 def test_a_mat_file_reads_like_its_text(tmp_path, compressed):
     rows = [np.array(line.strip(" ;").split(), float) for line in MATPOWER.splitlines() if line.startswith("  ")]
@@ -120,6 +225,8 @@ def test_a_mat_file_reads_like_its_text(tmp_path, compressed):
     for variables in ({"mpc": fields | {"order": {"state": "e"}}}, fields):
         scipy.io.savemat(tmp_path / "small.mat", variables, do_compression=compressed)
         assert contents(read(tmp_path / "small.mat")) == contents(read(written(tmp_path)))
+    scipy.io.savemat(tmp_path / "small.mat", {"mpc": fields, "profile": [1.0]}, do_compression=compressed)
+    assert "not read: profile (beside the case)." in read(tmp_path / "small.mat").warnings[0]
 
 
 def test_comments_commas_and_continued_lines_change_nothing(tmp_path):
@@ -133,6 +240,11 @@ def test_comments_commas_and_continued_lines_change_nothing(tmp_path):
     [
         (("mpc.gen =", "delete('x');\nmpc.gen ="), "row 8: \"delete('x');\" is code, which is never run"),
         (("= 100;", "= 100 / 2;"), "row 3: 'mpc.baseMVA = 100 / 2;' is code"),
+        (("mpc.gen =", "mpc.bus(2, 3) = 50;\nmpc.gen ="), "row 8: 'mpc.bus(2, 3) = 50;' is code"),
+        (("mpc.gen =", "mpc = scale_load(2, mpc);\nmpc.gen ="), "row 8: 'mpc = scale_load(2, mpc);' is code"),
+        (("mpc.gen =", "mpc = doubled(mpc);\nmpc.gen ="), "row 8: 'mpc = doubled(mpc);' is code"),
+        (("mpc.gen =", "a = b'; mpc.bus(2, 3) = c';\nmpc.gen ="), 'row 8: "mpc.bus(2, 3) = c\';" is code'),
+        (("mpc.gen =", "a = evalc(text);\nmpc.gen ="), "row 8: 'a = evalc(text);' is code"),
         (("2 1 100", "2 1 100/3"), "row 6, column 3: '100/3' is not a number"),
         (("2 1 100", "2 1 NaN"), "row 6, column PD"),
         ((LINE, LINE + " 5"), "row 13: has 12 numbers where the other rows have 11"),

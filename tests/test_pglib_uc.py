@@ -60,3 +60,15 @@ def test_a_library_instance_is_found_by_name_and_credited():
 def test_a_wrong_instance_is_refused(tmp_path, text, expected):
     (tmp_path / "small.json").write_text(text)
     assert expected in refusal(tmp_path / "small.json")
+
+
+def test_fields_that_are_not_read_are_named(tmp_path):
+    (tmp_path / "small.json").write_text(json.dumps(uc_instance(name="peaker", shutdown_cost=5) | {"lines": {}}))
+    assert read(tmp_path / "small.json").warnings == [
+        "small.json: these fields are not read: lines, thermal_generators.shutdown_cost."
+    ]
+
+
+def test_the_format_of_egret_is_refused_by_name(tmp_path):
+    (tmp_path / "small.json").write_text('{"elements": {}, "system": {}}')
+    assert "is in Egret's own format, which is not read" in refusal(tmp_path / "small.json")

@@ -8,7 +8,7 @@ import numpy as np
 from simulator.arrays import Floats
 
 COST_TOLERANCE = 0.0005
-PRICE_TOLERANCE = 0.0025  # half of what is wanted of prices, because congestion can magnify an error
+PRICE_TOLERANCE = 0.0025
 _SMALL_SHARE = 0.01  # below this share of its greatest cost, a curve is followed no more closely
 _LOW_SHARE, _LOW_PRICE = 0.5, 0.01  # nor is a marginal cost below this share of the usual price, or these $/MWh
 _ROUNDING_PRICE = 0.001  # $/MWh by which a slope may fall because a file's points are rounded
@@ -65,7 +65,13 @@ def highest_lines(points_mw: Floats, costs: Floats, pmin_mw: float, pmax_mw: flo
     return np.array(corners_mw), np.array([(intercepts + slopes * mw).max() for mw in corners_mw])
 
 
-def polynomial_steps(coefficients: list[float], pmin_mw: float, pmax_mw: float, usual_price: float = 0.0) -> Steps:
+def polynomial_steps(
+    coefficients: list[float],
+    pmin_mw: float,
+    pmax_mw: float,
+    usual_price: float = 0.0,
+    price_tolerance: float = PRICE_TOLERANCE,
+) -> Steps:
     """`coefficients` start with the constant. Raises ValueError."""
     constant, linear, square, *higher = [*coefficients, 0.0, 0.0, 0.0]
     if any(higher):
@@ -85,7 +91,7 @@ def polynomial_steps(coefficients: list[float], pmin_mw: float, pmax_mw: float, 
     while points[-1] < pmax_mw:
         # A chord of width w lies at most square × w² / 4 above the curve, and its slope is off by at most square × w.
         for_cost_mw = 2 * math.sqrt(COST_TOLERANCE * max(size(points[-1]), small) / square)
-        for_price_mw = PRICE_TOLERANCE * max(abs(linear + 2 * square * points[-1]), low_price) / square
+        for_price_mw = price_tolerance * max(abs(linear + 2 * square * points[-1]), low_price) / square
         point_mw = points[-1] + max(min(for_cost_mw, for_price_mw), 1e-3, abs(points[-1]) * 1e-9)
         points.append(point_mw if point_mw < pmax_mw - 1e-4 else pmax_mw)
     points_mw = np.array(points)

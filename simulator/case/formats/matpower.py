@@ -93,9 +93,8 @@ class MatpowerCase:
         return case
 
     def _name_unread_fields(self, case: Case) -> None:
-        note_names(
-            case, "Fields that play no part, so not read", (name for name in _IDLE_FIELDS if name in self._fields)
-        )
+        if idle := [name for name in _IDLE_FIELDS if name in self._fields]:
+            case.notes.append(f"Fields that play no part, so not read: {', '.join(idle)}.")
         absent = [name for name in _READ_FIELDS if name not in self._fields]
         unread = sorted(set(self._fields) - {*_READ_FIELDS, *_IDLE_FIELDS})
         if unread:

@@ -1,5 +1,7 @@
 """Read the matrix gencost of a MATPOWER case as offers."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -20,46 +22,67 @@ from simulator.case.formats.matlab_text import Matrix
 from simulator.errors import Problems
 
 _PIECEWISE, _POLYNOMIAL = 1, 2
+_FINER_TOLERANCES = (0.001, 0.0005)
+_SMALL_CASE_UNITS = 200  # a larger case is too slow for them
+_MEAN_STEPS, _MOST_STEPS = 250, 12_000  # that a finer tolerance may take: for a unit, and in all
 
 
 def add_offers(case: Case, path: Path, costs: Matrix, units: pd.DataFrame, problems: Problems) -> dict[str, object]:
     """The index of `units` gives their rows of `costs`. Returns their no-load and start-up costs."""
-    curves = {}
+    curves, offered, not_convex = {}, {}, []
+    quadratics: dict[int, Callable[[float, float], Steps]] = {}
     for unit, name, pmin_mw, pmax_mw in units[["name", "PMIN", "PMAX"]].itertuples():
+        offered[unit] = Steps([pmax_mw], [0.0], 0.0)
         try:
-            curves[unit] = _numbers(costs.values[unit], pmin_mw, pmax_mw)
-        except ValueError as error:
-            problems.add(path, f"the cost of {name!r} {error}", costs.rows[unit])
-    rows, no_load, not_convex, is_quadratic = [], [], [], False
-    usual_price = _usual_price(costs.values, curves, units, case["loads"]["mw"].sum())
-    for unit, name, pmin_mw, pmax_mw in units[["name", "PMIN", "PMAX"]].itertuples():
-        steps, data = Steps([pmax_mw], [0.0], 0.0), curves.get(unit, np.zeros(0))
-        try:
+            data = curves[unit] = _numbers(costs.values[unit], pmin_mw, pmax_mw)
             if costs.values[unit, 0] == _POLYNOMIAL:
-                steps = polynomial_steps(data[::-1].tolist(), pmin_mw, pmax_mw, usual_price)
-                is_quadratic |= len(steps.price) > 1
+                steps = partial(polynomial_steps, data[::-1].tolist(), pmin_mw, pmax_mw)
+                offered[unit] = steps(np.inf)  # a first pass, which follows only the cost and finds any fault
+                if len(data) > 2 and data[-3] > 0 and pmin_mw < pmax_mw:
+                    quadratics[unit] = steps
             elif len(data):
-                steps = steps_through(data[::2], data[1::2], pmin_mw, pmax_mw)
-                if (np.diff(steps.price) < 0).any():
-                    steps = steps_through(*highest_lines(data[::2], data[1::2], pmin_mw, pmax_mw), pmin_mw, pmax_mw)
+                points = data[::2], data[1::2]
+                offered[unit] = steps_through(*points, pmin_mw, pmax_mw)
+                if (np.diff(offered[unit].price) < 0).any():
+                    offered[unit] = steps_through(*highest_lines(*points, pmin_mw, pmax_mw), pmin_mw, pmax_mw)
                     not_convex.append(name)
         except ValueError as error:
             problems.add(path, f"the cost of {name!r} {error}", costs.rows[unit])
-        rows += [(costs.rows[unit], name, *step) for step in zip(steps.to_mw, steps.price, strict=True)]
-        no_load.append(steps.no_load_cost)
-    offers = pd.DataFrame(rows, columns=["line", "generator", "to_mw", "price"]).set_index("line")
-    add_table(case, "offers", path, offers, problems)
-    if is_quadratic:
+    if quadratics:
+        usual_price = _usual_price(costs.values, curves, units, case["loads"]["mw"].sum())
+        most_steps = min(_MEAN_STEPS * len(quadratics), _MOST_STEPS) if len(units) <= _SMALL_CASE_UNITS else 0
+        finest, tolerance = _finest_steps(quadratics, usual_price, most_steps)
+        offered |= finest
         case.notes.append(
             f"Quadratic costs became steps that follow them within {COST_TOLERANCE:.2%}, "
-            f"and their marginal costs within {PRICE_TOLERANCE:.2%}."
+            f"and their marginal costs within {tolerance:.2%}."
         )
+    rows = [
+        (costs.rows[unit], name, *step)
+        for unit, name in zip(units.index, units["name"], strict=True)
+        for step in zip(offered[unit].to_mw, offered[unit].price, strict=True)
+    ]
+    offers = pd.DataFrame(rows, columns=["line", "generator", "to_mw", "price"]).set_index("line")
+    add_table(case, "offers", path, offers, problems)
     if not_convex:
         case.warnings.append(
             "Where a cost curve's slope falls, the cost is the highest of its lines carried on, as in MATPOWER: "
             f"{', '.join(not_convex)}."
         )
-    return {"no_load": no_load, "startup": costs.values[units.index, 1]}
+    return {"no_load": [steps.no_load_cost for steps in offered.values()], "startup": costs.values[units.index, 1]}
+
+
+def _finest_steps(
+    quadratics: dict[int, Callable[[float, float], Steps]], usual_price: float, most_steps: int
+) -> tuple[dict[int, Steps], float]:
+    """Congestion can magnify an error in a unit's price, so steps are finer where that does not take many."""
+    tolerance = PRICE_TOLERANCE
+    finest = {unit: steps(usual_price, tolerance) for unit, steps in quadratics.items()}
+    for finer in _FINER_TOLERANCES:
+        if sum(len(steps.price) for steps in finest.values()) * tolerance / finer > most_steps:
+            break
+        finest, tolerance = {unit: steps(usual_price, finer) for unit, steps in quadratics.items()}, finer
+    return finest, tolerance
 
 
 def _numbers(row: Floats, pmin_mw: float, pmax_mw: float) -> Floats:

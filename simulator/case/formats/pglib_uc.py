@@ -1,12 +1,13 @@
 """Read a unit commitment instance in the JSON format of PGLib-UC: one bus, hourly, from the study's start."""
 
 import json
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from simulator.case.case import Case
 from simulator.case.formats.building import Unreadable, add_table, note_names
@@ -23,17 +24,21 @@ Number = Annotated[float, Field(gt=-1e15, lt=1e15, allow_inf_nan=False)]
 Amount = Annotated[Number, Field(ge=0)]
 
 
-class _Point(BaseModel):
+class _Part(BaseModel):
+    model_config = ConfigDict(extra="allow")  # kept so that they can be named
+
+
+class _Point(_Part):
     mw: Number
     cost: Number
 
 
-class _Start(BaseModel):
+class _Start(_Part):
     lag: Amount
     cost: Amount
 
 
-class _Thermal(BaseModel):
+class _Thermal(_Part):
     must_run: Literal[0, 1]
     power_output_minimum: Amount
     power_output_maximum: Amount
@@ -51,12 +56,12 @@ class _Thermal(BaseModel):
     piecewise_production: list[_Point] = Field(min_length=1)
 
 
-class _Renewable(BaseModel):
+class _Renewable(_Part):
     power_output_minimum: list[Number]
     power_output_maximum: list[Number]
 
 
-class _Instance(BaseModel):
+class _Instance(_Part):
     time_periods: int = Field(ge=1)
     demand: list[Number]
     reserves: list[Amount]
@@ -116,7 +121,19 @@ def read_pglib_uc(path: Path, begins: pd.Timestamp, problems: Problems) -> Case 
         ])  # fmt: skip
     started = (name for name, unit in thermal.items() if unit.must_run and not unit.unit_on_t0)
     note_names(case, "Must-run units taken to be online already, with no start cost", started)
+    if unread := sorted(set(_unread_fields(instance))):
+        case.warnings.append(f"{path.name}: these fields are not read: {', '.join(unread)}.")
     return case
+
+
+def _unread_fields(part: _Part, prefix: str = "") -> Iterator[str]:
+    """A unit's `name` repeats its key, so it is not counted."""
+    yield from (prefix + name for name in part.model_extra or {} if not (prefix and name == "name"))
+    for name in type(part).model_fields:
+        value = getattr(part, name)
+        for inner in value.values() if isinstance(value, dict) else value if isinstance(value, list) else ():
+            if isinstance(inner, _Part):
+                yield from _unread_fields(inner, f"{prefix}{name}.")
 
 
 def _thermal_columns(unit: _Thermal) -> dict[str, Any]:
@@ -136,7 +153,10 @@ def _thermal_columns(unit: _Thermal) -> dict[str, Any]:
 
 def _validated(path: Path, problems: Problems) -> _Instance | None:
     try:
-        return _Instance.model_validate(json.loads(read_text(path), object_pairs_hook=_without_repeats))
+        content = json.loads(read_text(path), object_pairs_hook=_without_repeats)
+        if isinstance(content, dict) and {"elements", "system"} <= set(content):
+            raise Unreadable("is in Egret's own format, which is not read; a .json case must be a PGLib-UC instance")
+        return _Instance.model_validate(content)
     except json.JSONDecodeError as error:
         raise Unreadable(f"is not JSON: {error.msg}", error.lineno, str(error.colno)) from None
     except RecursionError:
