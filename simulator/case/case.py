@@ -13,6 +13,7 @@ from simulator.case.schema import MARKETS, SERIES, TABLES
 from simulator.case.series import Gap, Series
 from simulator.clock import Intervals
 from simulator.errors import Problems
+from simulator.text_type import TEXT_TYPE
 
 NODE_TABLES = {"bus": "buses", "generator": "generators", "hub": "hubs"}
 
@@ -47,7 +48,7 @@ class Case:
     def nodes(self) -> pd.DataFrame:
         """Buses, then generators, then hubs."""
         parts = [pd.DataFrame({"node": self.names(table), "kind": kind}) for kind, table in NODE_TABLES.items()]
-        return pd.concat(parts, ignore_index=True).astype("str")
+        return pd.concat(parts, ignore_index=True).astype(TEXT_TYPE)
 
     @cached_property
     def node_positions(self) -> dict[str, int]:

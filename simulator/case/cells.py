@@ -13,6 +13,7 @@ from simulator.arrays import Floats, Ints
 from simulator.case.sheets import Sheet
 from simulator.case.time_cells import TimeReader
 from simulator.errors import Problems
+from simulator.text_type import TEXT_TYPE
 from simulator.written_times import date_order_shown
 
 TIME_TYPE = "datetime64[ns, UTC]"
@@ -58,10 +59,10 @@ class CellReader:
         cells = self._sheet.cells[column]
         if types.is_float_dtype(cells) and (cells.dropna() % 1 == 0).all():
             cells = cells.astype("Int64")  # whole-number names that a missing value turned into floats
-        text = cells.astype("str").str.strip().replace("", np.nan)
-        if text.dropna().str.isascii().all():
+        text = cells.astype(TEXT_TYPE).str.strip().replace("", np.nan)
+        if "".join(text.dropna().tolist()).isascii():
             return text
-        return text.map(lambda name: unicodedata.normalize("NFC", name), na_action="ignore").astype("str")
+        return text.map(lambda name: unicodedata.normalize("NFC", name), na_action="ignore").astype(TEXT_TYPE)
 
     def flags(self, column: str) -> pd.Series:
         text = self.text(column)

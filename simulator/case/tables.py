@@ -11,10 +11,11 @@ from simulator.case.headers import match_headers
 from simulator.case.schema import Column, Table
 from simulator.case.sheets import Sheet, plain_name
 from simulator.errors import Problems, listed, suggestion
+from simulator.text_type import TEXT_TYPE
 
 # Beside its own columns, each row keeps where it came from and whether a cell of it was already refused.
 ORIGIN = ("file", "row", "refused")
-_TYPES = {"text": "str", "number": "float64", "flag": "boolean", "time": TIME_TYPE}
+_TYPES = {"text": TEXT_TYPE, "number": "float64", "flag": "boolean", "time": TIME_TYPE}
 _UNBOUNDED_SHARES = {
     "reserve_products": "largest_loss",
     "online_minimum_units": "weight",

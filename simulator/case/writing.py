@@ -11,6 +11,7 @@ from simulator.case.schema import TABLES, Table
 from simulator.case.series import Series
 from simulator.case.sheets import guarded
 from simulator.clock import NS_PER_MINUTE, Intervals
+from simulator.text_type import TEXT_TYPE
 
 _MOST_CSV_VALUES = 500_000
 _TIME_FORMAT = "%Y-%m-%dT%H:%M:%SZ"
@@ -61,7 +62,7 @@ def _shared_intervals(parts: list[Series]) -> Intervals:
 
 
 def _write_csv(rows: pd.DataFrame, path: Path) -> None:
-    texts = {name: rows[name].map(guarded, na_action="ignore") for name in rows.select_dtypes("str")}
+    texts = {name: rows[name].map(guarded, na_action="ignore") for name in rows.select_dtypes([TEXT_TYPE, object])}
     rows = rows.assign(**texts).rename(columns=guarded)
     is_plain = all(text.isascii() for text in rows.columns) and all(
         text.dropna().map(str.isascii).all() for text in texts.values()

@@ -12,6 +12,7 @@ from simulator.pipeline.stored_steps import kept_step_warnings
 from simulator.results.rules import RULES_VERSION, rules_in
 from simulator.store.run_folder import RunFolder, Step
 from simulator.study.settings import Study
+from simulator.text_type import TEXT_TYPE
 
 _MOST_NAMED = 5
 
@@ -83,7 +84,7 @@ def shared_warnings(summaries: dict[str, Summary]) -> list[str]:
 
 def with_plain_names(adequacy: pd.DataFrame) -> pd.DataFrame:
     """An area or an island says what it is, as its name may be a bare number."""
-    prefix = adequacy["kind"].map({"area": "Area ", "island": "Island of bus "}).fillna("").astype("str")
+    prefix = adequacy["kind"].map({"area": "Area ", "island": "Island of bus "}).fillna("").astype(TEXT_TYPE)
     return adequacy.assign(element=prefix + adequacy["element"])
 
 

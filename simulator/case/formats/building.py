@@ -11,6 +11,7 @@ from simulator.case.case import Case
 from simulator.case.schema import TABLES
 from simulator.case.tables import report, typed_table
 from simulator.errors import Problems
+from simulator.text_type import TEXT_TYPE
 
 NO_COSTS = "The file has no costs, so its offers must come from an overlay."
 _MOST_NAMED = 5
@@ -70,7 +71,7 @@ def note_names(case: Case, what: str, names: Iterable[str], most: int = _MOST_NA
 def numbered_apart(names: pd.Series) -> pd.Series:
     """The second and third of a name end in -2 and -3."""
     count = names.groupby(names).cumcount() + 1
-    return names.where(count == 1, names + "-" + count.astype("str"))
+    return names.where(count == 1, names + "-" + count.astype(TEXT_TYPE))
 
 
 def rating_mw(ratings: pd.Series) -> pd.Series:

@@ -11,6 +11,7 @@ from simulator.case.formats.building import NO_COSTS, Unreadable, add_table, not
 from simulator.case.formats.cost_curves import QUADRATIC_TOLERANCE, Steps, polynomial_steps, steps_through
 from simulator.case.formats.matlab_text import Matrix, Value
 from simulator.errors import Problems
+from simulator.text_type import TEXT_TYPE
 
 # MATPOWER's name and number of each column that is read.
 _COLUMNS = {
@@ -34,7 +35,7 @@ class MatpowerCase:
         self.bus, self.gen, self.branch, self.dcline = (self._frame(name) for name in _COLUMNS)
         self.bus["in_service"] = self.bus["BUS_TYPE"] != _ISOLATED
         isolated = self.bus["BUS_I"][~self.bus["in_service"]]
-        self.gen["name"] = pd.array([f"G{row + 1}" for row in range(len(self.gen))], dtype="str")
+        self.gen["name"] = pd.array([f"G{row + 1}" for row in range(len(self.gen))], dtype=TEXT_TYPE)
         self.gen["in_service"] = (self.gen["GEN_STATUS"] > 0) & ~self.gen["GEN_BUS"].isin(isolated)
         for lines, prefix in ((self.branch, ""), (self.dcline, "dc_")):
             lines["name"] = numbered_apart(prefix + lines["F_BUS"] + "-" + lines["T_BUS"])
@@ -59,7 +60,7 @@ class MatpowerCase:
             for at in np.flatnonzero(~whole if is_label else np.isnan(values))[:1]:
                 cause = f"{values[at]:g} in mpc.{name} is not a {'whole ' if is_label else ''}number"
                 raise Unreadable(cause, matrix.rows[at], column)
-            frame[column] = pd.array(values.astype(np.int64).astype(str), dtype="str") if is_label else values
+            frame[column] = pd.array(values.astype(np.int64).astype(str), dtype=TEXT_TYPE) if is_label else values
         # Several rows may share a line of the file, so the line cannot be the index.
         return frame.reset_index(names="line")
 

@@ -17,6 +17,7 @@ from simulator.clock import Intervals, midnight
 from simulator.errors import Problems
 from simulator.study.settings import Study
 from simulator.text_files import read_text
+from simulator.text_type import TEXT_TYPE
 
 _CONSTANTS = {
     "CT_TBUS": 1, "CT_TGEN": 2, "CT_TBRCH": 3, "CT_TAREABUS": 4, "CT_TAREAGEN": 5, "CT_TAREABRCH": 6, "CT_TLOAD": 7,
@@ -71,7 +72,7 @@ def _add_contingencies(source: MatpowerCase, case: Case, path: Path, changes: pd
     rows = pd.concat(parts).sort_index()
     _refuse(changes, ~changes.index.isin(rows.index), "only a BR_STATUS or GEN_STATUS replaced by 0 is read")
     rows = rows[rows["in_service"].astype(bool)]
-    names = numbered_apart("loss_" + rows.groupby("label")["name"].agg("+".join).astype("str"))
+    names = numbered_apart("loss_" + rows.groupby("label")["name"].agg("+".join).astype(TEXT_TYPE))
     add_table(
         case, "contingencies", path, rows.assign(contingency=rows["label"].map(names)).set_index("line"), problems
     )
@@ -89,7 +90,7 @@ def _add_loads(source: MatpowerCase, case: Case, path: Path, text: str, study: S
     labels = np.unique(changes["label"])
     for hour in np.flatnonzero(labels != np.arange(1, len(labels) + 1))[:1]:
         raise Unreadable(f"its labels must count the hours from 1, but {labels[hour]} stands for hour {hour + 1}")
-    areas = changes["row"].astype("str")
+    areas = changes["row"].astype(TEXT_TYPE)
     buses = source.bus.drop_duplicates("BUS_I").set_index("BUS_I")
     # ACTIVSg200 keeps these areas as zones.
     by_zone = not areas.isin(buses["BUS_AREA"]).any() and areas.isin(buses["ZONE"]).all()

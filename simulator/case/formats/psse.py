@@ -19,6 +19,7 @@ from simulator.case.formats.psse_rawx import read_rawx
 from simulator.case.formats.psse_records import Raw, told_apart
 from simulator.errors import Problems
 from simulator.text_files import read_text
+from simulator.text_type import TEXT_TYPE
 
 _ISOLATED = 4
 _DEFAULT_LIMIT_MW = 9999.0
@@ -120,7 +121,7 @@ def _settle_service_and_names(case: Case, buses: pd.DataFrame, tables: list[pd.D
 
 
 def _star_points(branches: pd.DataFrame, buses: pd.DataFrame) -> pd.DataFrame:
-    windings = branches[branches["to_bus"].astype("str").str.startswith("star_")].drop_duplicates("to_bus")
+    windings = branches[branches["to_bus"].astype(TEXT_TYPE).str.startswith("star_")].drop_duplicates("to_bus")
     areas = windings["from_bus"].map(dict(zip(buses["bus"], buses["area"], strict=True)))
     return pd.DataFrame({"row": windings["row"], "bus": windings["to_bus"], "area": areas})
 
