@@ -15,6 +15,6 @@ def solver_for(model: Model, name: str, is_well_scaled: bool = True) -> Solver:
 def is_installed(name: str) -> bool:
     if name == "highs":
         return True
-    from simulator.solver.through_pyomo import is_available
+    from simulator.pyomo_solvers import interface_of
 
-    return is_available(name)
+    return interface_of(name) is not None

@@ -1,6 +1,7 @@
 """Solve a model with CBC, Gurobi or CPLEX. Pyomo hands it over anew for each solve."""
 
 import logging
+import time
 from typing import Any
 
 import numpy as np
@@ -10,17 +11,23 @@ from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from simulator.arrays import Floats
 from simulator.errors import SolveError
+from simulator.pyomo_solvers import interface_of, outcome_of
 from simulator.solver.model import Goal, Infeasible, Model, Solution
 
-_GAP_AND_SECONDS = {"cbc": ("ratioGap", "sec"), "gurobi": ("MIPGap", "TimeLimit"), "cplex": ("mipgap", "timelimit")}
+_GAP_AND_SECONDS = {
+    "cbc": ("ratioGap", "sec"),
+    "gurobi": ("MIPGap", "TimeLimit"),
+    "cplex": ("mipgap", "timelimit"),
+    "cplex_direct": ("mip_tolerances_mipgap", "timelimit"),
+}
 _ENDED = pyo.TerminationCondition
 _NO_SOLUTION = (_ENDED.infeasible, _ENDED.infeasibleOrUnbounded)
+_TIME_LIMIT_REACHED = "time limit reached"
 _SAME_COST = 1e-7  # relative: solution files carry eight digits
 
 
-def is_available(name: str) -> bool:
-    with LoggingIntercept(module="pyomo", level=logging.CRITICAL):
-        return bool(pyo.SolverFactory(name).available(exception_flag=False))
+class _OutOfTime(SolveError):
+    """The time ran out before any solution was found. There may well be one."""
 
 
 class ThroughPyomo:
@@ -28,6 +35,7 @@ class ThroughPyomo:
 
     def __init__(self, model: Model, name: str) -> None:
         self.model, self._name, self.retries = model, name, 0
+        self._interface = interface_of(name) or name
         self._nudged: tuple[Solution, Floats] | None = None
 
     def _row_bounds(self) -> Floats:
@@ -36,13 +44,13 @@ class ThroughPyomo:
     def move_basis(self) -> bool:
         """There is no basis to keep, so the duals are kept for the next solve to take if they are still optimal."""
         try:
-            self._nudged = (self._solve(integer=False), self._row_bounds())
+            self._nudged = (self._solve(), self._row_bounds())
         except Infeasible:
             return False
         return True
 
     def solve_linear(self, cutoff: float | None = None) -> Solution:
-        solution, nudged, self._nudged = self._solve(integer=False), self._nudged, None
+        solution, nudged, self._nudged = self._solve(), self._nudged, None
         if nudged is None or len(nudged[0].duals) != len(solution.duals):
             return solution
         duals, rows = nudged[0].duals, np.flatnonzero(nudged[0].duals)
@@ -52,31 +60,52 @@ class ThroughPyomo:
         return Solution(solution.cost, solution.values, duals, solution.bound) if still_optimal else solution
 
     def solve_integer(self, goal: Goal, start: Floats | None = None) -> Solution:
-        options = zip(_GAP_AND_SECONDS[self._name], (goal.gap, goal.seconds), strict=True)
-        return self._solve(
-            integer=True, gap=goal.gap, options={key: value for key, value in options if value is not None}
-        )
+        try:
+            return self._solve(goal)
+        except _OutOfTime:
+            if start is None:
+                raise
+            return Solution(np.inf, start, np.zeros(0), -np.inf, _TIME_LIMIT_REACHED)
 
-    def _solve(self, integer: bool, gap: float = 0.0, options: dict[str, float] | None = None) -> Solution:
-        model, (paper, rows) = self.model, self._in_pyomo(integer)
-        with LoggingIntercept(module="pyomo", level=logging.CRITICAL):
-            outcome = pyo.SolverFactory(self._name).solve(
-                paper, load_solutions=False, options={"threads": 1} | (options or {})
-            )
-            ended = outcome.solver.termination_condition
-            if ended != _ENDED.optimal and not (integer and ended == _ENDED.maxTimeLimit and len(outcome.solution)):
-                failure = Infeasible if ended in _NO_SOLUTION else SolveError
-                raise failure(f"{model.name}: {self._name} found no solution ({ended})")
-            paper.solutions.load_from(outcome)
+    def _solve(self, goal: Goal | None = None) -> Solution:
+        """With no goal, the linear relaxation."""
+        model, (paper, rows) = self.model, self._in_pyomo(integer=goal is not None)
+        ended = self._load_solution(paper, goal)
         values = np.clip([column.value or 0.0 for column in paper.column.values()], *model.column_bounds())
         duals, cost = np.zeros(model.rows.count + 1), float(model.cost[:-1] @ values + model.constant_cost)
-        if integer:
-            bound = cost - gap * abs(cost) if ended == _ENDED.optimal else -np.inf
-            status = "optimal" if ended == _ENDED.optimal else "time limit reached"
+        if goal:
+            bound = cost - goal.gap * abs(cost) if ended == _ENDED.optimal else -np.inf
+            status = "optimal" if ended == _ENDED.optimal else _TIME_LIMIT_REACHED
             return Solution(cost, np.append(values, 0.0), duals, bound, status)
         for row, constraint in rows:
             duals[row] += paper.dual.get(constraint, 0.0)
         return Solution(cost, np.append(values, 0.0), duals, cost)
+
+    def _load_solution(self, paper: Any, goal: Goal | None) -> Any:
+        """Returns how the solve ended."""
+        limits = zip(_GAP_AND_SECONDS[self._interface], (goal.gap, goal.seconds), strict=True) if goal else ()
+        options = {"threads": 1} | {key: value for key, value in limits if value is not None}
+        with LoggingIntercept(module="pyomo", level=logging.CRITICAL):
+            began = time.monotonic()
+            outcome = outcome_of(pyo.SolverFactory(self._interface), self._name, paper, options=options)
+            ended, seconds = outcome.solver.termination_condition, time.monotonic() - began
+            has_values = len(outcome.solution) and len(outcome.solution(0).variable)
+            if ended == _ENDED.optimal or (goal and ended == _ENDED.maxTimeLimit and has_values):
+                paper.solutions.load_from(outcome)
+                return ended
+        if goal and goal.seconds and self._ran_out_of_time(outcome, seconds, goal.seconds):
+            raise _OutOfTime(
+                f"{self.model.name}: {self._name} reached its time limit of {goal.seconds:g} s before it found a "
+                "solution; raise day_ahead.time_limit_seconds"
+            )
+        failure = Infeasible if ended in _NO_SOLUTION else SolveError
+        raise failure(f"{self.model.name}: {self._name} found no solution ({ended})")
+
+    def _ran_out_of_time(self, outcome: Any, seconds: float, most_seconds: float) -> bool:
+        ended = outcome.solver.termination_condition
+        if ended in _NO_SOLUTION:  # CBC says so of any model whose preprocessing it had to cut short
+            return self._name == "cbc" and outcome.solver.time >= most_seconds
+        return ended in (_ENDED.maxTimeLimit, _ENDED.intermediateNonInteger) or seconds >= most_seconds
 
     def _in_pyomo(self, integer: bool) -> tuple[Any, list[tuple[int, Any]]]:
         model, paper, matrix = self.model, pyo.ConcreteModel(), self.model.matrix()
