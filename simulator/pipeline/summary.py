@@ -85,7 +85,7 @@ def shared_warnings(summaries: dict[str, Summary]) -> list[str]:
 def with_plain_names(adequacy: pd.DataFrame) -> pd.DataFrame:
     """An area or an island says what it is, as its name may be a bare number."""
     prefix = adequacy["kind"].map({"area": "Area ", "island": "Island of bus "}).fillna("").astype(TEXT_TYPE)
-    return adequacy.assign(element=prefix + adequacy["element"])
+    return adequacy.assign(element=prefix + adequacy["element"].astype(TEXT_TYPE))
 
 
 def market_figures(folder: RunFolder, market: str) -> dict[str, float]:
