@@ -26,6 +26,8 @@ _CLIENT_SETTINGS = {
     # Otherwise a flow called too early starts a second server, on the user's database.
     "PREFECT_SERVER_EPHEMERAL_ENABLED": "false",
     "PREFECT_RESULTS_PERSIST_BY_DEFAULT": "false",
+    # Otherwise a Dask worker, like any new Python process, starts by importing from the working directory.
+    "PYTHONSAFEPATH": "1",
 }
 _PREFECT_LOGGERS = ("prefect", "prefect._internal", "EventsWorker", "APILogWorker")
 
@@ -82,7 +84,7 @@ def prefect_backend(lasting_home: Path | None = None, port: int = 0) -> Iterator
 
 
 @contextmanager
-def _environment(variables: Mapping[str, str]) -> Iterator[None]:
+def environment(variables: Mapping[str, str]) -> Iterator[None]:
     previous = {name: os.environ.get(name) for name in variables}
     try:
         os.environ.update(variables)
@@ -100,7 +102,7 @@ def _prefect_settings(variables: Mapping[str, str]) -> Iterator[None]:
     """Apply settings to child processes, to new threads and to the caller's own settings context."""
     with ExitStack() as cleanup:
         restore_environment = cleanup.enter_context(ExitStack())
-        restore_environment.enter_context(_environment(variables))
+        restore_environment.enter_context(environment(variables))
         import prefect.context
         import prefect.settings
 

@@ -59,6 +59,11 @@ class OwnServer:
         return api_url
 
 
+def own_import_path() -> str:
+    """A PYTHONPATH with which a process in any folder imports the same code as this one."""
+    return os.pathsep.join(str(Path(entry).resolve()) for entry in sys.path)
+
+
 @contextmanager
 def own_server(lasting_home: Path | None = None, port: int = 0) -> Iterator[OwnServer]:
     """Prefect's own launcher is not used: its server outlives a killed parent and writes to our terminal."""
@@ -72,12 +77,12 @@ def own_server(lasting_home: Path | None = None, port: int = 0) -> Iterator[OwnS
             "PREFECT_HOME": str(home),
             "PREFECT_SERVER_UI_API_URL": "/api",
             "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(Path(directory, "ui")),
-            "PYTHONPATH": os.pathsep.join(str(Path(entry).resolve()) for entry in sys.path),
+            "PYTHONPATH": own_import_path(),
         }
         with (
             log_file.open("w") as log,
             subprocess.Popen(
-                [sys.executable, "-m", __name__, directory, str(home), str(port), str(int(bool(lasting_home)))],
+                [sys.executable, "-P", "-m", __name__, directory, str(home), str(port), str(int(bool(lasting_home)))],
                 cwd=home,  # away from the user's .env and prefect.toml
                 env=environment,
                 stdin=subprocess.PIPE,

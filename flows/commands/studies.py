@@ -167,7 +167,8 @@ def schedule(
     checked_run(up_to_date(study_file), folder, CaseCache())
     mark = hashlib.sha256(folder.absolute().encode()).hexdigest()[:8]  # one deployment for each folder
     state = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state")
-    with prefect_backend(state / "nodalsim" / f"prefect-{mark}", port) as backend:
+    home = state / "nodalsim" / f"prefect-{mark}"
+    with prefect_backend(home, port) as backend:
         from prefect.settings import get_current_settings
 
         from flows.schedule import checked_cron, serve_schedule
@@ -177,4 +178,4 @@ def schedule(
         place = {"study": str(study_file.path.resolve()), "out": folder.absolute(), "directory": str(Path.cwd())}
         print(f"Keeping {folder} up to date at '{cron}' ({zone}). Ctrl-C stops it.")
         print(f"Its runs are at {get_current_settings().ui_url}", flush=True)
-        serve_schedule(f"{study_file.name}-{mark}", times, place | {"overrides": overrides or []})
+        serve_schedule(f"{study_file.name}-{mark}", times, place | {"overrides": overrides or []}, home / "empty")

@@ -85,7 +85,7 @@ class RunFolder:
         if Path(self.files.root).is_file():
             raise InputError(f"{self} is a file; give --out a folder")
         try:
-            found = self.manifest()["kind"] if self.files.names_in() else kind
+            found = self.manifest()["kind"] if set(self.files.names_in()) - {"run.log"} else kind
         except StoreError as error:
             raise InputError(f"{error}. Nothing was written; give --out a new or empty folder.") from None
         if found != kind:
