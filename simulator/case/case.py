@@ -25,6 +25,7 @@ class Case:
     files: list[Path] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)  # what a user should know about the inputs
     warnings: list[str] = field(default_factory=list)  # what was not read, or may not be what the user meant
+    licence: str | None = None  # a notice that must go with every copy of the data
     has_owners: bool = True  # false if no generator was given one, so that each stands for its own
     stopping_gap: Gap | None = None  # the first within the study's hours, after at least one good day
 

@@ -6,6 +6,7 @@ from simulator.case import rts_gmlc
 from simulator.case.case import Case
 from simulator.case.cells import Locale
 from simulator.case.checks import check_tables
+from simulator.case.data_licence import licence_of
 from simulator.case.formats import pglib
 from simulator.case.formats.by_suffix import READERS, read_case_file
 from simulator.case.load_factors import expand_load_factors
@@ -50,6 +51,7 @@ def read_case(study: Study, problems: Problems) -> tuple[Case, set[str]]:
             case.warnings += overlay_warnings(folder, overlay, layers, before, case)
         layers.append(overlay)
         unreadable |= unreadable_above
+    case.licence = licence_of([study.case, *study.overlays])
     fill_from_series(case, layers)
     complete(case, problems)
     for layer in layers:

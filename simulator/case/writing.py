@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from simulator.case.case import Case
+from simulator.case.data_licence import LICENCE_FILE
 from simulator.case.native import NOTICE, native_tables
 from simulator.case.schema import TABLES, Table
 from simulator.case.series import Series
@@ -35,6 +36,8 @@ def write_native(case: Case, folder: Path) -> list[str]:
             _write_csv(values, path.with_suffix(".csv"))
         else:
             values.to_parquet(path.with_suffix(".parquet"), index=False, compression="zstd")
+    if case.licence:
+        (folder / LICENCE_FILE).write_bytes(case.licence.encode())
     if notes:
         (folder / NOTICE).write_text("\n".join(notes) + "\n", "utf-8")
     return notes

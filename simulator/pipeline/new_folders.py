@@ -12,12 +12,13 @@ import pandas as pd
 import yaml
 from pydantic import BaseModel
 
+from simulator.case.data_licence import LICENCE_FILE, licence_of
 from simulator.case.scaling import resize_units
 from simulator.case.writing import write_native
 from simulator.errors import InputError, StoreError, suggestion
 from simulator.pipeline.opening import open_case
 from simulator.shipped import shipped_studies
-from simulator.study.reading import parse_yaml
+from simulator.study.reading import PACKAGED_CASE, parse_yaml
 from simulator.study.settings import Study
 
 _STUDY = "study.yaml"
@@ -88,6 +89,8 @@ def write_example(name: str, folder: Path) -> Path:
         if path.name == _STUDY:
             shutil.copytree(path.parent, folder, ignore=_NOT_COPIED, dirs_exist_ok=True)
         _write_study(folder, _SHIPPED_FOLDER.sub(copied, path.read_text("utf-8")))
+        if parse_yaml(path.read_text("utf-8")).get("case") == PACKAGED_CASE and (notice := licence_of([PACKAGED_CASE])):
+            (folder / LICENCE_FILE).write_bytes(notice.encode())
     return folder / _STUDY
 
 

@@ -9,6 +9,7 @@ import pyarrow.parquet as pq
 
 from simulator.arrays import Floats
 from simulator.case.case import Case
+from simulator.case.data_licence import LICENCE_FILE
 from simulator.case.native import native_tables
 from simulator.case.schema import MARKETS, SERIES, TABLES
 from simulator.case.series import Series
@@ -23,6 +24,10 @@ _GROUP_MINUTES = 7 * 24 * 60
 def write_inputs(files: Files, study: Study, case: Case) -> dict[str, str]:
     """Series are stored as each market sees them, at its own interval. Returns each file's hash."""
     hashes = {}
+    if case.licence:  # no stage reads it, so it has no hash
+        files.write(f"inputs/{LICENCE_FILE}", case.licence.encode())
+    else:
+        files.remove(f"inputs/{LICENCE_FILE}")
     for table, rows in native_tables(case).items():
         name = f"inputs/{table}.parquet"
         hashes[name] = files.write(name, parquet_bytes(pa.Table.from_pandas(rows, preserve_index=False)))
