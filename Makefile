@@ -2,8 +2,9 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/installed
+LOWEST := .venv-lowest
 
-.PHONY: run test lint docs bench lock clean
+.PHONY: run test test-lowest lint docs bench lock clean
 
 run: $(INSTALLED)
 	@$(BIN)/nodalsim run rts_gmlc
@@ -11,6 +12,15 @@ run: $(INSTALLED)
 # Three workers fill two cores, as many tests wait for a server.
 test: $(INSTALLED)
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist loadgroup --quiet
+
+# A short test with each dependency at the lowest version that pyproject.toml allows, and with the solvers from pip.
+# On pandas 2 the warnings mark code that pandas 3 would run differently.
+test-lowest: $(LOWEST)/installed
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 PANDAS_COPY_ON_WRITE=warn $(LOWEST)/bin/pytest --quiet -p no:cacheprovider \
+		-W error::FutureWarning -W error::pandas.errors.SettingWithCopyWarning \
+		-W "ignore:The behavior of DataFrame concatenation:FutureWarning" \
+		tests/test_dependencies.py tests/test_solvers.py tests/test_working_directory.py \
+		-k "test_dependencies or cplex or gurobi or test_workers"
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
@@ -34,9 +44,16 @@ $(INSTALLED): pyproject.toml constraints.txt
 	@$(BIN)/python -W ignore -m compileall -qq -j 0 -x /tests/ simulator flows $(VENV)/lib || true
 	@touch $@
 
+$(LOWEST)/installed: pyproject.toml
+	@$(PYTHON) -m venv --clear $(LOWEST)
+	@$(LOWEST)/bin/pip install --disable-pip-version-check --quiet uv
+	@$(LOWEST)/bin/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --editable .
+	@$(LOWEST)/bin/uv pip install --quiet --python $(LOWEST) pytest gurobipy "cplex; platform_machine == 'x86_64'"
+	@touch $@
+
 # Pins the versions now installed. To upgrade, empty constraints.txt and run `make clean lock`.
 lock: $(INSTALLED)
 	$(BIN)/pip list --format freeze --exclude-editable --exclude pip --exclude setuptools > constraints.txt
 
 clean:
-	rm -rf $(VENV) .peers
+	rm -rf $(VENV) $(LOWEST) .peers

@@ -1,6 +1,7 @@
 """Simulator of a nodal electricity market. The names in `__all__` are public, and every submodule is private."""
 
 import importlib
+import warnings
 from typing import TYPE_CHECKING, Any
 
 from simulator.errors import IdentityError, InputError, SimulatorError, SolveError, StoreError
@@ -24,6 +25,9 @@ __all__ = [
     "score",
     "value",
 ]
+
+# pandas 2 warns that an empty table will count toward the types of a join. Our values are the same either way.
+warnings.filterwarnings("ignore", "The behavior of .* concatenation with empty", FutureWarning, r"(simulator|flows)\.")
 
 # A subpackage takes its name here when it first loads. Load this empty one now, so that `audit` stays the function.
 importlib.import_module("simulator.audit")

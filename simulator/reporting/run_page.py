@@ -154,7 +154,7 @@ def _adequacy(
         Chart(
             "rent_by_constraint",
             "Rent and payout on the leading constraints",
-            charts.bars(ranked[list(money)][:8].rename(columns=money), "$"),
+            charts.bars(ranked[list(money)].head(8).rename(columns=money), "$"),
         ),
         Table(
             "constraints",
