@@ -13,6 +13,7 @@ from simulator.case.schema import MARKETS, SERIES, TABLES
 from simulator.case.series import Gap, Series
 from simulator.clock import Intervals
 from simulator.errors import Problems
+from simulator.text_type import TEXT_TYPE
 
 NODE_TABLES = {"bus": "buses", "generator": "generators", "hub": "hubs"}
 
@@ -24,6 +25,7 @@ class Case:
     files: list[Path] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)  # what a user should know about the inputs
     warnings: list[str] = field(default_factory=list)  # what was not read, or may not be what the user meant
+    licence: str | None = None  # a notice that must go with every copy of the data
     has_owners: bool = True  # false if no generator was given one, so that each stands for its own
     stopping_gap: Gap | None = None  # the first within the study's hours, after at least one good day
 
@@ -47,7 +49,7 @@ class Case:
     def nodes(self) -> pd.DataFrame:
         """Buses, then generators, then hubs."""
         parts = [pd.DataFrame({"node": self.names(table), "kind": kind}) for kind, table in NODE_TABLES.items()]
-        return pd.concat(parts, ignore_index=True).astype("str")
+        return pd.concat(parts, ignore_index=True).astype(TEXT_TYPE)
 
     @cached_property
     def node_positions(self) -> dict[str, int]:

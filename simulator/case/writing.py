@@ -6,11 +6,13 @@ from pathlib import Path
 import pandas as pd
 
 from simulator.case.case import Case
+from simulator.case.data_licence import LICENCE_FILE
 from simulator.case.native import NOTICE, native_tables
 from simulator.case.schema import TABLES, Table
 from simulator.case.series import Series
 from simulator.case.sheets import guarded
 from simulator.clock import NS_PER_MINUTE, Intervals
+from simulator.text_type import TEXT_TYPE
 
 _MOST_CSV_VALUES = 500_000
 _TIME_FORMAT = "%Y-%m-%dT%H:%M:%SZ"
@@ -34,8 +36,10 @@ def write_native(case: Case, folder: Path) -> list[str]:
             _write_csv(values, path.with_suffix(".csv"))
         else:
             values.to_parquet(path.with_suffix(".parquet"), index=False, compression="zstd")
-    if notes:
-        (folder / NOTICE).write_text("\n".join(notes) + "\n", "utf-8")
+    if case.licence:
+        (folder / LICENCE_FILE).write_bytes(case.licence.encode())
+    if lines := notes + [f"When this case was imported: {warning}" for warning in dict.fromkeys(case.warnings)]:
+        (folder / NOTICE).write_text("\n".join(lines) + "\n", "utf-8")
     return notes
 
 
@@ -61,7 +65,7 @@ def _shared_intervals(parts: list[Series]) -> Intervals:
 
 
 def _write_csv(rows: pd.DataFrame, path: Path) -> None:
-    texts = {name: rows[name].map(guarded, na_action="ignore") for name in rows.select_dtypes("str")}
+    texts = {name: rows[name].map(guarded, na_action="ignore") for name in rows.select_dtypes([TEXT_TYPE, object])}
     rows = rows.assign(**texts).rename(columns=guarded)
     is_plain = all(text.isascii() for text in rows.columns) and all(
         text.dropna().map(str.isascii).all() for text in texts.values()
