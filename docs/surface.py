@@ -69,12 +69,17 @@ def current() -> Surface:
 
 
 def pinned() -> Surface:
-    lines = (line.split() for line in PINNED.read_text(encoding="utf-8").splitlines())
-    return {f"{kind} {name}": facts for kind, name, *facts in lines}
+    """A subject that gained something later has a further line."""
+    known: Surface = {}
+    for kind, name, *facts in map(str.split, PINNED.read_text(encoding="utf-8").splitlines()):
+        known.setdefault(f"{kind} {name}", []).extend(facts)
+    return known
 
 
 if __name__ == "__main__":
     known = pinned()
-    for subject, facts in current().items():
-        known[subject] = list(dict.fromkeys([*known.get(subject, []), *facts]))
-    PINNED.write_text("".join(" ".join([subject, *known[subject]]) + "\n" for subject in known), encoding="utf-8")
+    with PINNED.open("a", encoding="utf-8") as file:
+        for subject, facts in current().items():
+            added = [fact for fact in dict.fromkeys(facts) if fact not in known.get(subject, [])]
+            if added or subject not in known:
+                file.write(" ".join([subject, *added]) + "\n")
