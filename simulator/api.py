@@ -10,7 +10,8 @@ from typing import Any
 
 import pandas as pd
 
-from simulator.audit.run import audit as audit
+from simulator.audit.findings import Verdict
+from simulator.audit.run import audit as audit_folder
 from simulator.case.published import PriceSource
 from simulator.errors import suggestion
 from simulator.pipeline.backcast import raise_if_incomplete, run_backcast
@@ -19,6 +20,7 @@ from simulator.pipeline.compare import prepared_comparison
 from simulator.pipeline.prepare import prepared
 from simulator.pipeline.scoring import score_run
 from simulator.pipeline.valuing import value_rights
+from simulator.reporting.provenance import mark_as_failed
 from simulator.reporting.report import report as report
 from simulator.results.schema import TABLES
 from simulator.store.run_folder import RunFolder, opened_run
@@ -92,6 +94,17 @@ def capacity(study: str | Path, out: str | Path | None = None, settings: Mapping
             run_capacity(folder)
 
     return _stored(out, write)
+
+
+def audit(folder: str | Path, *, ignore_hashes: bool = False, resolve: Sequence[str] = ()) -> Verdict:
+    """Check a stored run or comparison against the market rules, as `nodalsim audit` does. A failure marks its report.
+
+    `resolve` gives the times of intervals to solve again with the Pyomo model.
+    """
+    verdict = audit_folder(folder, ignore_hashes=ignore_hashes, resolve=resolve)
+    if not verdict.passed:
+        mark_as_failed(RunFolder(folder))
+    return verdict
 
 
 def _carried_out(

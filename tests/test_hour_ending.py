@@ -216,3 +216,18 @@ def test_what_is_unclear_is_refused(read, lines, expected):
     with pytest.raises(InputError) as refused:
         read(lines)
     assert expected in str(refused.value)
+
+
+@pytest.mark.parametrize("spare", [2, 3, 24])
+def test_a_short_day_may_have_0_in_its_spare_hour(read, spare):
+    values = [*range(1, spare), 0, *range(spare, 24)]
+    series, _ = read([across(SPRING, DAY)[0], f"{SPRING},L,{','.join(map(str, values))}"])
+    assert (series.intervals.start, series.values[:, 0].tolist()) == (pd.Timestamp(MIDNIGHTS[SPRING]), DAY[:23])
+
+
+@pytest.mark.parametrize(
+    ("header", "first"), [("utc_timestamp", 5), ("UTC Time at End of Hour", 6), ("time (hour ending)", 1)]
+)
+def test_a_header_may_name_its_zone_first_or_say_that_it_ends_the_hour(read, header, first):
+    series, _ = read(down(header, SUMMER, [f"0{first}:00", f"0{first + 1}:00"], " "))
+    assert series.intervals.start == pd.Timestamp(MIDNIGHTS[SUMMER])

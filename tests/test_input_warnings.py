@@ -209,3 +209,10 @@ def test_check_import_and_a_capacity_auction_give_the_warnings(tmp_path):
     for text in (*said, " ".join(simulator.report(out).warnings)):
         assert "Not read: zz.csv" in text and "`crr.release` is 75" in text
     assert open_case(str(tmp_path / "new"), []).whole.warnings == []
+
+
+def test_an_overlays_load_factor_says_that_it_replaces_a_series(tmp_path):
+    files = {"series/day_ahead/load_mw.csv": "time,L | " + HOURS.format(60, 70)}
+    files["hot/series/day_ahead/load_factor.csv"] = "time,all | " + HOURS.format(1.1, 1.1)
+    study = made(tmp_path, {"hours": 2, "overlays": "hot"}, files, loads="load,bus,mw | L,B,150")
+    assert "takes the place of the series of L." in warned(study)

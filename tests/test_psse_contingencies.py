@@ -132,3 +132,9 @@ def test_single_losses_in_a_subsystem(tmp_path, con, lost):
     case = read(raw_file(tmp_path, 35, con, switches="2,3,'S',0.0001\n"))
     assert losses(case) == {f"loss_{name}": {name} for name in lost}
     assert warned(case, "left out", "SUBSYSTEM ODD") == (not lost)
+
+
+@pytest.mark.parametrize("name", ["contingencies.con", "summer.con.txt"])
+def test_a_list_under_another_name_is_named(tmp_path, name):
+    (tmp_path / name).write_text(CON)
+    assert warned(read(raw_file(tmp_path, con=None)), name, "is not read")

@@ -60,7 +60,13 @@ def test_a_dropped_variant_is_named(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "damage", [lambda text: text[:40], lambda text: "[]", lambda text: text.replace('"hours": [', '"hours": [1')]
+    "damage",
+    [
+        lambda text: text[:40],
+        lambda text: json.dumps(json.loads(text) | {"versions": None}),
+        lambda text: "[]",
+        lambda text: text.replace('"hours": [', '"hours": [1'),
+    ],
 )
 def test_a_damaged_record_is_redone(finished, out, damage):
     record = out / "steps/day_ahead/2020-07-06.json"
@@ -99,6 +105,12 @@ def test_days_of_the_first_release_can_be_kept_until_their_inputs_change(tmp_pat
     assert "with version 1 of the market rules" in " ".join(simulator.report(out).warnings)
     assert simulator.audit(out).failures == []
     assert total(simulator.run(study, out, {"after_upgrade": "keep", "scale.load": 0.9}), "uplift") == near(0)
+
+
+def test_an_audit_from_python_marks_the_report_when_it_fails(out):
+    page = Path(simulator.report(out).path)
+    (out / "day_ahead/prices/2020-07-06.parquet").write_bytes(b"damaged")
+    assert not simulator.audit(out).passed and "<h1>These results failed the audit" in page.read_text()
 
 
 def test_a_holder_that_lost_its_lock_writes_nothing_more(tmp_path):

@@ -17,15 +17,14 @@ def report(folder: FolderArgument) -> None:
     typer.echo(f"The report is {write_report(folder).path}")
 
 
-def _renew_report(folder: str, passed: bool) -> None:
+def _renew_report(folder: str) -> None:
     """A report states the audit's result."""
-    from simulator.reporting.provenance import mark_as_failed
     from simulator.store.run_folder import REPORT, VERDICT, RunFolder
 
     files = RunFolder(folder).files
     if files.exists(REPORT) and files.exists(VERDICT):
         with suppress(StoreError):  # as in a folder that is read-only
-            report(folder) if passed else mark_as_failed(RunFolder(folder))
+            report(folder)
 
 
 def audit(
@@ -37,13 +36,13 @@ def audit(
     ] = None,
 ) -> None:
     """Check a stored run against the market rules, without the engine."""
-    from simulator.audit.run import audit as run_audit
+    from simulator.api import audit as run_audit
 
     verdict = run_audit(folder, ignore_hashes=ignore_hashes, resolve=resolve or [])
     for line in (*verdict.failures, *verdict.notes):
         typer.echo(str(line))
-    _renew_report(folder, verdict.passed)
     if verdict.passed:
+        _renew_report(folder)
         hashes = ", with file hashes ignored" if ignore_hashes else ""
         checks = verdict.values_checked
         typer.echo(f"{folder} passed: {checks.total():,} values in {len(+checks)} checks{hashes}.")

@@ -36,10 +36,6 @@ _FAILURES_STORED = 20
 
 
 def audit(folder: str | Path, *, ignore_hashes: bool = False, resolve: Sequence[str] = ()) -> Verdict:
-    """Check a stored run or comparison against the market rules, as `nodalsim audit` does.
-
-    `resolve` gives the times of intervals to solve again with the Pyomo model.
-    """
     files = files_at(folder)
     with files.on_disk() as root, threadpool_limits(1):
         if not root.is_dir():

@@ -32,7 +32,7 @@ def settle_clock_changes(
 
 
 def _short_day(day: pd.DataFrame, step_s: int) -> pd.DataFrame:
-    """Most operators leave out hour ending 3. Some leave out 2, some count from 1 to 23, and some put 0 in hour 3."""
+    """Most operators leave out hour ending 3. Some leave out 2, count from 1 to 23, or put 0 in the spare hour."""
     skipped = day[day["is_skipped"]]
     if skipped.empty:
         return day
@@ -43,6 +43,12 @@ def _short_day(day: pd.DataFrame, step_s: int) -> pd.DataFrame:
         return _counted(day)
     if (skipped["size"] == 0).all() and (before["size"] > 0).any():
         return day[~day["is_skipped"]]
+    last = day[day["clock_s"] >= DAY_S - HOUR_S]
+    if step_s and (skipped["size"] > 0).all() and len(before) and len(last):
+        if (before["size"] == 0).all() and (last["size"] > 0).all():
+            return _short_day(day.drop(before.index), step_s)
+        if (last["size"] == 0).all() and (before["size"] > 0).all() and day["is_number"].all():
+            return _counted(day.drop(last.index))
     return day
 
 

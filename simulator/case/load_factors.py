@@ -10,7 +10,7 @@ from simulator.case.case import Case
 from simulator.case.schema import MARKETS
 from simulator.case.series import Series
 from simulator.clock import Intervals
-from simulator.errors import MOST_SHOWN_PER_FILE, Problems, suggestion
+from simulator.errors import MOST_SHOWN_PER_FILE, Problems, listed, suggestion
 
 LOAD_FACTOR = "load_factor"
 _EVERY_AREA = "all"
@@ -67,4 +67,24 @@ def expand_load_factors(layer: Case, case: Case, unreadable: set[str], problems:
             own = layer.series.get((market, "load_mw"), [])
             series = factored_loads(factors, loads, positions.to_numpy(dtype=int))
             rest = series.without(tuple(name for part in own for name in part.names))
+            _warn_of_effects(case, layer, market, rest, set(columns) - {*loads["bus"].map(area_of_bus), _EVERY_AREA})
             layer.series[market, "load_mw"] = [rest, *own] if rest.names else own
+
+
+def _warn_of_effects(case: Case, layer: Case, market: str, factored: Series, empty_areas: set[str]) -> None:
+    below = [
+        one
+        for source in (case, layer)
+        for key in {market, "day_ahead"}
+        for one in source.series.get((key, "load_mw"), [])
+    ]
+    stated = {name for series in below if not isinstance(series, FactoredLoads) for name in series.names}
+    if replaced := sorted(stated.intersection(factored.names)):
+        case.warnings.append(
+            f"The {market} load_factor multiplies the `mw` in loads, and so takes the place of the series of "
+            f"{listed(replaced)}. To scale a series, use `scale.load`."
+        )
+    if empty_areas:
+        case.warnings.append(
+            f"The {market} load_factor changes nothing in {listed(sorted(empty_areas))}: no load is there."
+        )

@@ -162,7 +162,8 @@ def header_score(cells: Iterable[str], expected_headers: Collection[str]) -> tup
 
 
 def no_header(is_blank: bool, expected_headers: Collection[str]) -> str:
-    return f"{'is empty' if is_blank else 'has no header'}: expected a row with {', '.join(list(expected_headers)[:4])}"
+    fault = "is empty" if is_blank else "has no header, or none with a known name"
+    return f"{fault}: expected a row with {', '.join(list(expected_headers)[:4])}"
 
 
 def _find_header(lines: list[str], expected_headers: Collection[str]) -> tuple[int, str]:

@@ -16,7 +16,10 @@ _HEADERS_BY_ROLE = {
         "interval_start", "interval_start_time", "interval_beginning", "datetime_beginning", "period_start",
         "start_time", "hour_beginning", "hour_starting", "hour_start", "hb",
     ),
-    "end": ("interval_end", "interval_end_time", "interval_ending", "datetime_ending", "period_end", "end_time"),
+    "end": (
+        "interval_end", "interval_end_time", "interval_ending", "datetime_ending", "period_end", "end_time",
+        "time_at_end_of_hour", "time_hour_ending",
+    ),
     "hour_end": ("hour_ending", "hour_end", "hr_end", "he", "opr_hr", "delivery_hour"),
     "time": ("time", "timestamp", "time_stamp", "datetime", "date_time"),
     "hour": ("hour", "hr", "trading_hour", "trade_hour", "period"),
@@ -26,7 +29,7 @@ _HEADERS_BY_ROLE = {
     ),
     "interval": ("interval", "delivery_interval", "opr_interval"),
     "flag": ("dst_flag", "repeated_hour_flag", "repeated_hour"),
-    "zone": ("time_zone", "utc_offset"),
+    "zone": ("time_zone", "utc_offset", "tz"),
 }  # fmt: skip
 _DATED_ROLES = ("start", "end", "hour_end", "time", "hour", "date")
 _ROLES = {
@@ -37,6 +40,7 @@ _ROLES = {
 }
 _ZONES = [zone for zone in ZONE_ABBREVIATIONS if len(zone) > 2 and zone != "west"] + ["local"]
 _ZONE_SUFFIX = re.compile(rf"(.*?)[ _(\[-]+({'|'.join(_ZONES)}|(?:utc|gmt) ?[-+][\d:]+)[)\]]?")
+_ZONE_PREFIX = re.compile(r"^(utc|gmt|local)[ _](?!offset)(.*)")
 _OFFSETS = [
     plain_name(f"{base}{sign}{hours}")
     for base in ("utc", "gmt")
@@ -48,6 +52,7 @@ _OFFSETS = [
 TIME_HEADERS = (
     *dict.fromkeys(["time", "time_utc", "date", "hour_ending", *(n for n in _ROLES if _ROLES[n] in _DATED_ROLES)]),
     *(f"{name}_{zone}" for name, role in _ROLES.items() if role in _DATED_ROLES for zone in _ZONES),
+    *(f"{zone}_{name}" for name, role in _ROLES.items() if role in _DATED_ROLES for zone in ("utc", "gmt", "local")),
     *(f"{name}_{offset}" for name in ("time", "timestamp", "date", "hour_ending") for offset in _OFFSETS),
 )
 _CELLS_SAMPLED = 50
@@ -117,7 +122,8 @@ def _roles_and_zones(headers: Iterable[str]) -> tuple[dict[str, str], dict[str, 
     """By header, best first: times in UTC come before all others."""
     roles, zones = {}, {}
     for header in headers:
-        zoned = _ZONE_SUFFIX.fullmatch(header.lower()) if len(header) < _LONGEST_HEADER else None
+        zone_last = _ZONE_PREFIX.sub(r"\2 \1", header.lower())
+        zoned = _ZONE_SUFFIX.fullmatch(zone_last) if len(header) < _LONGEST_HEADER else None
         name, zone = zoned.groups() if zoned else (header, "")
         if role := _ROLES.get(plain_name(name)):
             roles[header], zones[header] = role, zone.replace("local", "")

@@ -4,15 +4,18 @@ import html
 import json
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import PurePath
 from typing import Any
 
 import pandas as pd
 
+from simulator.errors import StoreError
 from simulator.reporting.content import Item, Table
 from simulator.store.run_folder import REPORT, VERDICT, RunFolder
 
 _FAILED = "These results failed the audit. Do not rely on them."
+_AUDIT_RESULT = re.compile(r">These results (have not been audited|passed the audit|failed the audit:)[^<]*<")
 
 
 def _flat(settings: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
@@ -50,12 +53,12 @@ def _audit_result(folder: RunFolder) -> str:
 
 def mark_as_failed(folder: RunFolder) -> None:
     """The report is not written anew, as the tables that failed may not even be readable."""
-    page, mark = folder.files.read(REPORT).decode(errors="replace"), f"<h1>{_FAILED}</h1>"
-    result = f">{html.escape(_audit_result(folder))}<"
-    page = re.sub(
-        r">These results (have not been audited|passed the audit|failed the audit:)[^<]*<", lambda _: result, page
-    )
-    folder.files.write(REPORT, (page if mark in page else page.replace("<h1>", f"{mark}<h1>", 1)).encode())
+    if not (folder.files.exists(REPORT) and folder.files.exists(VERDICT)):
+        return
+    with suppress(StoreError):  # as in a folder that is read-only
+        page, mark = folder.files.read(REPORT).decode(errors="replace"), f"<h1>{_FAILED}</h1>"
+        page = _AUDIT_RESULT.sub(lambda _: f">{html.escape(_audit_result(folder))}<", page)
+        folder.files.write(REPORT, (page if mark in page else page.replace("<h1>", f"{mark}<h1>", 1)).encode())
 
 
 def what_was_run(folder: RunFolder, runs: dict[str, RunFolder]) -> list[Item]:

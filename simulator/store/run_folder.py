@@ -182,6 +182,8 @@ class RunFolder:
             isinstance(record.get(k), kind) for k, kind in _RECORD_PARTS.items()
         ):
             return None
+        if not isinstance(made_by := record.get("versions", {"nodalsim": ""}), dict) or "nodalsim" not in made_by:
+            return None
         return record if "checksum" not in record or record["checksum"] == _checksum(record) else None
 
     def write_record(self, step: Step, record: Record) -> None:

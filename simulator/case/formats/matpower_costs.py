@@ -55,7 +55,7 @@ def add_offers(case: Case, path: Path, costs: Matrix, units: pd.DataFrame, probl
         offered |= finest
         case.notes.append(
             f"Quadratic costs became steps that follow them within {COST_TOLERANCE:.2%}, "
-            f"and their marginal costs within {tolerance:.2%}."
+            f"and their marginal costs within {tolerance:.2%}. Behind congestion, a price can be further out."
         )
     rows = [
         (costs.rows[unit], name, *step)

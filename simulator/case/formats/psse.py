@@ -61,6 +61,7 @@ def read_psse(path: Path, problems: Problems) -> Case:
     _warn_of_sections(case, raw, has_contingencies=".con" in beside)
     if ".con" in beside:
         add_contingencies(case, beside[".con"], beside.get(".sub"), Elements(raw, buses, branches, units), problems)
+    _warn_of_other_lists(case, path)
     if ".mon" in beside:
         case.warnings.append(f"{beside['.mon'].name} is not read: every branch that has a rating is monitored.")
     return case
@@ -68,6 +69,15 @@ def read_psse(path: Path, problems: Problems) -> Case:
 
 def _is_beside(file: Path, case_file: Path) -> bool:
     return file.stem.lower() == case_file.stem.lower() and file.is_file()
+
+
+def _warn_of_other_lists(case: Case, case_file: Path) -> None:
+    """Those that belong to no RAW file in the folder."""
+    files = sorted(case_file.parent.iterdir())
+    owned = {f"{file.stem}.con".lower() for file in [case_file, *files] if file.suffix.lower() in (".raw", ".rawx")}
+    for file in files:
+        if ".con" in map(str.lower, file.suffixes) and file.name.lower() not in owned and not file.name.startswith("."):
+            case.warnings.append(f"{file.name} is not read. To use its contingencies, name it {case_file.stem}.con.")
 
 
 def _warn_of_sections(case: Case, raw: Raw, has_contingencies: bool) -> None:
