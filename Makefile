@@ -11,9 +11,11 @@ run: $(INSTALLED)
 
 # Three workers fill two cores, as many tests wait for a server.
 test: $(INSTALLED)
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist loadgroup --quiet
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist loadgroup --quiet \
+		--deselect tests/test_working_directory.py::test_workers
 
 # A short test with each dependency at the lowest version that pyproject.toml allows, and with the solvers from pip.
+# The slow test of the workers' directory runs only here.
 # On pandas 2 the warnings mark code that pandas 3 would run differently.
 test-lowest: $(LOWEST)/installed
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 PANDAS_COPY_ON_WRITE=warn $(LOWEST)/bin/pytest --quiet -p no:cacheprovider \

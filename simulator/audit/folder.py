@@ -33,7 +33,7 @@ _TYPES = {"number": pa.float64(), "count": pa.int64(), "flag": pa.bool_(), "text
 
 def plain_rows(table: pa.Table | None, kinds: dict[str, str]) -> pd.DataFrame:
     """Times become nanoseconds, an open start or end the furthest time, and empty text the empty string."""
-    columns = {}
+    columns: dict[str, Any] = {}
     for name, kind in kinds.items():
         values = pa.chunked_array([], pa.null()) if table is None else table[name]
         if kind == "time":
@@ -46,7 +46,7 @@ def plain_rows(table: pa.Table | None, kinds: dict[str, str]) -> pd.DataFrame:
         elif kind in ("flag", "count") and values.null_count:
             raise ValueError(f"the column {name} has an empty cell")
         else:
-            columns[name] = pd.Series(values.to_numpy())
+            columns[name] = values.to_numpy()
     return pd.DataFrame(columns)
 
 

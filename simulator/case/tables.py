@@ -126,6 +126,8 @@ def lay_over(table: Table, below: pd.DataFrame, above: pd.DataFrame) -> pd.DataF
 def completed(table: Table, rows: pd.DataFrame, problems: Problems) -> pd.DataFrame:
     """The table with its defaults, sorted so that no result depends on the order of rows in a file."""
     rows = rows.copy()
+    if rows.empty:
+        return rows.reset_index(drop=True)
     already_refused = rows["refused"].copy()
     for column in table.columns:
         if column.required:
