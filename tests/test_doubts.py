@@ -44,7 +44,9 @@ def test_an_hour_far_from_the_rest_of_its_day_is_named(study):
 def test_high_uplift_is_named_with_who_got_it(study):
     tables = PEAKER | {"generators": "generator,bus,pmin_mw,pmax_mw | G,A,0,100 | PEAK,A,10,50"}
     (warning,) = warnings_of(study(DAY_AHEAD, **ONE_BUS, **tables, loads="load,bus,mw | L,A,90").run())
-    assert "it was $3,800 of $5,600, and most went to PEAK ($3,800)" in warning  # 10 × (400 − 20), on top of 90 × 20
+    assert (
+        "it was $3,800 of $5,600, and the most went to PEAK ($3,800)" in warning
+    )  # 10 × (400 − 20), on top of 90 × 20
 
 
 def test_a_commitment_with_no_room_is_not_left_to_set_a_spike(study):

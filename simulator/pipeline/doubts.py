@@ -164,5 +164,5 @@ def _uplift_lines(folder: RunFolder) -> list[str]:
     in_all = f" on {len(high):,} days, {dollars(high.sum())} in all" * (len(high) > 1)
     return [
         f"Uplift was over {_HIGH_UPLIFT:.0%} of what load paid{in_all}. On {worst} it was {dollars(high[worst])} of "
-        f"{dollars(days['load_payments'][worst])}, and most went to {names}."
+        f"{dollars(days['load_payments'][worst])}, and the most went to {names}."
     ]
