@@ -1,7 +1,7 @@
 """The errors that users see, and the collector that lets them see all input problems at once."""
 
 import difflib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import PurePath
 
 MOST_SHOWN_PER_FILE = 25
@@ -59,8 +59,9 @@ def short_place(file: object) -> str:
     return "/".join(PurePath(str(file)).parts[-2:])
 
 
-def listed(names: Sequence[str], most: int = 100) -> str:
-    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
+def listed(names: Iterable[str], most: int = 100) -> str:
+    every = list(names)
+    return ", ".join(every[:most]) + (f" and {len(every) - most:,} more" if len(every) > most else "")
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

@@ -14,10 +14,11 @@ from simulator.case.case import Case
 from simulator.case.cells import Locale
 from simulator.case.load_factors import LOAD_FACTOR
 from simulator.case.schema import MARKETS, SERIES, TABLES
-from simulator.case.series_sheets import TIME_HEADERS, read_series
+from simulator.case.series_sheets import read_series
 from simulator.case.sheets import SUFFIXES, Sheet, plain_name, read_sheet
 from simulator.case.supplied import SIZES
 from simulator.case.tables import ORIGIN, read_table
+from simulator.case.time_columns import TIME_HEADERS
 from simulator.case.unread import Unread, visible
 from simulator.case.workbooks import WORKBOOK_SUFFIXES, Workbook
 from simulator.errors import Problems, listed, suggestion

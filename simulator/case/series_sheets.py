@@ -15,10 +15,9 @@ from simulator.case.interval_starts import IntervalStarts
 from simulator.case.series import Series, evenly_spaced
 from simulator.case.sheets import Sheet, plain_name
 from simulator.clock import nanoseconds
-from simulator.errors import Problems
+from simulator.errors import Problems, listed
 from simulator.written_times import parse_clock
 
-TIME_HEADERS = time_columns.TIME_HEADERS
 _NAME_HEADERS = ("name", "load", "generator", "area", "product")
 _VALUE_HEADERS = ("value", "mw", "factor")
 _REMARK_HEADERS = ("note", "notes", "remark", "remarks", "comment", "comments")
@@ -118,9 +117,7 @@ def _only(headers: list[str]) -> str:
 
 
 def _unread_warning(sheet: Sheet, unread: list[str], when: time_columns.TimeColumns) -> str:
-    shown = ", ".join(map(repr, unread[:_MOST_NAMED]))
-    if len(unread) > _MOST_NAMED:
-        shown += f" and {len(unread) - _MOST_NAMED} more"
+    shown = listed(map(repr, unread), _MOST_NAMED)
     subject = f"the columns {shown} were" if len(unread) > 1 else f"the column {shown} was"
     source = " and ".join(repr(header) for header in (when.dated, when.hour) if header)
     return f"{sheet.file}: {subject} not read." + f" The times are those of {source}." * bool(when.unread)

@@ -13,10 +13,10 @@ from simulator.clearing.part import Window
 from simulator.markets.pivotal_tests import Constraint, PivotalTests, Supply, binding_in, relaxations_of, supply_in
 from simulator.results.rows import Rows
 from simulator.solver.model import Solution
+from simulator.system.offers import LEAST_LIFT
 from simulator.system.system import System
 from simulator.system.units import whole_intervals
 
-LEAST_LIFT = 1e-3  # $/MWh
 _MOST_ROUNDS = 6  # of lifting the limits that failed, and testing those that then bind
 
 

@@ -14,9 +14,9 @@ from simulator.clearing.ties import BINDING_PRICE
 from simulator.network.state import BASE, NetworkState
 from simulator.results.rows import Rows
 from simulator.solver.model import Solution
+from simulator.system.offers import PIVOTAL_OWNERS
 from simulator.system.system import System
 
-_PIVOTAL_OWNERS = 3
 _LEAST_MW = 1e-3
 
 
@@ -108,7 +108,7 @@ class PivotalTests:
             by_moves_mw = float(relief @ supply.moves_mw.get(name, 0 * relief))
             demand_mw, supply_mw = relief @ np.maximum(supply.mw, 0) + by_moves_mw, relief * could_mw
         by_owner_mw = sums_by(self._owner, supply_mw, len(self._owners))
-        largest = np.argsort(-by_owner_mw.round(6), kind="stable")[:_PIVOTAL_OWNERS]
+        largest = np.argsort(-by_owner_mw.round(6), kind="stable")[:PIVOTAL_OWNERS]
         fringe_mw = by_owner_mw.sum() - by_owner_mw[largest].sum()
         return {
             "kind": constraint.kind,

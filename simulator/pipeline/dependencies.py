@@ -22,6 +22,7 @@ from simulator.system.system import System
 
 # These say where the inputs are and which hours to run, and the inputs and hours are hashed themselves.
 _NEVER = {"case", "overlays", "start", "days", "hours", "date_order", "scale", "blocks", "variants", "sweep"}
+_NEVER |= {"after_upgrade"}  # it says which steps to keep, and changes none
 _FOR_CAPACITY = {"capacity", "capacity_offers", "scenarios", "scenario_values"}
 _UNREAD_SETTINGS = {
     "crr": {"day_ahead", "residual", "real_time", "penalties", "crr.funding", "crr.history"},
@@ -50,7 +51,7 @@ def hash_of(value: Any) -> str:
 class Dependencies:
     def __init__(self, system: System) -> None:
         self._system = system
-        self._settings = system.stated_study.model_dump(mode="json", exclude=_NEVER | _FOR_CAPACITY | {"after_upgrade"})
+        self._settings = system.stated_study.model_dump(mode="json", exclude=_NEVER | _FOR_CAPACITY)
         self._row_hashes = cache(self._hash_rows)
         self._spans = cache(lambda table: Spans.of(system.case[table]))
 

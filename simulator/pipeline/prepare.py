@@ -111,8 +111,7 @@ def lay_out(folder: RunFolder, name: str, run: CheckedRun) -> None:
         simulated_folder(folder, month).begin(f"history of {name}", study, case)
     for seam in run.study.seams:
         warmup_folder(folder, seam).begin(f"warm-up of {name}", warmup_study(run.study, seam), run.case)
-    if folder.steps() or folder.may_hold_stale_steps() or run.histories:
-        set_stale_steps_aside(folder)
+    set_stale_steps_aside(folder)
 
 
 @contextmanager

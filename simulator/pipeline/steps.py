@@ -65,12 +65,13 @@ def _open(root: str, manifest_hash: str) -> tuple[System, Dependencies]:
 def run_step(folder: RunFolder, step: Step, donors: Sequence[RunFolder] = ()) -> StepReport:
     """`donors` are other runs, from which a step with the same inputs is copied."""
     depends_on, aside = dependencies_of(folder, step), folder.set_aside
-    own = [changes_since(source, step, depends_on, folder) for source in (folder, aside)]
-    changed = own[0] or own[1] or ()
-    if () in own:
-        if own[0] != ():
-            folder.copy_step(step, aside)
-            aside.remove_step(step)
+    in_place = changes_since(folder, step, depends_on, folder)
+    if in_place == ():
+        return StepReport("reused")
+    if_restored = changes_since(aside, step, depends_on, folder)
+    if if_restored == ():
+        folder.copy_step(step, aside)
+        aside.remove_step(step)
         return StepReport("reused")
     donor = next((donor for donor in donors if changes_since(donor, step, depends_on, folder) == ()), None)
     if donor:
@@ -81,7 +82,7 @@ def run_step(folder: RunFolder, step: Step, donors: Sequence[RunFolder] = ()) ->
         folder.write_step(step, result, depends_on)
     if aside.has(step):
         aside.remove_step(step)
-    return StepReport("shared" if donor else "solved", changed)
+    return StepReport("shared" if donor else "solved", in_place or if_restored or ())
 
 
 def changes_since(source: RunFolder, step: Step, depends_on: dict[str, str], run: RunFolder) -> tuple[str, ...] | None:
@@ -106,7 +107,7 @@ def _finished(folder: RunFolder, step: Step) -> Record:
 def _hands_on(folder: RunFolder, study: Study, step: Step) -> tuple[RunFolder, Step] | None:
     """The step whose state a market or a settlement starts from."""
     day = date.fromisoformat(step.period)
-    if day == study.start:
+    if day == study.start or (step.stage == "settlement" and day.day == 1):
         return None
     warms_up = step.stage != "settlement" and study.is_seam(day)
     return warmup_folder(folder, day) if warms_up else folder, _day_before(step)

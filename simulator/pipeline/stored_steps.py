@@ -8,7 +8,10 @@ from simulator.store.run_folder import MANIFEST, RunFolder, Step
 
 
 def set_stale_steps_aside(folder: RunFolder) -> None:
-    """Also those that follow from a stale one. Each comes back if the steps before it turn out to leave it as it is."""
+    """Set aside each step whose inputs changed, and every step that follows from one.
+
+    A step that only follows is brought back later, unsolved, if the steps before it end as they did last time.
+    """
     jobs, unsettled = jobs_of({"": folder}, at_once=False), set[Job]()
     for step in set(folder.steps()) - {job.step for job in jobs if job.folder is folder}:
         folder.put_aside(step)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
+from simulator.errors import listed
 from simulator.pipeline.doubts import doubts_about, link_shortfalls
 from simulator.pipeline.stored_steps import kept_step_warnings
 from simulator.results.rules import RULES_VERSION, rules_in
@@ -103,8 +104,7 @@ def market_figures(folder: RunFolder, market: str) -> dict[str, float]:
 
 
 def _listed(names: list[str]) -> str:
-    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
-    return ", ".join(names[:_MOST_NAMED]) + more
+    return listed(names, _MOST_NAMED)
 
 
 def constraint_name(element: object, contingency: object) -> str:

@@ -5,12 +5,11 @@ import json
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from pathlib import PurePath
 from typing import Any
 
 import pandas as pd
 
-from simulator.errors import StoreError
+from simulator.errors import StoreError, short_place
 from simulator.reporting.content import Item, Table
 from simulator.store.run_folder import REPORT, VERDICT, RunFolder
 
@@ -69,7 +68,7 @@ def what_was_run(folder: RunFolder, runs: dict[str, RunFolder]) -> list[Item]:
     differ = settings[settings.nunique(axis=1) > 1].reset_index(names="Setting that differs", allow_duplicates=True)
     shared = settings[settings.nunique(axis=1) == 1].iloc[:, 0].rename("Value").rename_axis("Setting").reset_index()
     sources = {file: digest for one in manifests.values() for file, digest in one["sources"].items()}
-    files = [("/".join(PurePath(file).parts[-2:]), digest) for file, digest in sources.items()]
+    files = [(short_place(file), digest) for file, digest in sources.items()]
     versions = pd.DataFrame(folder.manifest()["versions"].items(), columns=["Package", "Version"])
     notes = dict.fromkeys(note for one in manifests.values() for note in one["notes"])
     return [

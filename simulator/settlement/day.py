@@ -27,11 +27,11 @@ from simulator.system.units import UnitState
 
 
 def settle_day(
-    system: System, day: date, read: ReadTable, carried: dict[str, Any], before: Mapping[str, UnitState]
+    system: System, day: date, read: ReadTable, month_so_far: dict[str, Any], before: Mapping[str, UnitState]
 ) -> StageResult:
     """`read` gives a table's rows for this day, or for an auction's table this month.
 
-    `carried` is the state that yesterday's settlement left, and `before` where each stage's units began the day.
+    `month_so_far` is the state that yesterday's settlement left, and `before` where each stage's units began the day.
     """
     study, rows, hours = system.study, Rows("settlement"), system.study.intervals_of(day)
     stages = {
@@ -61,7 +61,7 @@ def settle_day(
     positions = positions_of(system, hours, awards, auction["allocations"], congestion - unpaid_congestion(day_ahead))
     ledger.post_priced("crr_payout", "crr_balancing", positions.names, positions.holders, positions.mw, positions.value)
     bindings = Adequacy(day_ahead, positions, month_of(day), auction).bindings()
-    month_so_far = fund_rights(ledger, study.crr.funding, positions, bindings, carried if day.day > 1 else {})
+    month_so_far = fund_rights(ledger, study.crr.funding, positions, bindings, month_so_far)
     ledger.close("crr_balancing")
 
     payout, turnover = positions.payout.sum(axis=1), turnover + np.abs(positions.payout).sum(axis=1)

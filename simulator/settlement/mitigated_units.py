@@ -7,9 +7,7 @@ from simulator.arrays import Bools, sums_by
 from simulator.settlement.instructions import Instruction
 from simulator.settlement.own_course import LEAST_MW, Markets
 from simulator.system.market_day import MarketDay
-
-_LEAST_LIFT = 1e-3  # $/MWh
-_PIVOTAL_OWNERS = 3
+from simulator.system.offers import LEAST_LIFT, PIVOTAL_OWNERS
 
 
 def mitigated_units(markets: Markets, instructions: dict[str, Instruction]) -> dict[str, Bools]:
@@ -27,7 +25,7 @@ def mitigated_units(markets: Markets, instructions: dict[str, Instruction]) -> d
 def _failed(market: MarketDay) -> Bools:
     """A constraint that failed its test raised the unit's price, or its offer was lowered."""
     first, lowered = market.table("first_pass"), market.table("mitigated_offers")
-    lifted = first[first["lmp"] - first["competitive_lmp"] > _LEAST_LIFT]
+    lifted = first[first["lmp"] - first["competitive_lmp"] > LEAST_LIFT]
     return np.isin(market.system.units.names, [*lifted["resource"].unique(), *lowered["resource"].unique()])
 
 
@@ -46,7 +44,7 @@ def _holds_scarce_reserve(market: MarketDay) -> Bools:
     for requirement in np.flatnonzero(~offers.in_area.all(axis=1)).tolist():
         units = np.unique(offers.unit[offers.counts[requirement]])
         by_owner_mw = sums_by(owner[units], market.forecast.pmax_mw[:, units].max(axis=0).clip(0), len(owners))
-        if np.sort(by_owner_mw)[:-_PIVOTAL_OWNERS].sum() < market.forecast.requirement_mw[:, requirement].max():
+        if np.sort(by_owner_mw)[:-PIVOTAL_OWNERS].sum() < market.forecast.requirement_mw[:, requirement].max():
             found[offers.unit[offers.counts[requirement] & is_awarded]] = True
     return found
 
@@ -57,4 +55,4 @@ def _raised_once_committed(markets: Markets) -> Bools:
     is_added = markets.by_interval(markets.planned.units("online") & ~first.units("online"))
     offered = markets.by_interval(first.forecast.offers.cost_per_hour(first.forecast.pmin_mw))
     asked = last.forecast.offers.cost_per_hour(markets.by_interval(first.forecast.pmin_mw))
-    return np.asarray((is_added & (asked > offered + _LEAST_LIFT)).any(axis=0))
+    return np.asarray((is_added & (asked > offered + LEAST_LIFT)).any(axis=0))

@@ -198,7 +198,7 @@ class RunFolder:
         self._write(step, contents, record | {"rules_version": RULES_VERSION, "versions": versions()})
 
     def copy_step(self, step: Step, source: "RunFolder") -> None:
-        """As it is, so that damage still shows in the copy."""
+        """Copy the files unchecked, so that a damaged step is still known as damaged once it is set aside."""
         self.remove_step(step)
         for name in (*_files_of(step), step.record_name):
             if source.files.exists(name):

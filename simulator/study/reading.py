@@ -215,8 +215,7 @@ def _cause(error: Any) -> str:
     if error["type"] == "value_error":
         return str(error["ctx"]["error"])
     if error["type"].startswith("date"):
-        example = "2020-07-06 17:00" if error["type"].startswith("datetime") else "2020-07-06"
-        return f"should be written year first, as {example} (got {error['input']!r})"
+        return f"should be written year first, as 2020-07-06 (got {error['input']!r})"
     if error["type"] == "model_type":
         return f"should hold `key: value` settings, not {error['input']!r}"
     return f"{error['msg'].removeprefix('Input ')} (got {error['input']!r})"

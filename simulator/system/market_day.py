@@ -32,7 +32,7 @@ def spread(rows: pd.DataFrame, column: str, intervals: Intervals, key: str, name
 class MarketDay:
     def __init__(self, system: System, market: str, intervals: Intervals, read: ReadTable) -> None:
         self.system, self.market, self.intervals, self._read = system, market, intervals, cache(read)
-        self.prices = cache(self._spread_prices)
+        self.prices, self.reserves = cache(self._spread_prices), cache(self._spread_reserves)
         self._flow_factors = cache(NetworkState.flow_factors)
         self._dispatch = dict(iter(self.table("dispatch").groupby("kind")))
         self._prices = dict(iter(self.table("prices").groupby("kind")))
@@ -90,7 +90,7 @@ class MarketDay:
         """[interval, point], with link transfers."""
         return self.point_mw + self.transfers_mw @ self.system.grid.link_points
 
-    def reserves(self, column: str) -> Floats:
+    def _spread_reserves(self, column: str) -> Floats:
         """[interval, reserve offer]"""
         rows, offers = self.table("reserves"), self.system.reserve_offers
         names = pd.MultiIndex.from_arrays([self.system.units.names[offers.unit], offers.product])

@@ -10,6 +10,10 @@ from simulator.case.case import Case
 from simulator.clock import Intervals, Spans
 from simulator.study.settings import BidChange, Study
 
+# Shared by the tests of mitigation and by the uplift that they limit.
+PIVOTAL_OWNERS = 3
+LEAST_LIFT = 1e-3  # $/MWh by which a price or an offer must be higher to count as raised
+
 
 @dataclass(frozen=True)
 class Offers:

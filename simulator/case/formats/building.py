@@ -10,7 +10,7 @@ import pandas as pd
 from simulator.case.case import Case
 from simulator.case.schema import TABLES
 from simulator.case.tables import report, typed_table
-from simulator.errors import Problems
+from simulator.errors import Problems, listed
 from simulator.text_type import TEXT_TYPE
 
 NO_COSTS = "The file has no costs, so its offers must come from an overlay."
@@ -56,16 +56,14 @@ def add_table(
     case.tables[name] = rows
 
 
-def first_few(names: Iterable[str], most: int = _MOST_NAMED) -> str:
-    listed = list(names)
-    more = f" and {len(listed) - most:,} more" if len(listed) > most else ""
-    return ", ".join(listed[:most]) + more
+def first_few(names: Iterable[str]) -> str:
+    return listed(names, _MOST_NAMED)
 
 
 def note_names(case: Case, what: str, names: Iterable[str], most: int = _MOST_NAMED) -> None:
     """Warn of what a reader left out or had to assume, if there is any."""
-    if listed := first_few(names, most):
-        case.warnings.append(f"{what}: {listed}.")
+    if shown := listed(names, most):
+        case.warnings.append(f"{what}: {shown}.")
 
 
 def numbered_apart(names: pd.Series) -> pd.Series:

@@ -72,7 +72,7 @@ def _is_beside(file: Path, case_file: Path) -> bool:
 
 
 def _warn_of_other_lists(case: Case, case_file: Path) -> None:
-    """Those that belong to no RAW file in the folder."""
+    """Name each .con file that is not named after a RAW file in the folder."""
     files = sorted(case_file.parent.iterdir())
     owned = {f"{file.stem}.con".lower() for file in [case_file, *files] if file.suffix.lower() in (".raw", ".rawx")}
     for file in files:

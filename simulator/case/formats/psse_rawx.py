@@ -4,8 +4,9 @@ import json
 import re
 from collections.abc import Iterator
 
-from simulator.case.formats.building import Unreadable, first_few
+from simulator.case.formats.building import Unreadable
 from simulator.case.formats.psse_records import Line, Raw, base_mva_of
+from simulator.errors import listed
 
 _TEXT_OR_BRACKET = re.compile(r'"(?:[^"\\]|\\.)*+"|\[')
 _OWNERS = "o1 f1 o2 f2 o3 f3 o4 f4"
@@ -78,7 +79,7 @@ def read_rawx(text: str) -> Raw:
         unknown += [f"{name}.{field}" for field in fields if rows and not any(field in line for line in layout)]
     if not records.get("header"):
         raise Unreadable("has no 'caseid', which a RAWX file needs")
-    warnings = [f"Fields that are not known, so not read: {first_few(unknown, most=100)}."] if unknown else []
+    warnings = [f"Fields that are not known, so not read: {listed(unknown)}."] if unknown else []
     return Raw(35, base_mva_of(records.pop("header")[0][0]), records, warnings)
 
 
