@@ -159,3 +159,16 @@ def test_a_unit_cannot_raise_its_offer_once_residual_commitment_has_chosen_it(st
     tables = WIDE | {"offers": "generator,to_mw,price | FAR,500,20 | G,500,55"}
     results = pocket(study, {"hours": 1, "residual": {"load_factor": 2.6}, "real_time": raised}, **tables)
     assert total(results, "uplift") == near(AT_COST)
+
+
+def test_the_audit_accepts_a_minimum_output_capped_alone_at_the_end_of_a_day(study):
+    # In the last hour G is past its ramp from the first, so only its minimum up time holds it.
+    tables = {
+        "generators": """generator,bus,pmax_mw,pmin_mw,committable,owner,initial_mw,min_up_h,ramp_mw_per_min
+            | FAR,A,500,0,false,far,,, | G,B,500,120,true,local,0,4,5""",
+        "offers": "generator,to_mw,price | FAR,500,20 | G,120,100 | G,500,200",
+        "branches": "branch,from_bus,to_bus,x,normal_mw | AB,A,B,0.1,150",
+        "day_ahead__load_mw": series(L=[200, 130, 130, 130]),
+    }
+    lowered = pocket(study, {"hours": 4}, **tables)["day_ahead/mitigated_offers"]
+    assert lowered["to_mw"][lowered["time"] == lowered["time"].max()].tolist() == [120]

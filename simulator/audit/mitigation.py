@@ -38,11 +38,12 @@ def check_mitigation(market: Market) -> None:
     )
     is_due |= first.present.any(axis=1) & _could_ramp_for_lookahead(market).any(axis=1)
     first.never(_CHECK, first.present != is_due[:, None], "there must be a row for each unit in each interval tested")
-    competitive = np.minimum(
-        competitive[..., None],
-        np.where(is_held & is_due[:, None, None], first["competitive_lmp"][..., None], np.inf),
+    caps, held_caps = (
+        np.maximum(cost, price[..., None]) for price in (competitive, np.minimum(competitive, first["competitive_lmp"]))
     )
-    caps = np.maximum(cost, competitive)
+    # The look-ahead's tests are not stored, so a step that stands at the cap of a ramp toward them is taken as due.
+    is_held |= _could_ramp_for_lookahead(market)[..., None] & (np.abs(market.offers.price - held_caps) < _LEAST)
+    caps = np.where(is_held & is_due[:, None, None], held_caps, caps)
     lowered = np.nonzero((offers.price > caps + _LEAST) & (offers.to_mw > offers.from_mw))
     expected = pd.DataFrame({
         "time": market.times[lowered[0]], "resource": system.grid.units[lowered[1]], "to_mw": offers.to_mw[lowered],
@@ -101,14 +102,13 @@ def _ramps(market: Market, column: str, hours: Floats) -> Bools:
 
 
 def _could_ramp_for_lookahead(market: Market) -> Bools:
-    return _ramps(market, "ramp_mw_per_min", np.arange(len(market.times), 0.0, -1))
+    """[interval, unit]. Only the day-ahead market tests a look-ahead."""
+    return _ramps(market, "ramp_mw_per_min", np.arange(len(market.times), 0.0, -1)) & (market.name == "day_ahead")
 
 
 def _held_by_ramp(market: Market, is_lifted: Bools) -> Bools:
-    """[interval, unit]. The look-ahead's tests are not stored, so an offer lowered for them is taken as due."""
-    lowered, held = market.sheets["mitigated_offers"], np.zeros(is_lifted.shape, dtype=bool)
-    held[lowered.positions("time", market.times), lowered.positions("resource", market.system.grid.units)] = True
-    held &= _could_ramp_for_lookahead(market)
+    """[interval, unit]: ramping up to an hour of the day that a failed test lifted, or down from one."""
+    held = np.zeros(is_lifted.shape, dtype=bool)
     for hour in np.flatnonzero(is_lifted.any(axis=1)).tolist():
         after = np.arange(len(held), dtype=float) - hour
         held |= is_lifted[hour] & (
