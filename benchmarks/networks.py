@@ -11,9 +11,9 @@ import yaml
 from product import nodalsim
 
 from simulator.case.formats.angle_limits import OFFSET
+from simulator.case_commands.opening import open_case
 from simulator.network.grid import grid_of
 from simulator.network.topology import Topology
-from simulator.pipeline.opening import open_case
 
 _NAMES = dict.fromkeys(("bus", "from_bus", "to_bus", "branch", "generator", "load"), str)
 

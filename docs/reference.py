@@ -9,13 +9,14 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from simulator.case import schema as case_schema
+from simulator.case.columns import Column
 from simulator.results import schema as result_schema
 from simulator.study.reading import section_type
-from simulator.study.settings import Study
+from simulator.study.settings import EVERY_CLEARING, Study
 
 _GENERATED = "<!-- Written by docs/reference.py from the code. Run `make docs` to renew it. -->"
 
-SIDE_RUNS = ("residual", "pricing")
+SIDE_RUNS = [stage.name for stage in EVERY_CLEARING if not stage.is_settled]
 
 
 def _row(*cells: str) -> str:
@@ -51,7 +52,7 @@ def _setting_range(field: FieldInfo) -> str:
     return _range({kind: getattr(rule, kind) for rule in field.metadata for kind in kinds if hasattr(rule, kind)})
 
 
-def _column_range(column: case_schema.Column) -> str:
+def _column_range(column: Column) -> str:
     bounds = {"ge": column.least, "le": column.most}
     return _range({kind: bound for kind, bound in bounds.items() if math.isfinite(bound)})
 

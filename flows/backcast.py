@@ -16,13 +16,14 @@ from prefect.client.schemas.objects import State
 from prefect.futures import PrefectFuture
 
 from flows.prefect_backend import ServerLost
+from simulator.analysis.summary import summary_of
+from simulator.backcast import run_backcast
 from simulator.errors import SimulatorError, StoreError
-from simulator.pipeline.backcast import Crew, run_backcast
-from simulator.pipeline.compare import runs_in
+from simulator.pipeline.executor import Executor
 from simulator.pipeline.jobs import Job
 from simulator.pipeline.progress import Progress
 from simulator.pipeline.steps import StepReport, run_step
-from simulator.pipeline.summary import summary_of
+from simulator.pipeline.variants import runs_in
 from simulator.store.files import LEASES
 from simulator.store.lock import writing_under
 from simulator.store.run_folder import RunFolder, Step
@@ -59,12 +60,12 @@ def _arguments(job: Job) -> tuple[str, str, str, list[str], dict[str, str]]:
     return job.folder.absolute(), job.step.stage, job.step.period, donors, dict(LEASES)
 
 
-class _Tasks(Crew):
+class _Tasks(Executor):
     def carry_out(self, job: Job) -> StepReport:
         return stage_task(*_arguments(job))
 
 
-class _Workers(Crew):
+class _Workers(Executor):
     def __init__(self, size: int) -> None:
         self.size = size
 

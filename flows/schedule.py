@@ -18,8 +18,8 @@ from flows.backcast import PROGRESS, run_as_tasks
 from flows.prefect_backend import environment
 from flows.prefect_server import own_import_path
 from flows.terminal import console, print_places, showing_progress
+from simulator.backcast import raise_if_incomplete
 from simulator.errors import InputError, SimulatorError
-from simulator.pipeline.backcast import raise_if_incomplete
 from simulator.pipeline.catching_up import up_to_date
 from simulator.pipeline.prepare import prepared
 from simulator.pipeline.progress import log

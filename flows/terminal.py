@@ -8,13 +8,13 @@ import rich.progress
 from rich.console import Console
 from rich.table import Table
 
+from simulator.analysis.compare import IF_ANY, side_by_side
+from simulator.analysis.summary import Summary, constraint_name, shared_warnings, summary_of
 from simulator.money import cents, dollars
-from simulator.pipeline.compare import dropped_variant_warnings
-from simulator.pipeline.comparison import IF_ANY, side_by_side
 from simulator.pipeline.jobs import Job
 from simulator.pipeline.progress import Progress
 from simulator.pipeline.steps import StepReport
-from simulator.pipeline.summary import Summary, constraint_name, shared_warnings, summary_of
+from simulator.pipeline.variants import dropped_variant_warnings
 from simulator.store.run_folder import RunFolder
 
 console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)

@@ -10,16 +10,16 @@ from typing import Any
 
 import pandas as pd
 
+from simulator.analysis.score import score_run
+from simulator.analysis.value import value_rights
 from simulator.audit.findings import Verdict
 from simulator.audit.run import audit as audit_folder
+from simulator.backcast import raise_if_incomplete, run_backcast
 from simulator.case.published import PriceSource
 from simulator.errors import suggestion
-from simulator.pipeline.backcast import raise_if_incomplete, run_backcast
 from simulator.pipeline.capacity import prepared_capacity, run_capacity
-from simulator.pipeline.compare import prepared_comparison
 from simulator.pipeline.prepare import prepared
-from simulator.pipeline.scoring import score_run
-from simulator.pipeline.valuing import value_rights
+from simulator.pipeline.variants import prepared_comparison
 from simulator.reporting.provenance import mark_as_failed
 from simulator.reporting.report import report as report
 from simulator.results.schema import TABLES

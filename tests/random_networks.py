@@ -11,9 +11,8 @@ from hypothesis import strategies as st
 from simulator.case.case import Case
 from simulator.case.schema import TABLES
 from simulator.case.tables import typed_table
+from simulator.markets.clear_stage import clear_stage
 from simulator.markets.crr.auction import clear_auction
-from simulator.markets.day_ahead import clear_day_ahead
-from simulator.markets.real_time import clear_real_time
 from simulator.results.rules import RULES_VERSION
 from simulator.settlement.day import settle_day
 from simulator.store.run_folder import RunFolder
@@ -313,16 +312,20 @@ class InMemory(RunFolder):
         self.system, self._tables, self.table = System(self._study, self.case), {}, cache(self._table)
 
     def clear_day_ahead(self):
-        self.cost = self._keep(clear_day_ahead(self.system, START.date(), self.system.units.initial)).solves[0]["cost"]
+        self.cost = self._clear("day_ahead").solves[0]["cost"]
 
     def clear_real_time(self):
-        self._keep(clear_real_time(self.system, "real_time", START.date(), self.system.units.initial, self.table))
+        self._clear("real_time")
+
+    def _clear(self, name):
+        stage = self._study.clearing(name)
+        return self._keep(clear_stage(self.system, stage, START.date(), self.system.units.initial, self.table))
 
     def clear_auction(self):
         self._keep(clear_auction(self.system, f"{START:%Y-%m}", None))
 
     def settle(self):
-        before = dict.fromkeys(self._study.minutes_by_stage, self.system.units.initial)
+        before = {stage.name: self.system.units.initial for stage in self._study.clearings}
         self._keep(settle_day(self.system, START.date(), self.table, {}, before))
 
     def _keep(self, result):

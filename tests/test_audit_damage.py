@@ -10,7 +10,7 @@ from cases import TWO_BUSES, Study
 
 import simulator
 from simulator.results.schema import TABLES
-from simulator.study.settings import MARKET_OF
+from simulator.study.settings import EVERY_CLEARING
 
 
 def more(value):
@@ -69,7 +69,7 @@ NEVER_FILLED = {f"{stage}/online_minimums" for stage in ("pricing", "real_time")
 }
 PRODUCT_EDITS = [
     *((f"{stage}/{table}", *rest) for stage in ("residual", "pricing") for table, *rest in IN_MARKETS),
-    *((f"{stage}/{table}", *rest) for stage in MARKET_OF for table, *rest in IN_PRODUCTS),
+    *((f"{stage.name}/{table}", *rest) for stage in EVERY_CLEARING for table, *rest in IN_PRODUCTS),
     ("real_time/dispatch_prices", "lmp", 1, more, "prices"),
     ("settlement/instructions", "amount", 0, more, "instructions"),
     ("settlement/areas", "net_cost", 0, more, "area totals"),

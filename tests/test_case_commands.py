@@ -11,9 +11,9 @@ from case_files import CON, MATPOWER, SCENARIOS, contents, raw_text, read, uc_in
 from cases import EXAMPLES, TWO_BUSES, dispatch, near, nodalsim, series
 
 import simulator
-from simulator.pipeline.describe import describe
-from simulator.pipeline.new_folders import write_example, write_imported
-from simulator.pipeline.opening import open_case
+from simulator.case_commands.describe import describe
+from simulator.case_commands.new_folders import write_example, write_imported
+from simulator.case_commands.opening import open_case
 from simulator.shipped import shipped_studies
 from simulator.study.settings import Study
 

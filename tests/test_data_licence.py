@@ -8,7 +8,7 @@ from cases import ONE_BUS
 import simulator
 from simulator.case.data_licence import licence_of
 from simulator.case.rts_gmlc import packaged_folder
-from simulator.pipeline.new_folders import write_example, write_imported
+from simulator.case_commands.new_folders import write_example, write_imported
 
 NOTICE = (packaged_folder() / "LICENSE.md").read_text("utf-8")
 SYNTHETIC_NOTICE = "DATA USE DISCLAIMER AGREEMENT\n\nSynthetic terms.\n"

@@ -15,7 +15,7 @@ from typer.testing import CliRunner
 
 import simulator
 from flows.cli import app
-from simulator.pipeline.new_folders import write_imported
+from simulator.case_commands.new_folders import write_imported
 
 ROOT = Path(__file__).parents[1]
 SOURCES = [path for package in ("simulator", "flows") for path in (ROOT / package).rglob("*.py")]

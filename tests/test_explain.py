@@ -2,7 +2,7 @@ import pytest
 from cases import ONE_BUS, TWO_BUSES, near, nodalsim
 
 import simulator
-from simulator.pipeline.explain import explain_node, explain_right
+from simulator.analysis.explain import explain_node, explain_right
 from simulator.store.run_folder import RunFolder
 
 

@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 import simulator
 from flows.cli import app
-from simulator.pipeline.opening import open_case
+from simulator.case_commands.opening import open_case
 
 BRANCH = "branch,from_bus,to_bus,x"
 CASE = TWO_BUSES | {"branches": f"{BRANCH},normal_mw | T,A,B,0.1,100"}

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from cases import series
 
-from simulator.clearing import clearing
+from simulator.commitment import large
 from simulator.solver import model
 
 UNITS, BUSES, HOURS = 24, 6, 8
@@ -36,9 +36,9 @@ def test_sifting_gives_a_true_bound_and_a_commitment_within_the_gap(study, monke
     settings = {"hours": HOURS, "real_time": {"enabled": False}, "security": {"branch_losses": "all"}}
     case = study(settings, **ring(seed))
     optimum = case.run({"day_ahead.gap": 0}).manifest["solves"][0]["cost"]
-    sifted, sift = [], clearing.Clearing.sifted
-    monkeypatch.setattr(clearing.Clearing, "sifted", lambda *given: sifted.append(sift(*given)) or sifted[-1])
-    monkeypatch.setattr(clearing, "_MOST_UNIT_HOURS", 0)
+    sifted, sift = [], large.sifted
+    monkeypatch.setattr(large, "sifted", lambda *given: sifted.append(sift(*given)) or sifted[-1])
+    monkeypatch.setattr(large, "_MOST_UNIT_HOURS", 0)
     monkeypatch.setattr(model, "_LONG_ROW", 10)
     results = case.audited({"day_ahead.gap": 0.02})
     assert 0.97 * optimum < sifted[0][0].bound <= optimum + 1e-3

@@ -77,7 +77,7 @@ def test_marginal_losses_raise_the_price_at_load_and_leave_a_surplus(study):
 
 
 def test_losses_that_do_not_settle_say_how_far_off_they_are(study, monkeypatch):
-    from simulator.pipeline.summary import summary_of
+    from simulator.analysis.summary import summary_of
     from simulator.store.run_folder import RunFolder
 
     monkeypatch.setattr("simulator.clearing.losses._MOST_ROUNDS", 1)

@@ -14,9 +14,9 @@ from pyomo.common import Executable
 from test_examples import RUNS, check_answers
 
 import simulator
+from simulator.analysis.reopening import export_model
 from simulator.errors import InputError, SimulatorError, SolveError
 from simulator.paper import solve
-from simulator.pipeline.reopening import export_model
 from simulator.solver.choice import solver_for
 from simulator.solver.model import Goal, Infeasible, Model
 from simulator.store.run_folder import RunFolder

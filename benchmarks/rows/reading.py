@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 from measure import measure
 
+from simulator.backcast import run_backcast
 from simulator.case.formats.pglib import library_files
 from simulator.case.loading import read_case
 from simulator.errors import Problems
-from simulator.pipeline.backcast import run_backcast
 from simulator.pipeline.prepare import prepared
 from simulator.study.reading import read_study_file
 from simulator.study.settings import Study

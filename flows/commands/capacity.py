@@ -37,8 +37,8 @@ def capacity(
     with ExitStack() as cleanup:
         backend = None if direct else cleanup.enter_context(prefect_backend())
         from flows.terminal import console, print_places
+        from simulator.case_commands.new_folders import refuse_unless_empty, write_imported
         from simulator.pipeline.capacity import prepared_capacity, run_capacity
-        from simulator.pipeline.new_folders import refuse_unless_empty, write_imported
 
         if write_case:
             refuse_unless_empty(write_case)

@@ -15,8 +15,8 @@ SetOption = Annotated[
 
 def check(case: Annotated[str, typer.Argument(metavar="CASE", help=_SOURCE_HELP)], overrides: SetOption = None) -> None:
     """Describe a case and list all its problems."""
-    from simulator.pipeline.describe import describe
-    from simulator.pipeline.opening import open_case
+    from simulator.case_commands.describe import describe
+    from simulator.case_commands.opening import open_case
 
     found = describe(open_case(case, overrides or []))
     for heading, lines in (("Case", found.facts), ("Notes", found.notes), ("Warnings", found.warnings)):
@@ -31,7 +31,7 @@ def import_case(
     overrides: SetOption = None,
 ) -> None:
     """Write any readable case as native tables."""
-    from simulator.pipeline.new_folders import write_imported
+    from simulator.case_commands.new_folders import write_imported
 
     _print_list("Warnings and notes", write_imported(source, overrides or [], folder))
     print(f"Wrote the tables and {folder / 'study.yaml'}")
@@ -42,7 +42,7 @@ def init(
     example: Annotated[str, typer.Option(metavar="NAME", help="The shipped study to start from.")] = "rts_gmlc",
 ) -> None:
     """Write a commented study to start from."""
-    from simulator.pipeline.new_folders import write_example
+    from simulator.case_commands.new_folders import write_example
 
     print(f"Wrote {write_example(example, folder)}")
 

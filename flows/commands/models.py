@@ -19,7 +19,7 @@ def explain(
 ) -> None:
     """Explain a node's price at one time, or a right's price and payout."""
     from flows.terminal import console, plain_table
-    from simulator.pipeline.explain import explain_node, explain_right
+    from simulator.analysis.explain import explain_node, explain_right
     from simulator.store.run_folder import opened_run
 
     if (node is None) == (right is None) or (right and (time or market != "day_ahead")):
@@ -48,7 +48,7 @@ def export(
     pricing_run: Annotated[bool, typer.Option("--pricing-run", help="Fix the integers as they were solved.")] = False,
 ) -> None:
     """Write a stage's model as an LP or MPS file, with readable names."""
-    from simulator.pipeline.reopening import export_model
+    from simulator.analysis.reopening import export_model
     from simulator.store.run_folder import opened_run
 
     export_model(opened_run(folder), stage, when, file, pricing_run)

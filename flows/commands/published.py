@@ -19,8 +19,8 @@ def value(
 ) -> None:
     """Value rights at an operator's published prices."""
     from flows.terminal import console, plain_table
+    from simulator.analysis.value import value_rights
     from simulator.money import cents
-    from simulator.pipeline.valuing import value_rights
 
     folder = value_rights(holdings, [*prices, *(more or [])], out, timezone)
     rights, money = folder.table("valuation"), ["on_peak_payout", "off_peak_payout", "payout"]
@@ -40,8 +40,8 @@ def score(
 ) -> None:
     """Score a back-cast's prices against published ones: bias, error and correlation."""
     from flows.terminal import console, plain_table
+    from simulator.analysis.score import score_run
     from simulator.money import cents
-    from simulator.pipeline.scoring import score_run
     from simulator.store.run_folder import opened_run
 
     scores, notes = score_run(opened_run(folder), [*prices, *(more or [])], nodes)

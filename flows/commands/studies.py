@@ -86,10 +86,10 @@ def _carry_out(
         backend = None if direct else cleanup.enter_context(prefect_backend())
         with _importing():
             from flows import terminal
-            from simulator.pipeline.backcast import raise_if_incomplete, run_backcast
-            from simulator.pipeline.compare import prepared_comparison
+            from simulator.analysis.summary import summary_of
+            from simulator.backcast import raise_if_incomplete, run_backcast
             from simulator.pipeline.prepare import prepared
-            from simulator.pipeline.summary import summary_of
+            from simulator.pipeline.variants import prepared_comparison
 
         study_file, progress = study_file_of(study, overrides), cleanup.enter_context(terminal.showing_progress())
         prepare = prepared_comparison if compares else prepared

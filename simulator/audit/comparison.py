@@ -46,7 +46,7 @@ class _Variant:
 
     def _mean_price(self, stage: str) -> float:
         """From the steps' records, which were checked against their tables."""
-        days = [day for days in self._months.values() for day in days if stage in self._study.minutes_by_stage]
+        days = [day for days in self._months.values() for day in days if self._study.stage(stage).is_on]
         figures = [self._folder.json(record_name(stage, str(day)))["figures"] for day in days]
         served_mwh = sum(day["served_mwh"] for day in figures)
         return sum(day["load_cost"] for day in figures) / served_mwh if served_mwh else 0.0

@@ -18,11 +18,13 @@ class DeadBuses:
         self.nearest: dict[int, dict[int, list[int]]] = {}  # by interval and dead bus
         self.points: Bools = self._found() if market.is_corrected else idle_points(market)
 
-    def _in_island(self, units: Bools, loads: Bools, bids: Bools, links: Bools) -> Bools:
+    def _in_island(self, units: Bools, loads: Bools, added: Bools, links: Bools) -> Bools:
         """[interval, point]: whether its island has any of them."""
         market, grid = self._market, self._grid
         marks = (
-            loads @ grid.load_points + bids @ abs(grid.node_points[market.bids.nodes]) + links @ abs(grid.link_points)
+            loads @ grid.load_points
+            + added @ abs(grid.node_points[market.system.added.nodes])
+            + links @ abs(grid.link_points)
         )
         marks[:, grid.unit_points] += units
         found = np.zeros(marks.shape, dtype=bool)
@@ -34,12 +36,12 @@ class DeadBuses:
         market, grid = self._market, self._grid
         served_mw = market.load_mw - market.loads["shed_mw"]
         flows = [
-            np.abs(mw) > _NO_MW for mw in (market.output_mw, served_mw, market.bid_cells["mw"], market.links["flow_mw"])
+            np.abs(mw) > _NO_MW
+            for mw in (market.output_mw, served_mw, market.added_cells["mw"], market.links["flow_mw"])
         ]
-        is_standing_by = market.online & (market.pmax_mw > 0)
-        is_standing_by[:, market.system.reservoirs] = False
+        is_standing_by = market.online & (market.pmax_mw > 0) & ~market.system.is_excepted("not_a_supply")
         is_flowing, is_dead = self._in_island(*flows), ~self._in_island(flows[0] | is_standing_by, *flows[1:])
-        is_wanted = self._in_island(flows[0] & False, market.load_mw != 0, market.bids.most_mw > 0, flows[3] | True)
+        is_wanted = self._in_island(flows[0] & False, market.load_mw != 0, market.added_mw > 0, flows[3] | True)
         points = ~is_flowing & ~is_wanted
         if not is_dead.any():
             return points

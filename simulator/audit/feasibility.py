@@ -11,8 +11,8 @@ from simulator.audit.contingencies import BASE, Event
 from simulator.audit.findings import MW
 from simulator.audit.history import CONSTRAINT, Bound, bounds_in
 from simulator.audit.rights import Rights
+from simulator.audit.screen import Screen
 from simulator.audit.sheet import Sheet
-from simulator.audit.sieve import Sieve
 
 Key = tuple[str, str, str, int]  # kind, element, contingency and direction, as in `crr/constraints`
 TIGHT_MW = 10 * MW
@@ -93,10 +93,10 @@ class Period:
         option_paths = rights.paths[options].toarray()
         allowed_mw = self._released_mw(self._grid.emergency_mw * self.network.rating) - within_mw
         base = self._system.event(self.network.closed, BASE)
-        sieve = Sieve(base, net_mw[None], self.network.pickup_mw[None], allowed_mw[None])
+        screen = Screen(base, net_mw[None], self.network.pickup_mw[None], allowed_mw[None])
         for name, form in self._forms.items():
             event = self._system.event(self.network.closed, form)
-            if not len(options) and sieve.clears(event):
+            if not len(options) and screen.clears(event):
                 self._system.folder.verdict.values_checked["simultaneous feasibility"] += 2 * len(allowed_mw)
                 continue
             if not self._is_enforced(event):

@@ -14,7 +14,7 @@ def idle_points(market: Market) -> Bools:
     grid, dead = market.system.grid, np.zeros(market.point_mw.shape, dtype=bool)
     is_used = (np.abs(market.point_mw) > 1e-6) | ((market.load_mw != 0) @ grid.load_points > 0)
     is_used[:, grid.link_points.indices] = True
-    is_used |= (market.bids.most_mw > 0) @ grid.node_points[market.bids.nodes] > 0
+    is_used |= (market.added_mw > 0) @ grid.node_points[market.system.added.nodes] > 0
     for members, intervals in market.islands():
         if not members.all():
             dead[np.ix_(intervals, members)] = ~is_used[np.ix_(intervals, members)].any(axis=1, keepdims=True)
@@ -42,7 +42,7 @@ def transfers(last: Market, imbalance_mwh: Floats) -> tuple[Floats, Floats]:
 
 def counts_for_uplift(last: Market) -> Bools:
     """[interval, unit]"""
-    return ~last.forced_out & ~np.isin(last.system.grid.units, last.system.inputs.names("storage"))
+    return ~last.forced_out & ~last.system.is_excepted("not_made_whole")
 
 
 def instructions_of(last: Market) -> pd.DataFrame:

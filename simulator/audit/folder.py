@@ -19,14 +19,14 @@ from simulator.audit.times import FOREVER
 from simulator.results.rules import FIRST_RULES, RULES_VERSION, rules_in
 from simulator.results.schema import TABLES
 from simulator.store.run_folder import FORMAT_VERSION, MANIFEST
-from simulator.study.settings import MARKET_OF, Study
+from simulator.study.settings import EVERY_CLEARING, Study
 
 _MAY_BE_EMPTY = {
     "settlement/ledger": ("mwh", "price"),
     "crr/constraints": ("flow_mw",),
     "comparison_holders": ("price", "hedged_share"),
-    **{f"{stage}/unsecurable": ("flow_mw", "limit_mw") for stage in MARKET_OF},
-    **{f"{stage}/areas": ("min_mw", "max_mw") for stage in MARKET_OF},
+    **{f"{stage.name}/unsecurable": ("flow_mw", "limit_mw") for stage in EVERY_CLEARING},
+    **{f"{stage.name}/areas": ("min_mw", "max_mw") for stage in EVERY_CLEARING},
 }
 _TYPES = {"number": pa.float64(), "count": pa.int64(), "flag": pa.bool_(), "text": pa.string(), "day": pa.string()}
 
@@ -106,13 +106,22 @@ class Folder:
         with self.reading(name) as path:
             return plain_rows(pq.ParquetFile(pa.BufferReader(path.read_bytes())).read(use_threads=False), kinds)
 
+    def stores(self, table: str, period: str) -> bool:
+        """Whether a step is to have that table. One of a product that is not in every run may be left out."""
+        return not TABLES[table].is_optional or (self.root / f"{table}/{period}.parquet").exists()
+
     def sheet(self, table: str, period: str) -> Sheet:
         """Columns that came after the step's rules hold their defaults, if they have any."""
         name, columns = f"{table}/{period}.parquet", TABLES[table].columns
         has_grown = any(column.since > FIRST_RULES for column in columns)
         rules = self.rules(table.partition("/")[0], period) if has_grown else FIRST_RULES
-        kinds = {column.name: str(column.kind) for column in columns if column.since <= rules}
         later = {column.name: column.default for column in columns if column.since > rules}
+        if optional := [column for column in columns if column.is_optional]:
+            with self.reading(name) as path:
+                later |= {
+                    column.name: column.default for column in optional if column.name not in pq.read_schema(path).names
+                }
+        kinds = {column.name: str(column.kind) for column in columns if column.name not in later}
         rows = self.rows(name, kinds).assign(**{key: value for key, value in later.items() if value is not None})
         sheet = Sheet(self.prefix + name, rows, self.verdict)
         for column in (column for column, kind in kinds.items() if kind == "number"):
@@ -141,7 +150,11 @@ def check_step(folder: Folder, study: Study, stage: str, period: str) -> None:
     record = folder.json(name)
     with folder.reading(name):
         tables = [table.name for table in TABLES.values() if table.since <= folder.rules(stage, period)]
-        files = {f"{table}/{period}.parquet" for table in tables if table.startswith(f"{stage}/")}
+        files = {
+            f"{table}/{period}.parquet"
+            for table in tables
+            if table.startswith(f"{stage}/") and folder.stores(table, period)
+        }
         folder.expect(set(record["files"]) == files, name, "does not list the files of its step")
         hashes, depends_on = dict(record["files"]), dict(record["depends_on"])
     for file in sorted(files & hashes.keys()):
@@ -157,7 +170,7 @@ def check_step(folder: Folder, study: Study, stage: str, period: str) -> None:
                 value = settings[section][setting] if setting else settings[section]
             folder.expect(_short_hash(value) == stored, MANIFEST, f"its {label} is not what {name} used", "hashes")
         elif (earlier := label.removeprefix("the results of ")) != label:
-            other = record_name(earlier, period[:7] if earlier in ("crr", "history") else period)
+            other = record_name(earlier, period[:7] if study.stage(earlier).period == "month" else period)
             same = _short_hash(folder.json(other).get("files")) == stored
             folder.expect(same, other, f"does not list the results that {name} used", "hashes")
 

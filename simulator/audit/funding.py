@@ -20,9 +20,7 @@ class Funding:
         self._holder = pd.factorize(rights.table["holder"])[0]
         self._cuts: dict[object, Floats] = {}
         self._surplus: dict[object, float] = {}
-        self._paid_to_loads = np.zeros(
-            len(rights.system.grid.loads) + (rights.system.inputs["energy_bids"]["kind"] == "demand").sum()
-        )
+        self._paid_to_loads = np.zeros(len(rights.system.grid.loads) + rights.system.added.is_metered.sum())
         self._repaid, self._given_back = np.zeros(self._count), np.zeros(len(self._paid_to_loads))
 
     def _shortfalls(self, adequacy: Adequacy) -> Iterator[tuple[int, object, float, Floats]]:

@@ -1,4 +1,4 @@
-"""What a split network does: the units that trip, the bids that cannot clear, and the prices of dead buses."""
+"""What a split network does: the units that trip, the resources that cannot clear, and the nearest live bus."""
 
 import heapq
 from collections import defaultdict
@@ -7,7 +7,6 @@ from collections.abc import Callable
 import numpy as np
 
 from simulator.arrays import Bools, Floats, Ints
-from simulator.audit.bids import Bids
 from simulator.audit.grid import Grid
 from simulator.audit.system import System
 
@@ -34,13 +33,13 @@ def _main_islands(grid: Grid, island: Ints) -> set[int]:
 
 
 def cut_off(
-    system: System, closed: Bools, range_mw: tuple[Floats, Floats], load_mw: Floats, bids: Bids
+    system: System, closed: Bools, range_mw: tuple[Floats, Floats], load_mw: Floats, added_mw: Floats
 ) -> tuple[Bools, Bools]:
-    """[interval, unit] that trip, and [interval, bid] that cannot clear, with those branches closed in each."""
+    """The units [interval, unit] that trip, and the financial resources [interval, added] that cannot clear."""
     grid, (pmin_mw, pmax_mw) = system.grid, range_mw
-    tripped, barred = np.zeros(pmax_mw.shape, dtype=bool), np.zeros(bids.most_mw.shape, dtype=bool)
-    can_pump = ~np.isin(grid.units, system.inputs.names("storage"))
-    is_virtual, unit_bus, main = bids.kinds == "virtual", grid.point_bus[grid.unit_points], dict[bytes, set[int]]()
+    tripped, barred = np.zeros(pmax_mw.shape, dtype=bool), np.zeros(added_mw.shape, dtype=bool)
+    can_pump = ~system.is_excepted("not_a_load")
+    added, unit_bus, main = system.added, grid.point_bus[grid.unit_points], dict[bytes, set[int]]()
     for at in range(len(closed)):
         if not (island := grid.power_flow(closed[at]).piece).any():
             continue
@@ -48,14 +47,14 @@ def cut_off(
             main[closed[at].tobytes()] = _main_islands(grid, island)
         links = list(zip(*island[grid.link_ends], *grid.link_range_mw, strict=True))
         carries = [(a, b) for a, b, _, most in links if most > 0] + [(b, a) for a, b, least, _ in links if least < 0]
-        buyers, sellers = (bids.nodes[~is_virtual & (bids.signs * bids.most_mw[at] * way > 0)] for way in (-1, 1))
+        buyers, sellers = (added.nodes[added.is_physical & (added.signs * added_mw[at] * way > 0)] for way in (-1, 1))
         users = np.concatenate([grid.load_bus[load_mw[at] > 0], unit_bus[(pmin_mw[at] < 0) & can_pump], buyers])
         outlets = _spread(set(island[users]) | main[closed[at].tobytes()], [(b, a) for a, b in carries])
         tripped[at] = ~np.isin(island[unit_bus], outlets)
         makers = np.concatenate([grid.load_bus[load_mw[at] < 0], unit_bus[(pmax_mw[at] > 0) & ~tripped[at]], sellers])
         is_dead = ~np.isin(island, _spread(set(island[makers]), carries))
         tripped[at] |= is_dead[unit_bus] & (pmax_mw[at] < 0)
-        barred[at] = is_virtual & (abs(grid.node_points[bids.nodes]) @ is_dead[grid.point_bus] > 0)
+        barred[at] = ~added.is_physical & (abs(grid.node_points[added.nodes]) @ is_dead[grid.point_bus] > 0)
     return tripped, barred
 
 

@@ -8,21 +8,20 @@ import pandas as pd
 from simulator.arrays import Floats, Ints, Names
 from simulator.audit import first_rules
 from simulator.audit.adequacy import Adequacy
-from simulator.audit.areas import area_offsets
 from simulator.audit.funding import Funding
 from simulator.audit.market import Market
 from simulator.audit.market_checks import Checked
-from simulator.audit.reach import placed
+from simulator.audit.products.areas import area_offsets
+from simulator.audit.redispatch_range import placed
 from simulator.audit.uplift import Uplift
 from simulator.results.rules import FIRST_RULES
-from simulator.study.settings import MARKET_OF
 
 KEYS = ["time", "party", "item", "charge", "detail", "account"]
 _NIL = 1e-9
 
 
 class Ledger:
-    """*Resources* are the units, the loads, then the bids. `revenue` is [interval of the last market, resource]."""
+    """*Resources* are the units, the loads, then what products add. `revenue` is [last market's interval, resource]."""
 
     def __init__(self, stages: list[Checked], adequacy: Adequacy, funding: Funding) -> None:
         day = str(stages[0].market.day)
@@ -30,12 +29,13 @@ class Ledger:
         self._uplift = Uplift(stages) if self.is_corrected else None
         stages = [one for one in stages if one.market.name != "residual"]
         self._day_ahead, self.last = stages[0].market, stages[-1].market
-        self._priced = [stages[0], *[one for one in stages if one.market.is_real_time][:1]]
-        grid, inputs, bids = self.last.system.grid, self.last.system.inputs, self.last.bids
-        self._hours, self._names = self._day_ahead.times, np.concatenate([grid.units, grid.loads, bids.names])
-        self.nodes = np.concatenate([grid.unit_points, grid.load_bus, bids.nodes])
-        self.owners = np.concatenate([inputs["generators"]["owner"], inputs["loads"]["owner"], bids.owners])
-        self._is_load = np.isin(self.last.resources["kind"][0], ["load", "demand"])
+        # The clearings whose prices and awards settle: the day-ahead market, and then any real-time one.
+        self.priced = [stages[0], *[one for one in stages if one.market.is_real_time][:1]]
+        grid, inputs, added = self.last.system.grid, self.last.system.inputs, self.last.system.added
+        self._hours, self._names = self._day_ahead.times, np.concatenate([grid.units, grid.loads, added.names])
+        self.nodes = np.concatenate([grid.unit_points, grid.load_bus, added.nodes])
+        self.owners = np.concatenate([inputs["generators"]["owner"], inputs["loads"]["owner"], added.owners])
+        self._is_load = np.concatenate([np.repeat([False, True], [len(grid.units), len(grid.loads)]), added.is_metered])
         metered_mw = -self.last.resources["mw"][:, self._is_load]
         self.metered_mwh = metered_mw.reshape(len(self._hours), -1, self._is_load.sum()).mean(axis=1)
         self.cost, self.uplift = offered_cost(stages[-1]), np.zeros(len(self._names))
@@ -45,12 +45,17 @@ class Ledger:
         self._parts: list[dict[str, Any]] = []
         self._post_energy()
         self._post_reserves()
-        self._post_uplift(self._post_corrective())
+        corrective = self._post_corrective()
+        # [day-ahead and real time, interval, unit]: products' profit that counts against bid cost recovery
+        self.other_profit = np.zeros((2, *self.last.output_mw.shape))
+        for product in self.last.system.products:
+            product.pay(self)
+        self._post_uplift(corrective)
         self._post_loss_surplus()
         self._post_rights(adequacy, funding)
-        self._close("crr_balancing")
-        self._close("capacity")
-        self._close("real_time_offset", area_offsets(self.last, self.nodes) if self.is_corrected else None)
+        self.close("crr_balancing")
+        self.close("capacity")
+        self.close("real_time_offset", area_offsets(self.last, self.nodes) if self.is_corrected else None)
         self.lines = pd.concat(map(pd.DataFrame, self._parts), ignore_index=True)
         self.load_payments = -self.revenue[:, self._is_load].sum() - sum(
             part["amount"].sum() for part in self._parts if part["charge"].endswith("_allocation")
@@ -66,41 +71,40 @@ class Ledger:
         spread = {name: np.broadcast_to(values, amount.shape)[at] for name, values in columns.items()}
         self._parts.append(spread | {"charge": charge, "account": account})
 
-    def _pay(self, market: Market, charge: str, account: str, resources: Ints, amount: Floats, **more: Any) -> None:
+    def pay(self, market: Market, charge: str, account: str, resources: Ints, amount: Floats, **more: Any) -> None:
+        """Expect `<market>_<charge>` of `amount` [interval, some resources]. `more` is `mwh`, `price` or `detail`."""
         names = (self._names[resources], self.owners[resources])
-        self._post(f"{MARKET_OF[market.name]}_{charge}", account, market.times, *names, amount, **more)
+        self._post(f"{market.stage.market}_{charge}", account, market.times, *names, amount, **more)
         repeats = len(self.revenue) // len(amount)
         self.revenue += np.repeat(placed(resources, amount, len(self._names)), repeats, axis=0) / repeats
 
-    def _settled_mwh(self, mw: list[Floats]) -> list[Floats]:
+    def settled_mwh(self, mw: list[Floats]) -> list[Floats]:
         """The day-ahead quantities, then real time's deviations from them."""
         steps = len(self.last.times) // len(self._hours)
         return [mw[0], *((real - np.repeat(mw[0], steps, axis=0)) * self.last.hours_each for real in mw[1:])]
 
     def _post_energy(self) -> None:
-        markets, everyone = [checked.market for checked in self._priced], np.arange(len(self._names))
+        markets, everyone = [checked.market for checked in self.priced], np.arange(len(self._names))
         injected = [market.resources["mw"] for market in (self._day_ahead, self.last)[: len(markets)]]
-        for market, mwh in zip(markets, self._settled_mwh(injected), strict=True):
+        for market, mwh in zip(markets, self.settled_mwh(injected), strict=True):
             replacement = market.prices["replacement"][:, self.nodes]
             price = market.lmp[:, self.nodes] - replacement
             account = "real_time_offset" if market.is_real_time else "crr_balancing"
-            self._pay(market, "energy", account, everyone, mwh * price, mwh=mwh, price=price)
-            self._pay(
-                market, "energy", "capacity", everyone, mwh * replacement, price=replacement, detail="replacement"
-            )
+            self.pay(market, "energy", account, everyone, mwh * price, mwh=mwh, price=price)
+            self.pay(market, "energy", "capacity", everyone, mwh * replacement, price=replacement, detail="replacement")
 
     def _post_reserves(self) -> None:
-        first = self._priced[0].reserves
+        first = self.priced[0].reserves
         unit, product = np.nonzero(first.is_offered)
-        awarded = [checked.reserves.mw[:, unit, product] for checked in self._priced]
-        for checked, mwh in zip(self._priced, self._settled_mwh(awarded), strict=True):
+        awarded = [checked.reserves.mw[:, unit, product] for checked in self.priced]
+        for checked, mwh in zip(self.priced, self.settled_mwh(awarded), strict=True):
             price = checked.reserves.cells["price"][:, unit, product]
             more = {"mwh": mwh, "price": price, "detail": first.products[product]}
-            self._pay(checked.market, "reserve", "capacity", unit, mwh * price, **more)
+            self.pay(checked.market, "reserve", "capacity", unit, mwh * price, **more)
 
     def _post_corrective(self) -> list[Floats]:
         """Returns what each market paid, [interval of the last market, unit]."""
-        markets, grid = [checked.market for checked in self._priced], self.last.system.grid
+        markets, grid = [checked.market for checked in self.priced], self.last.system.grid
         payments: list[Floats] = [np.zeros(self.last.output_mw.shape) for _ in markets]
         sheets = [market.sheets["corrective"] for market in markets]
         for name in sorted({name for sheet in sheets for name in sheet["contingency"]}):
@@ -113,9 +117,9 @@ class Ledger:
                 ]
                 moves.append(np.hstack([cells["mw"] for cells in kinds]))
                 prices.append(np.hstack([cells["price"] for cells in kinds]))
-            for market, mwh, price, paid in zip(markets, self._settled_mwh(moves), prices, payments, strict=True):
+            for market, mwh, price, paid in zip(markets, self.settled_mwh(moves), prices, payments, strict=True):
                 more = {"mwh": mwh, "price": price, "detail": name}
-                self._pay(market, "corrective", "capacity", np.arange(mwh.shape[1]), mwh * price, **more)
+                self.pay(market, "corrective", "capacity", np.arange(mwh.shape[1]), mwh * price, **more)
                 repeats = len(paid) // len(mwh)
                 paid += np.repeat(mwh * price, repeats, axis=0)[:, : len(grid.units)] / repeats
         return payments
@@ -127,7 +131,7 @@ class Ledger:
             self._make_whole(reason, reason, owed.reindex(units, fill_value=0.0).to_numpy(dtype=float))
         paid = self.uplift[: len(units)].copy()
         if self._uplift:
-            losses = self._uplift.losses(corrective)
+            losses = self._uplift.losses(corrective, self.other_profit)
             amount = sum(losses.values()) - paid
             table = pd.DataFrame({"resource": units, **losses, "instruction_payments": paid, "amount": amount})
             self.recovery = table[amount > _NIL]
@@ -184,7 +188,8 @@ class Ledger:
         names = (self._names[self._is_load], self.owners[self._is_load])
         self._post(f"{name or account}_allocation", account, self._hours[: len(amount)], *names, amount)
 
-    def _close(self, account: str, by_area: Floats | None = None) -> None:
+    def close(self, account: str, by_area: Floats | None = None) -> None:
+        """Expect load to bear, hour by hour, what the account has paid out so far."""
         paid, mwh = np.zeros(len(self._hours)), self.metered_mwh.clip(0)
         for part in (part for part in self._parts if part["account"] == account):
             np.add.at(paid, np.searchsorted(self._hours, part["time"], side="right") - 1, part["amount"])
@@ -196,7 +201,9 @@ class Ledger:
 
 
 def offered_cost(checked: Checked) -> Floats:
-    """[interval, resource], with reserves."""
+    """[interval, resource], with every product's awards."""
     cost = checked.market.resources["cost"]
     cost[:, : checked.reserves.mw.shape[1]] += checked.reserves.cells["cost"].sum(axis=2)
+    for product in checked.market.system.products:
+        cost[:, : checked.reserves.mw.shape[1]] += product.offered_cost(checked.market)
     return cost

@@ -9,15 +9,14 @@ import numpy as np
 import pandas as pd
 
 from simulator.arrays import Bools, Floats, Ints
-from simulator.audit.bids import Bids
 from simulator.audit.contingencies import BASE, Event, Form
 from simulator.audit.islands import cut_off
 from simulator.audit.sheet import Cells, Sheet
 from simulator.audit.system import Steps, System
 from simulator.audit.times import day_times
+from simulator.results.market_tables import RESOURCE_KINDS
 from simulator.results.rules import FIRST_RULES
 from simulator.results.schema import TABLES
-from simulator.study.settings import MARKET_OF
 
 
 class Market:
@@ -27,13 +26,15 @@ class Market:
         self.is_corrected = system.folder.rules(name, str(day)) > FIRST_RULES
         is_secured = "pricing" in earlier or (name == "residual" and self.is_corrected)
         self.system = system = system.secured if is_secured else system
-        self.name, self.day, self.earlier, self.is_real_time = name, day, earlier, MARKET_OF[name] == "real_time"
-        self.minutes = system.study.real_time.step_minutes if self.is_real_time else 60
+        self.name, self.day, self.earlier = name, day, earlier
+        self.stage = system.study.clearing(name)
+        self.is_real_time = self.stage.market == "real_time"
+        self.minutes = self.stage.minutes
         self.times, self.hours_each = day_times(system.study, day, self.minutes), self.minutes / 60
         self.sheets = {
             table.partition("/")[2]: system.folder.sheet(table, str(day))
             for table in TABLES
-            if table.startswith(f"{name}/")
+            if table.startswith(f"{name}/") and system.folder.stores(table, str(day))
         }
         self._read_conditions(drawn)
         if name == "residual":
@@ -49,37 +50,39 @@ class Market:
         self.outages = outages
         branches_left = system.left(outages, "branch", *when)
         self.closed, self.rating = branches_left > 0, system.rating(branches_left)
-        self.given_offers = system.offers(MARKET_OF[self.name], self.times)
+        self.given_offers = system.offers(self.stage.market, self.times)
         if pricing := self.earlier.get("pricing"):
             self.given_offers = pricing.offers
         self.offers: Steps = self._mitigated()
         self.load_mw = self.series("load_mw")
-        self.available, self.own_range_mw, self.bids = self.left_by(outages, self.times)
+        self.available, self.own_range_mw, (self.added_mw, self.takes_part) = self.left_by(outages, self.times)
         is_forced = outages["known"].isin(["real_time", "drawn"])
         self.forced_out = system.left(outages[is_forced], "generator", *when) < 1
         if self.is_corrected and (outages["branch"][is_forced] != "").any():
             self.forced_out |= self.available < self.left_by(outages[~is_forced], self.times)[0]
-        self.self_mw, self.floor_mw, self.cap_mw = system.instructions(MARKET_OF[self.name], *when)
+        self.self_mw, self.floor_mw, self.cap_mw = system.instructions(self.stage.market, *when)
         self.pmax_mw = np.clip(self.cap_mw, *self.own_range_mw)
         self.pmin_mw = np.clip(np.maximum(self.self_mw, self.floor_mw), self.own_range_mw[0], self.pmax_mw)
         self.in_force = system.contingencies.in_force(*when)
 
-    def left_by(self, outages: pd.DataFrame, times: Ints) -> tuple[Floats, tuple[Floats, Floats], Bids]:
-        """The share of each unit, its range and the bids that are left, also in the times after the day."""
-        system, market = self.system, MARKET_OF[self.name]
+    def left_by(self, outages: pd.DataFrame, times: Ints) -> tuple[Floats, tuple[Floats, Floats], tuple[Floats, Bools]]:
+        """What is left, also in times after the day: each unit's share and range, and the added resources' limits."""
+        system, market = self.system, self.stage.market
         series = partial(system.inputs.series, market, times=times, minutes=self.minutes)
         offers = self.offers if times is self.times else system.offers(market, times)
-        available, bids = system.left(outages, "generator", times, self.minutes), Bids(system, series, times, self.name)
+        available = system.left(outages, "generator", times, self.minutes)
+        limits = [product.added_limits(self, series, times) for product in system.products]
+        added_mw = np.hstack([np.zeros((len(times), 0)), *(mw for mw, _ in limits)])
+        takes_part = np.concatenate([np.zeros(0, dtype=bool), *(marks for _, marks in limits)])
         pmin_mw, pmax_mw = series("pmin_mw"), np.minimum(series("pmax_mw") * available, offers.to_mw[..., -1])
         pmax_mw = np.where(available > 0, pmax_mw, 0)
         pmin_mw = np.minimum(pmin_mw * np.where(pmin_mw < 0, available, 1.0), pmax_mw)
         if not self.is_corrected:
-            return available, (pmin_mw, pmax_mw), bids
+            return available, (pmin_mw, pmax_mw), (added_mw, takes_part)
         available = available * ~(system.committable & (series("pmax_mw") == 0) & (series("pmin_mw") >= 0))
         closed = system.left(outages, "branch", times, self.minutes) > 0
-        tripped, barred = cut_off(system, closed, (pmin_mw, pmax_mw), series("load_mw"), bids)
-        bids.most_mw *= ~barred
-        return available * ~tripped, (pmin_mw * ~tripped, pmax_mw * ~tripped), bids
+        tripped, barred = cut_off(system, closed, (pmin_mw, pmax_mw), series("load_mw"), added_mw)
+        return available * ~tripped, (pmin_mw * ~tripped, pmax_mw * ~tripped), (added_mw * ~barred, takes_part)
 
     def _mitigated(self) -> Steps:
         sheet, price = self.sheets["mitigated_offers"], self.given_offers.price.copy()
@@ -89,29 +92,27 @@ class Market:
         return replace(self.given_offers, price=price)
 
     def _face_the_forecast(self) -> None:
-        """Residual commitment meets the forecast with no virtual bids, and takes the other bids as cleared."""
-        system, bids = self.system, self.bids
+        """Residual commitment meets the forecast, with what products keep of their day-ahead awards."""
+        system = self.system
         assert system.study.residual is not None
         is_forecast = np.isin(system.grid.loads, system.inputs.series_names("day_ahead", "forecast_mw"))
         self.load_mw = (
             np.where(is_forecast, self.series("forecast_mw"), self.load_mw) * system.study.residual.load_factor
         )
-        bids.most_mw = np.abs(self.earlier["day_ahead"].bid_cells["mw"]) * bids.takes_part
-        bids.price = np.where(bids.signs > 0, np.zeros(bids.most_mw.shape), np.nan)
+        self.added_mw = np.hstack([self.added_mw[:, :0], *(product.awards_kept(self) for product in system.products)])
 
     def series(self, quantity: str) -> Floats:
-        return self.system.inputs.series(MARKET_OF[self.name], quantity, self.times, self.minutes)
+        return self.system.inputs.series(self.stage.market, quantity, self.times, self.minutes)
 
     def _read_results(self) -> None:
         grid, inputs = self.system.grid, self.system.inputs
         sheet = self.sheets["dispatch"]
-        kind = sheet.positions("kind", ["generator", "load", "virtual", "demand", "import", "export"]).clip(max=2)
-        self.units, self.loads, self.bid_cells = (
+        kind = sheet.positions("kind", list(RESOURCE_KINDS)).clip(max=2)
+        self.units, self.loads, self.added_cells = (
             sheet.where(kind == at).cells(self.times, "resource", names)
-            for at, names in enumerate((grid.units, grid.loads, self.bids.names))
+            for at, names in enumerate((grid.units, grid.loads, self.system.added.names))
         )
-        self.resources = Cells(sheet, np.hstack([self.units.numbers, self.loads.numbers, self.bid_cells.numbers]))
-        self.storage = self.sheets["storage"].cells(self.times, "resource", grid.units[self.system.reservoirs])
+        self.resources = Cells(sheet, np.hstack([self.units.numbers, self.loads.numbers, self.added_cells.numbers]))
         self.areas = self.sheets["areas"].cells(self.times, "area", grid.areas)
         branches, interfaces = np.split(grid.elements, [len(grid.x)])
         *self.flows, self.links = self._by_kind(
@@ -123,7 +124,7 @@ class Market:
         self.lmp: Floats = self.prices["lmp"]
         self.point_mw: Floats = self.loads["mw"] @ grid.load_points + self.links["flow_mw"] @ grid.link_points
         self.point_mw[:, grid.unit_points] += self.units["mw"]
-        self.point_mw += self.bid_cells["mw"] @ grid.node_points[self.bids.nodes]
+        self.point_mw += self.added_cells["mw"] @ grid.node_points[self.system.added.nodes]
         self.losses = self.sheets["losses"].cells(self.times, "island", grid.buses, complete=False)
         for island, intervals in self.islands() if self.system.study.losses == "marginal" else ():
             self.point_mw[intervals] -= np.outer(

@@ -6,19 +6,16 @@ import numpy as np
 import pandas as pd
 
 from simulator.arrays import Bools
-from simulator.audit.areas import check_exports
 from simulator.audit.dead_buses import DeadBuses
 from simulator.audit.market import Market
 from simulator.audit.mitigation import check_mitigation
-from simulator.audit.operators import check_online_minimums
 from simulator.audit.prices import check_dispatch, check_prices
-from simulator.audit.reserves import Reserves
-from simulator.audit.responses import Responses
+from simulator.audit.products.corrective import CorrectiveActions
+from simulator.audit.products.reserves import Reserves
 from simulator.audit.security import Binding, Security
-from simulator.audit.storage import Storage
 from simulator.audit.ties import check_ties
 from simulator.audit.units import State, Units, check_loads
-from simulator.case.schema import MARKETS
+from simulator.products import product_tables
 
 
 @dataclass(frozen=True)
@@ -35,17 +32,14 @@ def check_market(market: Market, state: State, plan: Bools, day_ahead: Checked |
     units = Units(market, state, plan)
     units.check()
     check_loads(market)
-    check_exports(market)
-    check_online_minimums(market)
+    _check_inactive_products(market)
     check_mitigation(market)
-    storage = Storage(market)
-    reserves = Reserves(market, units, storage, day_ahead.reserves if day_ahead and market.is_real_time else None)
-    storage.check(state.stored_mwh, reserves.is_backed_in_full)
+    reserves = Reserves(market, units, day_ahead.reserves if day_ahead and market.is_real_time else None)
     reserves.check_awards()
     reserves.check_requirements()
     security = Security(market)
     security.check_immediate()
-    responses = Responses(market, security, reserves)
+    responses = CorrectiveActions(market, security, reserves)
     responses.check()
     security.check_constraints()
     if market.is_corrected:
@@ -54,20 +48,30 @@ def check_market(market: Market, state: State, plan: Bools, day_ahead: Checked |
     security.check_unsecurable(dead.reported())
     reserves.check_prices((responses.deployment_value[0], responses.deployment_value[1]))
     check_prices(market, security.bindings, reserves, responses, dead)
-    check_dispatch(units, reserves, responses, storage, dead.points)
+    check_dispatch(units, reserves, responses, dead.points)
     if pricing := market.earlier.get("pricing"):
         published = market.prices_in("prices")
         for part in ("lmp", "energy", "congestion", "loss", "replacement"):
             published.equal("prices", part, pricing.prices[part])
     elif market.name == "real_time":
         market.sheets["dispatch_prices"].each().never("prices", True, "nothing is out of market")
-    return Checked(market, reserves, security.bindings, units.last, units, dead.points)
+    checked = Checked(market, reserves, security.bindings, units.last, units, dead.points)
+    for product in market.system.products:
+        product.check(checked)
+    return checked
+
+
+def _check_inactive_products(market: Market) -> None:
+    for name, tables in product_tables().items():
+        for table in tables.stage_results if name not in market.system.active else ():
+            if table.name in market.sheets:
+                market.sheets[table.name].each().never("files", True, f"the study has no {name.replace('_', ' ')}")
 
 
 def check_seam(checked: list[Checked], used: dict[str, State], handed_on: dict[str, State], day: str) -> None:
     """The unbroken day is not stored, so its cost and prices are taken as given."""
     rows = []
-    for market in (one.market for one in checked if one.market.name in MARKETS):
+    for market in (one.market for one in checked if one.market.stage.is_settled):
         one, other = used[market.name], handed_on[market.name]
         sizes = ((one.online != other.online).sum(), np.abs(one.mw - other.mw).sum(), market.units["cost"].sum())
         rows.append((market.name, *sizes))

@@ -9,9 +9,8 @@ import pandas as pd
 from simulator.arrays import Bools, Floats
 from simulator.audit.contingencies import Form
 from simulator.audit.market import Market
-from simulator.audit.operators import online_weights
+from simulator.audit.products.online_minimums import online_weights
 from simulator.audit.sheet import Cells
-from simulator.study.settings import MARKET_OF
 
 _CHECK, _LEAST = "mitigation", 1e-3
 _KEYS = ["time", "kind", "element", "contingency", "direction"]
@@ -25,7 +24,7 @@ def check_mitigation(market: Market) -> None:
             market.sheets[table].each().never(_CHECK, True, "this stage mitigates nothing")
         return
     offers, (first, relaxed) = market.given_offers, (_checked_pass(market, is_relaxed) for is_relaxed in (False, True))
-    cost = system.cost_offers(MARKET_OF[market.name], market.times).prices_up_to(offers.to_mw)
+    cost = system.cost_offers(market.stage.market, market.times).prices_up_to(offers.to_mw)
     lifted = [(one["lmp"] - one["competitive_lmp"] > _LEAST) for one in (first, relaxed)]
     competitive = np.minimum(
         *(np.where(some, one["competitive_lmp"], np.inf) for some, one in zip(lifted, (first, relaxed), strict=True))

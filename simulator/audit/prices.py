@@ -5,20 +5,19 @@ import numpy as np
 from simulator.arrays import Bools, Floats
 from simulator.audit.dead_buses import DeadBuses
 from simulator.audit.findings import MW, PRICE
-from simulator.audit.losses import checked_loss_prices
 from simulator.audit.market import Market
-from simulator.audit.reserves import Reserves
-from simulator.audit.responses import Responses
+from simulator.audit.products.corrective import CorrectiveActions
+from simulator.audit.products.losses import checked_loss_prices
+from simulator.audit.products.reserves import Reserves
 from simulator.audit.security import Binding
 from simulator.audit.sheet import Cells
-from simulator.audit.storage import Storage
 from simulator.audit.units import Units
 
 _CHECK = "dispatch against price"
 
 
 def check_prices(
-    market: Market, bindings: list[Binding], reserves: Reserves, responses: Responses, dead: DeadBuses
+    market: Market, bindings: list[Binding], reserves: Reserves, responses: CorrectiveActions, dead: DeadBuses
 ) -> None:
     grid, cells, count = market.system.grid, market.prices, market.point_mw.shape[1]
     weights = np.where(market.load_mw.max(axis=1, keepdims=True, initial=0) > 0, market.load_mw.clip(0), 1.0)
@@ -41,7 +40,7 @@ def check_prices(
     cells.equal("prices", "congestion", (lmp - loss - replacement) @ grid.node_points.T - energy[:, None])
 
 
-def _checked_replacement(market: Market, reserves: Reserves, responses: Responses) -> Floats:
+def _checked_replacement(market: Market, reserves: Reserves, responses: CorrectiveActions) -> Floats:
     """[interval, point]. Units that tie for the largest loss may split its charge in any way."""
     grid, is_known = market.system.grid, responses.is_replacement_known
     stored = market.prices["replacement"][:, : len(grid.point_bus)]
@@ -57,11 +56,11 @@ def _checked_replacement(market: Market, reserves: Reserves, responses: Response
     return replacement
 
 
-def check_dispatch(units: Units, reserves: Reserves, responses: Responses, storage: Storage, dead: Bools) -> None:
+def check_dispatch(units: Units, reserves: Reserves, responses: CorrectiveActions, dead: Bools) -> None:
     market, grid = units.market, units.market.system.grid
     lmp, mw, count = market.lmp[:, grid.unit_points], market.output_mw, len(grid.units)
     forgone = np.array(reserves.opportunity_cost()) + responses.opportunity_cost[:, :, :count]
-    forgone += storage.opportunity_cost()
+    forgone += sum(product.opportunity_cost(market) for product in market.system.products)
     is_free = ~market.online | dead[:, grid.unit_points] | (market.units["surplus_mw"] > MW)
     can_fall, can_rise = ~is_free & (mw > units.low_mw + MW), ~is_free & (mw < units.least_ceiling_mw - MW)
     # What the last MW earned and what the next would, beyond their cost. Ramps alone can explain the wrong sign.
@@ -73,8 +72,6 @@ def check_dispatch(units: Units, reserves: Reserves, responses: Responses, stora
     _check_loads(market, responses.opportunity_cost[:, :, count:], responses, ~dead[:, grid.load_bus])
     left_mw = market.units["mw"] - np.minimum(units.low_mw, 0)
     _check_surplus(market, market.units, lmp, left_mw, ~dead[:, grid.unit_points])
-    is_priced = dead @ abs(grid.node_points[market.bids.nodes]).T == 0
-    market.bids.check(market.bid_cells, market.lmp, market.hours_each, is_priced)
     _check_links(market, dead @ abs(grid.link_points).T == 0)
 
 
@@ -134,7 +131,7 @@ def _unexplained_day_ahead(units: Units, next_: Floats, last: Floats) -> tuple[F
     return gain, loss
 
 
-def _check_loads(market: Market, forgone: Floats, responses: Responses, is_priced: Bools) -> None:
+def _check_loads(market: Market, forgone: Floats, responses: CorrectiveActions, is_priced: Bools) -> None:
     steps, cells = market.system.shed_steps(), market.loads
     lmp, shed_mw = market.lmp[:, market.system.grid.load_bus], cells["shed_mw"]
     extra = np.zeros((2, *lmp.shape))

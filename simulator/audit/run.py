@@ -103,10 +103,12 @@ def _audit_run(folder: Folder, resolve: Sequence[str]) -> Study:
     study, manifest, months = system.study, folder.manifest(), days_by_month(system.study)
     folder.expect(manifest.get("status") == "finished", MANIFEST, "the run is not finished")
     folder.expect(manifest.get("kind") == "run", MANIFEST, "is neither of a run nor of a comparison")
-    periods = {stage: [str(day) for days in months.values() for day in days] for stage in study.minutes_by_stage}
-    periods |= {"settlement": periods["day_ahead"], "crr": list(months)}
-    periods |= {"history": list(months)} if study.crr.history_users else {}
-    periods |= {"seams": [str(day) for day in study.seams]}
+    by_period = {
+        "month": list(months),
+        "day": [str(day) for days in months.values() for day in days],
+        "seam": [str(day) for day in study.seams],
+    }
+    periods = {stage.name: by_period[stage.period] for stage in study.stages}
     _check_files(system, periods)
     with _stopping_at_damage(folder, MANIFEST):
         check_listing(folder, manifest, periods)
@@ -143,7 +145,7 @@ class _Markets:
 
     def __init__(self, system: System) -> None:
         self._system, self._drawn = system, None
-        self._states = dict.fromkeys(system.study.minutes_by_stage, initial_state(system))
+        self._states = {stage.name: initial_state(system) for stage in system.study.clearings}
 
     def check(self, day: date) -> list[Checked]:
         system, handed_on = self._system, self._states
@@ -151,7 +153,7 @@ class _Markets:
         yesterday: pd.DataFrame | None = self._drawn
         self._drawn = drawn = checked_outages(system, str(day), day_times(system.study, day, 60), yesterday)
         checked: list[Checked] = []
-        for stage in system.study.minutes_by_stage:
+        for stage in (stage.name for stage in system.study.clearings):
             market = Market(system, stage, day, drawn, {one.market.name: one.market for one in checked})
             if stage == "day_ahead":
                 plan = checked_plan(market, states[stage])
@@ -170,7 +172,7 @@ class _Markets:
         past = _open(self._system.folder.inside(f"_warmup/{seam}"))
         days, markets = past.study.trading_days, _Markets(past)
         past.folder.expect(days[-1] + timedelta(days=1) == seam, MANIFEST, f"does not end just before {seam}", "seams")
-        _check_files(past, {market: list(map(str, days)) for market in past.study.minutes_by_stage})
+        _check_files(past, {stage.name: list(map(str, days)) for stage in past.study.clearings})
         for day in days:
             markets.check(day)
         return markets._states

@@ -11,8 +11,8 @@ from simulator.audit.contingencies import BASE, Event
 from simulator.audit.findings import MW, Unusable
 from simulator.audit.grid import placing
 from simulator.audit.market import Market
+from simulator.audit.screen import Screen
 from simulator.audit.sheet import Cells
-from simulator.audit.sieve import Sieve
 from simulator.audit.times import shown
 
 _NO_EFFECT = 1e-8
@@ -106,10 +106,10 @@ class Security:
         for at, element in np.argwhere(is_noted).tolist():
             self.full.setdefault(int(intervals[at]), []).append(Full(element, event, flows_mw[at, element]))
 
-    def _sieve(self, intervals: Ints) -> Sieve:
+    def _sieve(self, intervals: Ints) -> Screen:
         market = self.market
         allowed_mw = self._grid.emergency_mw * market.rating[intervals] + self.relaxed_mw[0, intervals] + _NOTICED_MW
-        return Sieve(market.event(intervals[0]), market.point_mw[intervals], market.pickup_mw[intervals], allowed_mw)
+        return Screen(market.event(intervals[0]), market.point_mw[intervals], market.pickup_mw[intervals], allowed_mw)
 
     def _check_balance(self, base: Event, intervals: Ints) -> None:
         market, islands = self.market, np.unique(base.island)
@@ -122,10 +122,10 @@ class Security:
         market.sheets["dispatch"].report("balance", net_mw, MW, "MW", place)
 
     def can_affect(self, event: Event, factors: Floats, movers: Ints) -> bool:
-        """Whether a balanced change at the units, the links, the bids or the other `movers` changes a flow."""
-        bids = self.market.bids.nodes[self.market.bids.takes_part]
+        """Whether a balanced change at the units, links, added resources or other `movers` changes a flow."""
+        added = self.market.system.added.nodes[self.market.takes_part]
         points = np.concatenate([self._grid.unit_points[self.market.system.inputs.has_output], movers])
-        controls = sparse.vstack([placing(points, len(factors)), self._grid.link_points, self._grid.node_points[bids]])
+        controls = sparse.vstack([placing(points, len(factors)), self._grid.link_points, self._grid.node_points[added]])
         # No change has an effect if one level for each island accounts for the factor of every control.
         by_island = (
             controls @ placing(np.unique(event.island, return_inverse=True)[1], len(np.unique(event.island)))

@@ -5,15 +5,16 @@ import pandas as pd
 
 from simulator.arrays import Floats
 from simulator.audit.adequacy import Adequacy
-from simulator.audit.areas import area_totals
 from simulator.audit.findings import DOLLARS, RELATIVE
 from simulator.audit.funding import Funding
 from simulator.audit.ledger import KEYS, Ledger, offered_cost
 from simulator.audit.market import Market
 from simulator.audit.market_checks import Checked
+from simulator.audit.products.areas import area_totals
 from simulator.audit.rights import Rights
 from simulator.audit.sheet import Sheet
 from simulator.audit.times import shown
+from simulator.products import product_tables
 from simulator.results.schema import CAUSES
 
 
@@ -35,9 +36,14 @@ def check_settlement(markets: list[Checked], rights: Rights, funding: Funding) -
         recovery.matches("uplift", ledger.recovery, ["resource"], ["amount"])
     by_area = area_totals(ledger.last, ledger.nodes, ledger.cost.sum(axis=0), ledger.uplift, ledger.is_corrected)
     stored["areas"].matches("area totals", by_area, ["area"])
+    of_products: dict[str, Floats] = {
+        total.name: np.zeros(len(ledger.nodes)) for one in product_tables().values() for total in one.totals
+    }
+    for product in rights.system.products:
+        of_products |= product.totals(ledger)
     by_resource = {
         "congestion_charge": -(day_ahead.resources["mw"] * day_ahead.prices["congestion"][:, ledger.nodes]).sum(axis=0),
-        "virtual_profit": ledger.revenue.sum(axis=0) * (day_ahead.resources["kind"][0] == "virtual"),
+        **of_products,
     }
     rent = ledger.rent
     payout = adequacy.mw * adequacy.value
@@ -61,7 +67,7 @@ def check_settlement(markets: list[Checked], rights: Rights, funding: Funding) -
         "exceptional_uplift": paid.get("exceptional_dispatch", 0.0),
         "out_of_market_uplift": paid.get("out_of_market", 0.0),
         "loss_surplus": paid.get("loss_surplus_allocation", 0.0),
-        "virtual_profit": by_resource["virtual_profit"].sum(),
+        **{name: amounts.sum() for name, amounts in of_products.items()},
         "load_payments": ledger.load_payments,
         "load_mwh": ledger.metered_mwh.sum(),
     }

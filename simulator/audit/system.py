@@ -3,7 +3,7 @@
 import copy
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,10 @@ from simulator.arrays import Bools, Floats, Ints
 from simulator.audit.contingencies import Contingencies, Event, Form
 from simulator.audit.grid import Grid
 from simulator.audit.inputs import Inputs
+from simulator.audit.products import product_audits
+from simulator.audit.products.protocol import Added, ProductAudit
 from simulator.audit.times import FOREVER, local, touch
+from simulator.products import product_tables
 
 _POINTS_CACHED = 1_000_000  # over all the events kept
 
@@ -58,9 +61,24 @@ class System:
     def __init__(self, inputs: Inputs) -> None:
         self.inputs, self.study, self.folder, self.grid = inputs, inputs.study, inputs.folder, Grid(inputs)
         self.contingencies = Contingencies(inputs, self.grid, self.study.in_market().security)
-        self.reservoirs = inputs.positions("generators", [*inputs.names("storage"), *inputs.names("energy_limits")])
         self.committable: Bools = inputs["generators"]["committable"].to_numpy(dtype=bool)
         self._event = lru_cache(max(_POINTS_CACHED // max(len(self.grid.point_bus), 200), 4))(self._new_event)
+        self.active = [
+            name for name, tables in product_tables().items() if tables.is_active(self.study, inputs.__getitem__)
+        ]
+        self.products = product_audits(self, self.active)
+        none = Added(*(np.zeros(0, dtype=kind) for kind in (object, object, object, int, float, bool, bool)))
+        self.added = Added(
+            *map(np.concatenate, zip(none, *filter(None, (one.added for one in self.products)), strict=True))
+        )
+
+    def is_added_by(self, product: ProductAudit) -> Bools:
+        """[added resource]"""
+        return np.concatenate([np.full(len(one.added.names), one is product) for one in self.products if one.added])
+
+    def is_excepted(self, rule: Literal["not_made_whole", "not_a_load", "not_a_supply"]) -> Bools:
+        """[unit]: whether some product takes it out of that rule."""
+        return np.isin(np.arange(len(self.grid.units)), [unit for one in self.products for unit in getattr(one, rule)])
 
     @cached_property
     def secured(self) -> "System":

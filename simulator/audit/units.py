@@ -24,21 +24,17 @@ class State:
     online: Bools
     hours: Floats  # online or offline so far
     has_past: Bools  # false until a unit whose first interval was free starts or stops
-    stored_mwh: Floats  # [reservoir], kept up to date only from day to day
+    carried: dict[str, Floats]  # by products. It is kept up to date only from day to day.
 
     def after(self, mw: Floats, online: Bools, hours_each: float) -> "State":
         changed = (online != self.online) & ~np.isnan(self.mw)
-        return State(
-            mw, online, np.where(changed, 0.0, self.hours) + hours_each, self.has_past | changed, self.stored_mwh
-        )
+        return State(mw, online, np.where(changed, 0.0, self.hours) + hours_each, self.has_past | changed, self.carried)
 
 
 def initial_state(system: System) -> State:
     mw = system.inputs.unit("initial_mw")
-    stored_mwh = np.append(system.inputs["storage"]["initial_mwh"], np.zeros(len(system.inputs["energy_limits"])))
-    return State(
-        mw, (mw != 0) | ~system.committable, system.inputs.unit("initial_h", np.inf), ~np.isnan(mw), stored_mwh
-    )
+    carried = {name: values for product in system.products for name, values in product.initial_state().items()}
+    return State(mw, (mw != 0) | ~system.committable, system.inputs.unit("initial_h", np.inf), ~np.isnan(mw), carried)
 
 
 def _walk(state: State, mw: Floats, online: Bools, hours_each: float) -> tuple[State, State]:
@@ -46,7 +42,10 @@ def _walk(state: State, mw: Floats, online: Bools, hours_each: float) -> tuple[S
     states = [state]
     for interval in range(len(mw)):
         states.append(states[-1].after(mw[interval], online[interval], hours_each))
-    return State(*(np.array([getattr(one, name) for one in states])[:-1] for name in vars(state))), states[-1]
+    stacked = {
+        name: np.array([getattr(one, name) for one in states])[:-1] for name in ("mw", "online", "hours", "has_past")
+    }
+    return State(**stacked, carried=state.carried), states[-1]
 
 
 def _until(marks: Bools) -> Ints:
@@ -64,7 +63,9 @@ class Units:
         self.market, self._system, unit = market, market.system, market.system.inputs.unit
         online, committable = market.online, market.system.committable
         self.before, last = _walk(state, market.output_mw, online, market.hours_each)
-        self.last = replace(last, stored_mwh=market.storage["stored_mwh"][-1])
+        carried = {name: values for one in market.system.products for name, values in one.state_after(market).items()}
+        self.first = state
+        self.last = replace(last, carried=carried)
         before, is_known = self.before, ~np.isnan(self.before.mw)
         self.starts = committable & is_known & online & ~before.online
         self.stops = committable & is_known & ~online & before.online
@@ -113,20 +114,11 @@ class Units:
         if not self.market.is_corrected:
             return up_mw, down_mw
         begins_solve = self.market.is_real_time | (np.arange(len(was_mw)) == 0)[:, None]
-        stop_mw = np.where(begins_solve & self._must_stop_at_once(), was_mw, 0.0)
+        stops_at_once = np.zeros(was_mw.shape, dtype=bool)
+        for product in self._system.products:
+            stops_at_once |= product.stops_at_once(self)
+        stop_mw = np.where(begins_solve & stops_at_once, was_mw, 0.0)
         return np.fmax(up_mw, -stop_mw), np.fmax(down_mw, stop_mw)
-
-    def _must_stop_at_once(self) -> Bools:
-        """[interval, unit]: storage that would overflow or run dry while it ramped to 0 MW."""
-        market, table, found = self.market, self._system.inputs["storage"], np.zeros(self.before.mw.shape, dtype=bool)
-        for at, (unit, row) in enumerate(zip(self._system.reservoirs, table.itertuples(), strict=False)):
-            mw, held_mwh = np.nan_to_num(self.before.mw[:, unit]), market.storage["opening_mwh"][:, at]
-            step_mw = np.where(mw < 0, self.rise_mw[unit], self.fall_mw[unit]).clip(1e-9, 1e9)
-            count = np.abs(mw) // step_mw
-            mean_mw = np.abs(mw) - step_mw * (count + 1) / 2
-            room_mwh = np.where(mw < 0, (row.capacity_mwh - held_mwh) / row.efficiency, held_mwh)
-            found[:, unit] = count * mean_mw * market.hours_each > np.maximum(room_mwh - 1e-6, 0)
-        return found
 
     def check(self) -> None:
         market, cells, before, mw = self.market, self.market.units, self.before, self.market.output_mw
@@ -204,7 +196,7 @@ class Units:
             "mw": self.last.mw,
             "online": self.last.online,
             "hours": self.last.hours,
-            "stored_mwh": self.last.stored_mwh,
+            **self.last.carried,
         }
         with folder.reading(name):
             for part, expected in (("state", state), ("figures", figures)):

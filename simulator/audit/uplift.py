@@ -9,7 +9,6 @@ from simulator.arrays import Bools, Floats
 from simulator.audit.market import Market
 from simulator.audit.market_checks import Checked
 from simulator.audit.own_course import OwnCourse, is_fixed
-from simulator.study.settings import MARKET_OF
 
 _NIL = 1e-5
 _LEAST_LIFT = 1e-3
@@ -41,7 +40,7 @@ class Uplift:
         self._own = OwnCourse(self._day_ahead, planned, self._priced, self._last)
         self._system = system = self._last.market.system
         self._lmp = self._priced.market.lmp[:, system.grid.unit_points]
-        self._is_eligible = ~np.isin(system.grid.units, system.inputs.names("storage"))
+        self._is_eligible = ~system.is_excepted("not_made_whole")
         self._moves = self._instructed_moves()
         self._is_mitigated = self._mitigated(planned)
 
@@ -93,10 +92,10 @@ class Uplift:
         steps, repeats = market.offers, len(to_mw) // len(market.times)
         price = np.repeat(steps.price, repeats, axis=0)
         if self._system.study.mitigation:
-            cost = self._system.cost_offers(MARKET_OF[market.name], market.times).prices_up_to(steps.to_mw)
+            cost = self._system.cost_offers(market.stage.market, market.times).prices_up_to(steps.to_mw)
             cost, way = np.repeat(cost, repeats, axis=0), np.where(to_mw > from_mw, 1.0, -1.0)[..., None]
             limited = way * np.minimum(way * price, np.maximum(way * cost, way * lmp[..., None]))
-            price = np.where(self._is_mitigated[MARKET_OF[market.name]][:, None], limited, price)
+            price = np.where(self._is_mitigated[market.stage.market][:, None], limited, price)
         ends = {name: np.repeat(getattr(steps, name), repeats, axis=0) for name in ("from_mw", "to_mw")}
         steps = replace(steps, price=price, **ends)
         return steps.area(to_mw) - steps.area(from_mw)
@@ -132,8 +131,11 @@ class Uplift:
             mw[hour, is_forced] = forced_mw[is_forced]
         return mw
 
-    def losses(self, corrective: list[Floats]) -> dict[str, Floats]:
-        """[unit], by column of `settlement/uplift`. `corrective` is each market's payment, [interval, unit]."""
+    def losses(self, corrective: list[Floats], other_profit: Floats) -> dict[str, Floats]:
+        """[unit], by column of `settlement/uplift`. `corrective` is each market's payment, [interval, unit].
+
+        `other_profit` is that of other products, [day-ahead and real time, interval, unit].
+        """
         own, first, last = self._own, self._day_ahead.market, self._last.market
         each, no_load_cost = own.repeated, self._system.inputs.unit("no_load_cost")
         is_own, lmp, scheduled_mw = (
@@ -162,9 +164,10 @@ class Uplift:
             deviation -= self._lmp * (last.output_mw - own.mw - spilled_mw + unsold_mw * last.online)
             deviation += ((reserves.offer_price - reserves.cells["price"]) * (reserves.mw - own.reserve_mw)).sum(axis=2)
             deviation -= np.where(self._lacks_reach(), corrective[1].clip(0), corrective[1]) / last.hours_each
+            deviation -= other_profit[1] / last.hours_each
         added = no_load_cost * own.is_added - start_cost * own.has_run + own.start_cost / last.hours_each
         by_hour = {
-            "day_ahead_loss": delivered - corrective[0] / last.hours_each,
+            "day_ahead_loss": delivered - (corrective[0] + other_profit[0]) / last.hours_each,
             "undelivered_loss": undelivered.clip(max=0),
             "commitment_cost": added,
             "deviation_loss": deviation,

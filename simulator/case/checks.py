@@ -1,19 +1,30 @@
 """Check that a case's tables agree with one another."""
 
 from collections.abc import Callable, Collection
+from typing import NamedTuple
 
 import pandas as pd
 
-from simulator.case import capacity_checks, product_checks
+from simulator.case import capacity_checks, instruction_checks
 from simulator.case.case import NODE_TABLES, Case
-from simulator.case.schema import TABLES, Column
+from simulator.case.columns import Column
+from simulator.case.schema import TABLES
 from simulator.case.tables import report
 from simulator.errors import Problems, suggestion
+from simulator.products import NAMES, product_class
 
 BASE_CASE = "base"
 _GROUPS = {"nodes": tuple(NODE_TABLES.values()), "elements": ("branches", "interfaces")}
 _MOST_SUGGESTIONS = 25
 _RIGHT_TERMS = ["holder", "source", "sink", "kind", "time_of_use"]
+
+
+class TableCheck(NamedTuple):
+    """`check` is given the rows of `table` that could be read, and adds what is wrong with them to the problems."""
+
+    table: str
+    check: Callable[[pd.DataFrame, Case, Problems], None]
+    needs: tuple[str, ...] = ()  # it is skipped if any of these other tables could not be read
 
 
 def check_tables(case: Case, unreadable: set[str], problems: Problems) -> None:
@@ -25,7 +36,7 @@ def check_tables(case: Case, unreadable: set[str], problems: Problems) -> None:
                 _check_references(case, rows, column, problems)
         if "end" in rows:
             report(problems, rows[rows["end"] <= rows["start"]], "must be after start", "end")
-    for name, (check, needs) in _CHECKS.items():
+    for name, check, needs in (*_CHECKS, *(check for product in NAMES for check in product_class(product).checks)):
         if len(case[name]) and not unreadable & set(needs):
             check(case[name][~case[name]["refused"]], case, problems)
     for name in {"buses", "generators", "loads"} - unreadable:
@@ -51,7 +62,7 @@ def _check_references(case: Case, rows: pd.DataFrame, column: Column, problems: 
         problems.add(row["file"], cause, row["row"], column.name)
 
 
-def _check_agreement(rows: pd.DataFrame, name: str, columns: list[str], problems: Problems) -> None:
+def check_agreement(rows: pd.DataFrame, name: str, columns: list[str], problems: Problems) -> None:
     """Rows that describe one thing must not give two values for it."""
     for column in columns:
         first = rows.groupby(name)[column].transform("first")
@@ -159,7 +170,7 @@ def _check_names_an_element(rows: pd.DataFrame, problems: Problems) -> None:
 
 def _check_contingencies(rows: pd.DataFrame, case: Case, problems: Problems) -> None:
     _check_names_an_element(rows, problems)
-    _check_agreement(rows, "contingency", ["response", "minutes", "start", "end"], problems)
+    check_agreement(rows, "contingency", ["response", "minutes", "start", "end"], problems)
     minutes = rows.groupby("contingency")["minutes"].transform("first")
     cause = "{contingency!r} has the response {response}, so it needs minutes"
     report(problems, rows[(rows["response"] != "immediate") & minutes.isna()], cause, "minutes")
@@ -173,37 +184,17 @@ def _check_contingencies(rows: pd.DataFrame, case: Case, problems: Problems) -> 
     tripping = rows["generator"].notna()
     report(problems, rows[tripping & (rows["fraction"] == 0)], "must be above 0", "fraction")
     report(problems, rows[~tripping & (rows["fraction"] != 1)], "only a generator can be lost in part", "fraction")
-    _check_agreement(
+    check_agreement(
         rows[tripping].assign(unit=rows["contingency"] + ": " + rows["generator"]), "unit", ["fraction"], problems
     )
-
-
-def _check_ramp_curves(rows: pd.DataFrame, case: Case, problems: Problems) -> None:
-    report(problems, rows[rows.duplicated(["generator", "to_mw"])], "{generator!r} has two steps at {to_mw:g}", "to_mw")
-    last = rows.drop_duplicates("generator", keep="last").merge(case["generators"][["generator", "pmax_mw"]])
-    cause = "the ramp curve of {generator!r} ends at {to_mw:g} MW, below its pmax_mw {pmax_mw:g}"
-    report(problems, last[last["to_mw"] < last["pmax_mw"]], cause, "to_mw")
-
-
-def _check_reserve_products(rows: pd.DataFrame, case: Case, problems: Problems) -> None:
-    _check_agreement(rows, "product", ["minutes", "direction", "spinning", "shares_ramp"], problems)
-    report(problems, rows[rows["area"].isna() & rows.duplicated(["product", "area"])], "{product!r} appears twice")
-    unknown = rows["area"].notna() & ~rows["area"].isin(case["buses"]["area"].dropna())
-    report(problems, rows[unknown], "no bus is in the area {area!r}", "area")
-    cause = "{max_mw:g} is below the requirement of {product!r}"
-    report(problems, rows[rows["max_mw"] < rows["requirement_mw"]], cause, "max_mw")
-    is_down = rows["direction"] == "down"
-    report(problems, rows[is_down & ~rows["spinning"]], "an offline unit cannot move down", "spinning")
-    report(problems, rows[is_down & rows["shares_ramp"]], "only an upward product can share the ramp", "shares_ramp")
-    report(problems, rows[is_down & (rows["largest_loss"] > 0)], "a lost unit needs upward reserve", "largest_loss")
 
 
 def _check_outages(rows: pd.DataFrame, case: Case, problems: Problems) -> None:
     _check_names_an_element(rows, problems)
 
 
-def _check_bids(rows: pd.DataFrame, case: Case, problems: Problems) -> None:
-    _check_agreement(rows, "bid", [*_RIGHT_TERMS, "side", "start", "end"], problems)
+def _check_crr_bids(rows: pd.DataFrame, case: Case, problems: Problems) -> None:
+    check_agreement(rows, "bid", [*_RIGHT_TERMS, "side", "start", "end"], problems)
     report(problems, rows[rows["bid"].isin(case.names("crr_holdings"))], "{bid!r} is also in crr_holdings", "bid")
 
 
@@ -213,32 +204,26 @@ def _check_nominations(rows: pd.DataFrame, case: Case, problems: Problems) -> No
     report(problems, rows[~rows["holder"].isin(case["loads"]["owner"])], "{holder!r} owns no load", "holder")
 
 
-Check = Callable[[pd.DataFrame, Case, Problems], None]
-_CHECKS: dict[str, tuple[Check, tuple[str, ...]]] = {
-    "branches": (_check_branches, ()),
-    "links": (_check_links, ()),
-    "interfaces": (_check_interfaces, ("interface_branches", "interface_generators")),
-    "interface_generators": (product_checks.check_nomograms, ()),
-    "energy_bids": (product_checks.check_energy_bids, ()),
-    "self_schedules": (product_checks.check_self_schedules, ()),
-    "exceptional_dispatch": (product_checks.check_exceptional_dispatch, ()),
-    "storage": (product_checks.check_storage, ()),
-    "energy_limits": (product_checks.check_energy_limits, ()),
-    "areas": (product_checks.check_areas, ("buses",)),
-    "online_minimums": (product_checks.check_online_minimums, ("online_minimum_units",)),
-    "capacity_offers": (capacity_checks.check_capacity_offers, ()),
-    "scenarios": (capacity_checks.check_scenarios, ()),
-    "scenario_values": (capacity_checks.check_scenario_values, ("generators", "branches", "loads", "interfaces")),
-    "cost_offers": (_check_cost_offers, ()),
-    "generators": (_check_generators, ("offers",)),
-    "offers": (_check_offers, ()),
-    "startup_costs": (_check_startup_costs, ()),
-    "shed_steps": (_check_shed_steps, ()),
-    "hubs": (_check_hubs, ()),
-    "contingencies": (_check_contingencies, ("reserve_products",)),
-    "ramp_curves": (_check_ramp_curves, ()),
-    "reserve_products": (_check_reserve_products, ("buses",)),
-    "outages": (_check_outages, ()),
-    "crr_bids": (_check_bids, ()),
-    "crr_nominations": (_check_nominations, ("loads",)),
-}
+_CHECKS = (
+    TableCheck("branches", _check_branches),
+    TableCheck("links", _check_links),
+    TableCheck("interfaces", _check_interfaces, ("interface_branches", "interface_generators")),
+    TableCheck("interface_generators", instruction_checks.check_nomograms),
+    TableCheck("self_schedules", instruction_checks.check_self_schedules),
+    TableCheck("exceptional_dispatch", instruction_checks.check_exceptional_dispatch),
+    TableCheck("capacity_offers", capacity_checks.check_capacity_offers),
+    TableCheck("scenarios", capacity_checks.check_scenarios),
+    TableCheck(
+        "scenario_values", capacity_checks.check_scenario_values, ("generators", "branches", "loads", "interfaces")
+    ),
+    TableCheck("cost_offers", _check_cost_offers),
+    TableCheck("generators", _check_generators, ("offers",)),
+    TableCheck("offers", _check_offers),
+    TableCheck("startup_costs", _check_startup_costs),
+    TableCheck("shed_steps", _check_shed_steps),
+    TableCheck("hubs", _check_hubs),
+    TableCheck("contingencies", _check_contingencies, ("reserve_products",)),
+    TableCheck("outages", _check_outages),
+    TableCheck("crr_bids", _check_crr_bids),
+    TableCheck("crr_nominations", _check_nominations, ("loads",)),
+)

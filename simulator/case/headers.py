@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Collection
 
-from simulator.case.schema import Table
+from simulator.case.columns import Table
 from simulator.case.sheets import Sheet, plain_name
 from simulator.errors import Problems, listed
 

@@ -7,13 +7,18 @@ import pandas as pd
 
 from simulator.case.case import Case
 from simulator.case.load_factors import FactoredLoads
-from simulator.case.schema import MARKETS, SERIES
+from simulator.case.schema import MARKETS, SERIES, TABLES
 from simulator.case.series import Series
 from simulator.errors import listed, short_place
 
-# Series of a size that the table must otherwise give. A 0 there reads as "this is not in use".
-SIZES = ("load_mw", "pmax_mw", "requirement_mw", "virtual_mw", "bid_mw", "daily_mwh")
-_LIMITS = ("min_export_mw", "max_export_mw")
+# The columns of MW or MWh with no default, by the series that replaces each. A 0 there reads as "this is not in use".
+_QUANTITIES = {
+    series: column
+    for series, (table, name) in SERIES.items()
+    for column in TABLES[table].columns
+    if column.name == name and name.endswith(("mw", "mwh")) and column.default is None and series != "forecast_mw"
+}
+SIZES = tuple(series for series, column in _QUANTITIES.items() if column.required)  # a table must otherwise give these
 
 
 def greatest_values(parts: list[Series]) -> pd.Series:
@@ -54,7 +59,7 @@ def series_names(case: Case, table: str) -> pd.Series:
 
 
 def overridden_zeros(case: Case) -> Iterator[str]:
-    for quantity in (*SIZES, *_LIMITS):
+    for quantity in _QUANTITIES:
         table, column = SERIES[quantity]
         parts = [series for market in MARKETS for series in case.series.get((market, quantity), [])]
         zeros = series_names(case, table)[case[table][column] == 0] if parts else []

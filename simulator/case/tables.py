@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from simulator.case.cells import TIME_TYPE, CellReader, Locale
+from simulator.case.columns import Column, Table
 from simulator.case.headers import match_headers
-from simulator.case.schema import Column, Table
 from simulator.case.sheets import Sheet, plain_name
 from simulator.errors import Problems, listed, suggestion
 from simulator.text_type import TEXT_TYPE

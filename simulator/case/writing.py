@@ -6,9 +6,10 @@ from pathlib import Path
 import pandas as pd
 
 from simulator.case.case import Case
+from simulator.case.columns import Table
 from simulator.case.data_licence import LICENCE_FILE
 from simulator.case.native import NOTICE, native_tables
-from simulator.case.schema import TABLES, Table
+from simulator.case.schema import TABLES
 from simulator.case.series import Series
 from simulator.case.sheets import guarded
 from simulator.clock import NS_PER_MINUTE, Intervals

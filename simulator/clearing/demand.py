@@ -1,16 +1,25 @@
 """Load, and shedding it at its value."""
 
+from typing import ClassVar
+
 import numpy as np
 
 from simulator.arrays import Floats, Ints
-from simulator.clearing.part import Frame, Part, Window
+from simulator.clearing.part import ModelContext, Part, Window
 from simulator.solver.model import Solution
 from simulator.system.offers import Offers
 
 
 class Demand(Part):
-    def __init__(self, frame: Frame) -> None:
-        super().__init__(frame)
+    """Load is a fixed withdrawal. Shedding it is an injection, in steps that each cost their value of lost load.
+
+    0 ≤ Σ shed ≤ load_mw
+    """
+
+    words: ClassVar = {"shed": "load shed at {}"}
+
+    def __init__(self, context: ModelContext) -> None:
+        super().__init__(context)
         stated, loads = self.system.shed_steps, self.system.loads
         # One more step, past those stated, stays shut unless an outage leaves no other way.
         self._stated_mw = stated.to_mw[:, -1]
@@ -19,27 +28,27 @@ class Demand(Part):
             np.column_stack([stated.to_mw, np.full(len(loads), np.inf)]), np.column_stack([stated.price, last_price])
         )
         has_step = np.diff(np.minimum(self._steps.to_mw, 1e30), prepend=0.0) > 0
-        axes = (frame.slots, loads, range(has_step.shape[1]))
+        axes = (context.slots, loads, range(has_step.shape[1]))
         self.shed = self.model.add_columns("shed", axes, has_step, cost=self._steps.price, seldom_used=True)
         self._placement = self.system.grid.at_points(self.system.load_bus)
         load_of_step = np.repeat(np.arange(len(loads)), has_step.shape[1])
-        frame.nodal.add_injections(self.shed.reshape(len(frame.slots), -1), self._placement[load_of_step])
+        context.nodal.add_injections(self.shed.reshape(len(context.slots), -1), self._placement[load_of_step])
         # Shedding that is cheaper than some offer is demand response, not a shortage.
-        dearest_offer = frame.window.conditions.offers.price.max(initial=0.0)
+        dearest_offer = context.window.conditions.offers.price.max(initial=0.0)
         self._dear_shed = self.shed[:, has_step & (self._steps.price >= min(dearest_offer, stated.price.max()))]
 
     def update(self, window: Window) -> None:
         load_mw = window.conditions.load_mw[window.at]
-        self.frame.nodal.fixed_mw = -(self._placement.T @ load_mw.T).T
+        self.context.nodal.fixed_mw = -(self._placement.T @ load_mw.T).T
         self._shed_up_to(np.minimum(load_mw, self._stated_mw))
 
     def give_way(self) -> None:
         """A day-ahead market that cannot balance with everything in service has a fault in its case."""
-        window, conditions = self.frame.window, self.frame.window.conditions
+        window, conditions = self.context.window, self.context.window.conditions
         has_branch_out = any(
             (state.rating < 1).any() or not state.topology.closed.all() for state in conditions.networks
         )
-        if window.schedule or has_branch_out or (conditions.available < 1).any():
+        if window.rolls or has_branch_out or (conditions.available < 1).any():
             self._shed_up_to(conditions.load_mw[window.at])
 
     def _shed_up_to(self, most_mw: Floats) -> None:

@@ -1,20 +1,30 @@
 """The units' output and its cost along their offer steps."""
 
+from typing import ClassVar
+
 import numpy as np
 
 from simulator.arrays import Bools, Floats, Ints
-from simulator.clearing.part import Frame, Part, Window
+from simulator.clearing.part import ModelContext, Part, Window
 from simulator.solver.model import Solution
 
 
 class Energy(Part):
-    """Output is the minimum, if online, plus the steps above it. A unit with one step and no choice needs no steps."""
+    """Output is the unit's minimum, if it is online, plus the offer steps above that.
 
-    def __init__(self, frame: Frame) -> None:
-        super().__init__(frame)
-        units, window, model = self.system.units, frame.window, self.model
-        conditions, axes = window.conditions, (frame.slots, units.names)
-        self.is_decided: Bools = units.committable & (window.schedule is None)
+        output = pmin_mw × online + Σ step
+        0 ≤ step ≤ its width × online
+
+    A unit with one step, whose commitment is known, needs only its output column.
+    """
+
+    words: ClassVar = {"output": "{}"}
+
+    def __init__(self, context: ModelContext) -> None:
+        super().__init__(context)
+        units, window, model = self.system.units, context.window, self.model
+        conditions, axes = window.conditions, (context.slots, units.names)
+        self.is_decided: Bools = units.committable & window.commits
         has_step = np.diff(conditions.offers.to_mw, prepend=-np.inf).max(axis=0) > 0
         self._is_stepped = self.is_decided | (has_step.sum(axis=1) > 1)
         self.output = model.add_columns("output", axes)
@@ -24,7 +34,7 @@ class Energy(Part):
         self._sums = model.add_rows("output_is_steps", axes, self._is_stepped)
         model.add_terms(self._sums, (1.0, self.output))
         model.add_terms(self._sums[..., None], (-1.0, self.steps))
-        frame.nodal.add_injections(self.output, self.system.grid.at_points(self.system.grid.generator_points))
+        context.nodal.add_injections(self.output, self.system.grid.at_points(self.system.grid.generator_points))
         if self.is_decided.any():
             pmin_mw = conditions.pmin_mw[window.at]
             widths_mw = conditions.offers[window.at].widths_mw(pmin_mw, conditions.pmax_mw[window.at])
@@ -59,7 +69,7 @@ class Energy(Part):
 
     def is_online(self, solution: Solution) -> Bools:
         """[slot, unit]"""
-        return np.where(self.is_decided, solution.values[self.online] > 0.5, self.known_online(self.frame.window))
+        return np.where(self.is_decided, solution.values[self.online] > 0.5, self.known_online(self.context.window))
 
     def offline_reach_mw(self, window: Window, minutes: float) -> Floats:
         """[slot, unit]: the output that a unit could reach from offline."""

@@ -3,20 +3,25 @@
 import numpy as np
 
 from simulator.clearing.energy import Energy
-from simulator.clearing.part import Frame, Part, Window
+from simulator.clearing.part import ModelContext, Part, Window
 
 
 class Ramping(Part):
-    """A ramp limit gives way as far as a change in the unit's range forces it to."""
+    """A unit moves no faster than its ramp rates, unless a change in its range, such as a derate, forces it to.
 
-    def __init__(self, frame: Frame, energy: Energy) -> None:
-        super().__init__(frame)
+    −ramp_down_mw_per_min × minutes ≤ output[t] − output[t − 1] ≤ ramp_mw_per_min × minutes
+    """
+
+    def __init__(self, context: ModelContext, energy: Energy) -> None:
+        super().__init__(context)
         units = self.system.units
         self._energy = energy
         rates = np.array([-units.ramp_down_mw_per_min, units.ramp_mw_per_min])
-        self._change_mw = rates * frame.window.conditions.intervals.minutes  # least and most
+        self._change_mw = rates * context.window.conditions.intervals.minutes  # least and most
         self._is_limited = np.isfinite(rates).any(axis=0) & ~energy.is_decided
-        self._rows = self.model.add_rows("ramp", (frame.slots, units.names), self._is_limited & (len(frame.slots) > 1))
+        self._rows = self.model.add_rows(
+            "ramp", (context.slots, units.names), self._is_limited & (len(context.slots) > 1)
+        )
         self.model.add_terms(self._rows, (1.0, energy.output), (-1.0, np.roll(energy.output, 1, axis=0)))
 
     def update(self, window: Window) -> None:
@@ -39,7 +44,7 @@ class Ramping(Part):
 
     def give_way(self) -> None:
         """A unit that draws power may stop at once."""
-        window, upper = self.frame.window, self.model.columns.upper
+        window, upper = self.context.window, self.model.columns.upper
         output = self._energy.output[window.slots[0]]
         high_mw = self._energy.range_mw(window, np.array([window.first]))[1][0]
         upper[output] = np.maximum(upper[output], np.minimum(high_mw, 0))

@@ -1,14 +1,14 @@
 """Flow limits in the base case and after contingencies. A limit becomes a row only once a solution exceeds it."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from simulator.arrays import Bools, Floats, Ints, matrix_of
-from simulator.clearing.part import Frame, Part, Window
-from simulator.clearing.ties import BINDING_PRICE, FULL_MW, FullLimit
+from simulator.clearing.full_limits import BINDING_PRICE, FULL_MW, FullLimit
+from simulator.clearing.part import ModelContext, Part, Window
 from simulator.network.state import BASE, TOLERANCE_MW, Flows, NetworkState
 from simulator.network.topology import Topology
 from simulator.results.rows import Rows
@@ -30,7 +30,7 @@ class Limit(NamedTuple):
 
     @classmethod
     def of(cls, element: int, contingency: int, sign: int, state: NetworkState) -> "Limit":
-        pickup = state.pickup_mw.tobytes() if len(state.loss(contingency).points) else b""
+        pickup = state.pickup_mw.tobytes() if len(state.after(contingency).points) else b""
         return cls(element, contingency, sign, state.topology, pickup)
 
     def applies_in(self, state: NetworkState) -> bool:
@@ -46,8 +46,20 @@ class _Watched:
 
 
 class Security(Part):
-    def __init__(self, frame: Frame) -> None:
-        super().__init__(frame)
+    """Each element's flow, in each direction, in the base case and after each preventive contingency.
+
+        ±(Σ flow factor × injection + phase-shift flow) − overload ≤ limit
+
+    An overload costs `penalties.transmission`. The row's dual is the constraint's shadow price.
+    """
+
+    words: ClassVar = {
+        "overload": "the overload of {}, a penalty,",
+        "contingency_overload": "the overload of {} after a contingency, a penalty,",
+    }
+
+    def __init__(self, context: ModelContext) -> None:
+        super().__init__(context)
         self._watched: dict[Limit, _Watched] = {}
         self._unsecurable: set[Limit] = set()
         self._relaxations: dict[tuple[int, bool], Ints] = {}  # by element and whether it is the base case
@@ -55,9 +67,7 @@ class Security(Part):
         self._beyond_help: list[tuple[int, Limit, float, float]] = []  # slot, limit, flow and rating
         self._near: list[tuple[NetworkState, Ints, Flows]] = []  # the last screen's full or exceeded limits, by slots
         self._can_move = self.system.grid.generator_points[self.system.has_output]
-        self._bid_points = self.system.grid.node_points[
-            self.system.bidders.nodes[frame.window.conditions.bids.takes_part]
-        ]
+        self._added_points = self.system.grid.node_points[self.system.added.nodes[context.window.conditions.takes_part]]
 
     def update(self, window: Window) -> None:
         keys = np.array([watched.key for watched in self._watched.values()], dtype=int)
@@ -67,13 +77,13 @@ class Security(Part):
                 element, contingency = watched.limit[:2]
                 applies = watched.limit.applies_in(state)
                 room_mw.append(state.limits_mw(contingency)[element] - watched.shift_mw if applies else np.inf)
-            self.frame.nodal.upper[keys[:, None], slots] = np.array(room_mw)[:, None]
+            self.context.nodal.upper[keys[:, None], slots] = np.array(room_mw)[:, None]
 
     def relaxation(self, element: int, contingency: int) -> Ints:
         """[slot]: the columns for flow above the limit. All of an element's contingencies share theirs."""
         key = (element, contingency == BASE)
         if key not in self._relaxations:
-            axes = ([self.system.grid.elements[element]], self.frame.slots)
+            axes = ([self.system.grid.elements[element]], self.context.slots)
             name = "overload" if contingency == BASE else "contingency_overload"
             self._relaxations[key] = self.model.add_columns(name, axes, cost=self.system.study.penalties.transmission)[
                 0
@@ -82,11 +92,11 @@ class Security(Part):
 
     def relaxed_mw(self, solution: Solution, element: int, contingency: int) -> Floats:
         columns = self._relaxations.get((element, contingency == BASE))
-        return np.zeros(len(self.frame.slots)) if columns is None else solution.value_of(columns)
+        return np.zeros(len(self.context.slots)) if columns is None else solution.value_of(columns)
 
     def relaxed_after_contingencies_mw(self, solution: Solution) -> Floats:
         """[slot, element]"""
-        relaxed_mw = np.zeros((len(self.frame.slots), len(self.system.grid.elements)))
+        relaxed_mw = np.zeros((len(self.context.slots), len(self.system.grid.elements)))
         for (element, is_base), columns in self._relaxations.items():
             if not is_base:
                 relaxed_mw[:, element] = solution.value_of(columns)
@@ -97,7 +107,7 @@ class Security(Part):
 
     def extend(self, solution: Solution, point_mw: Floats) -> bool:
         rows_before, self._beyond_help, self._near = self.model.rows.count, [], []
-        for state, slots in self.frame.window.slots_by_network.items():
+        for state, slots in self.context.window.slots_by_network.items():
             for near in state.near_limits(point_mw[slots].T, margin_mw=FULL_MW):
                 if not len(near.elements):
                     continue
@@ -111,7 +121,7 @@ class Security(Part):
                         break
         if self.model.rows.count == rows_before:
             return False
-        self.update(self.frame.window)
+        self.update(self.context.window)
         return True
 
     def _add_worst(self, state: NetworkState, slots: Ints, pairs: Flows, relaxed_mw: Floats) -> None:
@@ -132,16 +142,18 @@ class Security(Part):
                 if not self.can_affect(state.flow_factors(limit.element, BASE)[0], state.topology):
                     excess_mw[np.ix_(np.abs(pairs.flow_mw - flow_mw).max(axis=1) < _NO_EFFECT, over)] = 0.0
                 continue
-            is_new = over & (self.frame.nodal.rows[watched.key, slots] == ABSENT)
+            is_new = over & (self.context.nodal.rows[watched.key, slots] == ABSENT)
             excess_mw[pair, over] = excess_mw[:, is_new] = 0.0
             if is_new.any():
                 self._add_rows(watched, slots[sign * flow_mw > _NEARLY_FULL * pairs.limit_mw[pair]])
 
     def _add_rows(self, watched: _Watched, slots: Ints) -> None:
-        wanted: Bools = np.full(len(self.frame.slots), self.frame.window.schedule is not None)  # slots roll on
+        wanted: Bools = np.full(
+            len(self.context.slots), self.context.window.rolls
+        )  # each slot is reused for later hours
         wanted[slots] = True
         relaxation = self.relaxation(*watched.limit[:2])
-        self.model.add_terms(self.frame.nodal.add_rows(watched.key, wanted), (-1.0, relaxation))
+        self.model.add_terms(self.context.nodal.add_rows(watched.key, wanted), (-1.0, relaxation))
 
     def _watch(self, limit: Limit, state: NetworkState) -> _Watched | None:
         """None if no generator or link affects the flow."""
@@ -150,17 +162,17 @@ class Security(Part):
             if self.can_affect(factors, state.topology):
                 names = (self.system.grid.elements[limit.element], self.system.contingencies.names[limit.contingency])
                 family = "forward_limit" if limit.sign > 0 else "backward_limit"
-                key = self.frame.nodal.add_key(family, ",".join(names), limit.sign * factors)
+                key = self.context.nodal.add_key(family, ",".join(names), limit.sign * factors)
                 self._watched[limit] = _Watched(limit, key, limit.sign * shift_mw)
             else:
                 self._unsecurable.add(limit)
         return self._watched.get(limit)
 
     def can_affect(self, factors: Floats, topology: Topology, movers: Ints | None = None) -> bool:
-        """Whether some balanced change of the units, links and bids changes a flow with these factors."""
+        """Whether some balanced change of the units, links and added resources changes a flow with these factors."""
         loads = np.zeros(0, dtype=int) if movers is None else movers[movers < topology.grid.bus_count]
         points = np.concatenate([self._can_move, loads])
-        controls = sparse.vstack([topology.grid.at_points(points), topology.grid.link_points, self._bid_points])
+        controls = sparse.vstack([topology.grid.at_points(points), topology.grid.link_points, self._added_points])
         count = topology.grid.point_count
         balances = controls @ matrix_of(np.arange(count), topology.point_island, 1.0, (count, count))
         balances, effects = balances[:, np.unique(balances.indices)].toarray(), controls @ factors
@@ -168,7 +180,7 @@ class Security(Part):
         return bool(np.abs(unexplained).max(initial=0.0) > _NO_EFFECT)
 
     def full_limits(self, solution: Solution, slots: Ints) -> list[FullLimit]:
-        rows_before, nodal, watched = self.model.rows.count, self.frame.nodal, list(self._watched.values())
+        rows_before, nodal, watched = self.model.rows.count, self.context.nodal, list(self._watched.values())
         keys = np.array([item.key for item in watched], dtype=int)
         found = []
         for slot in slots.tolist():
@@ -176,7 +188,7 @@ class Security(Part):
             if len(priced):
                 found += [(slot, item) for item in self._full_in(slot, [watched[at] for at in priced], solution)]
         if self.model.rows.count > rows_before:
-            self.update(self.frame.window)
+            self.update(self.context.window)
             nodal.apply_bounds()
         return [
             FullLimit(
@@ -193,7 +205,7 @@ class Security(Part):
 
     def _full_in(self, slot: int, priced: list[_Watched], solution: Solution) -> list[_Watched]:
         """The priced limits, and the other full ones. Those that could tie with a priced one are given a row."""
-        nodal, full = self.frame.nodal, {item.limit: item for item in priced}
+        nodal, full = self.context.nodal, {item.limit: item for item in priced}
         priced_mw = np.array([nodal.upper[item.key, slot] + item.shift_mw for item in priced])
         priced_elements, base_mw = {item.limit.element for item in priced}, dict[int, float]()
         for state, slots, near in (screen for screen in self._near if slot in screen[1]):
@@ -219,7 +231,7 @@ class Security(Part):
         return list(self._relaxations.values())
 
     def record(self, solution: Solution, slots: Ints, rows: Rows) -> None:
-        nodal, window, system = self.frame.nodal, self.frame.window, self.system
+        nodal, window, system = self.context.nodal, self.context.window, self.system
         watched = list(self._watched.values())
         shadow_prices = -solution.duals[nodal.rows[[item.key for item in watched]][:, slots]].T
         for position, item in zip(*np.nonzero(shadow_prices > BINDING_PRICE), strict=True):
@@ -239,7 +251,7 @@ class Security(Part):
 
     def beyond_help(self, slots: Ints) -> list[tuple[int, Limit, float, float]]:
         """The overloads of the last screen that no dispatch affects: interval, limit, flow and rating."""
-        return [(self.frame.window.at[slot], *rest) for slot, *rest in self._beyond_help if slot in slots]  # type: ignore[misc]
+        return [(self.context.window.at[slot], *rest) for slot, *rest in self._beyond_help if slot in slots]  # type: ignore[misc]
 
 
 def _in_turn(flows: Flows) -> list[int]:

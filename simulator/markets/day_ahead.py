@@ -9,13 +9,15 @@ import numpy as np
 
 from simulator.arrays import Floats
 from simulator.clearing.clearing import Clearing
-from simulator.clearing.outcome import Outcome
 from simulator.clearing.part import Window
-from simulator.clearing.search import Committed, Search
-from simulator.clock import HOUR, Intervals
+from simulator.commitment.search import Committed, Search
+from simulator.markets.building import build_clearing
 from simulator.markets.mitigation import Mitigation, is_marked_up
+from simulator.markets.outcome import Outcome
+from simulator.pricing.marginal import pricing_run
 from simulator.results.rows import Rows, StageResult
 from simulator.solver.model import Solution
+from simulator.study.stages import ClearingStage
 from simulator.system.system import System
 from simulator.system.units import UnitState
 
@@ -23,16 +25,12 @@ _MOST_PICKUP_ROUNDS = 6
 _SAME_COST = 1e-4  # relative: losses are linearised anew in each solve
 
 
-def horizon_of(system: System, day: date) -> Intervals:
-    study, hours = system.study, system.study.intervals_of(day)
-    latest = min(hours.end + study.day_ahead.lookahead_hours * HOUR, study.lookahead_ends)
-    return Intervals.between(hours.start, system.case.data_ends("day_ahead", latest))
-
-
-def committed_day(system: System, day: date, before: UnitState, rows: Rows) -> tuple[Clearing, Committed]:
-    horizon = horizon_of(system, day)
+def committed_day(
+    system: System, stage: ClearingStage, day: date, before: UnitState, rows: Rows
+) -> tuple[Clearing, Committed]:
+    horizon = system.horizon(stage, day)
     window = Window(system.day_ahead_conditions(horizon), 0, horizon.count, before)
-    clearing = Clearing(f"day-ahead market of {day}", system, window)
+    clearing = build_clearing(f"day-ahead market of {day}", system, window)
     committed = commit(clearing)
     if system.study.mitigation:
         relaxes = bool((is_marked_up(window) & system.units.committable).any())
@@ -42,12 +40,12 @@ def committed_day(system: System, day: date, before: UnitState, rows: Rows) -> t
 
 def mitigated(clearing: Clearing, committed: Committed, rows: Rows, stored: int, relaxes: bool) -> Committed:
     """The commitment on the offers that mitigation leaves. With `relaxes`, the relaxed commitment is tested too."""
-    system, window = clearing.frame.system, clearing.frame.window
+    system, window = clearing.context.system, clearing.context.window
     as_given = window.conditions.offers.price.copy()
 
     def relax() -> Solution:
         clearing.model.unfix()
-        return clearing.solve()
+        return pricing_run(clearing)
 
     mitigation = Mitigation(system, rows)
     if not mitigation.lower_offers(clearing, committed.solution, window.slots, stored, relax if relaxes else None):
@@ -61,7 +59,7 @@ def mitigated(clearing: Clearing, committed: Committed, rows: Rows, stored: int,
 
 
 def commit(clearing: Clearing, start: Floats | None = None) -> Committed:
-    study = clearing.frame.system.study
+    study = clearing.context.system.study
     search = Search(clearing, study.day_ahead.gap, study.day_ahead.time_limit_seconds)
     committed = search.run(start)
     return _with_committed_pickup(clearing, search, committed) if study.security.pickup == "committed" else committed
@@ -72,10 +70,10 @@ def solve_record(clearing: Clearing, committed: Committed) -> dict[str, Any]:
     return {"status": committed.status, **sizes, "retries": clearing.solver.retries}
 
 
-def clear_day_ahead(system: System, day: date, before: UnitState) -> StageResult:
-    hours, horizon = system.study.intervals_of(day), horizon_of(system, day)
-    outcome = Outcome("day_ahead", system, hours, before)
-    clearing, committed = committed_day(system, day, before, outcome.rows)
+def clear_day_ahead(system: System, stage: ClearingStage, day: date, before: UnitState) -> StageResult:
+    hours, horizon = system.study.intervals_of(day), system.horizon(stage, day)
+    outcome = Outcome(stage.name, system, hours, before)
+    clearing, committed = committed_day(system, stage, day, before, outcome.rows)
     outcome.take(clearing, committed.solution, hours.count)
     outcome.rows.add(
         "lookahead",
@@ -90,7 +88,7 @@ def clear_day_ahead(system: System, day: date, before: UnitState) -> StageResult
 
 def _with_committed_pickup(clearing: Clearing, search: Search, committed: Committed) -> Committed:
     """Commit again with the shares of the last commitment, until a commitment stands under its own shares."""
-    system, window = clearing.frame.system, clearing.frame.window
+    system, window = clearing.context.system, clearing.context.window
     best = None
     for _ in range(_MOST_PICKUP_ROUNDS):
         online = clearing.energy.is_online(committed.solution)

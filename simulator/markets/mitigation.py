@@ -11,6 +11,8 @@ from simulator.arrays import Bools, Floats, Ints
 from simulator.clearing.clearing import Clearing
 from simulator.clearing.part import Window
 from simulator.markets.pivotal_tests import Constraint, PivotalTests, Supply, binding_in, relaxations_of, supply_in
+from simulator.pricing.marginal import pricing_run
+from simulator.products.online_minimums.model import OnlineMinimums
 from simulator.results.rows import Rows
 from simulator.solver.model import Solution
 from simulator.system.offers import LEAST_LIFT
@@ -64,7 +66,7 @@ class Mitigation:
         `relax` clears the window with units free to run below their minimum output, which shows the constraints that
         a whole unit leaves slack.
         """
-        window, online = clearing.frame.window, clearing.energy.is_online(solution)
+        window, online = clearing.context.window, clearing.energy.is_online(solution)
         supply = {slot: supply_in(clearing, solution, slot, online[slot]) for slot in slots.tolist()}
         passes = [self._tested(clearing, solution, supply, None)]
         if relax:
@@ -110,11 +112,13 @@ class Mitigation:
         That is in a group whose online minimum failed, and through the minimum up time after any failed test.
         """
         held = np.zeros(passes[0].lmp.shape, dtype=bool)
-        if clearing.online_minimums is None:  # a rolling market tests only the interval that binds
+        if window.rolls:  # it tests only the interval that binds
             return held
+        minimums = clearing.part(OnlineMinimums)
         for slot in range(len(held)):
             for constraint in (one for one in passes[-1].failing(slot) if one.kind == "online_minimum"):
-                held[slot] |= clearing.online_minimums.weights[:, constraint.element] > 0
+                assert minimums is not None
+                held[slot] |= minimums.weights[:, constraint.element] > 0
         is_needed, units = held | np.any([one.is_lifted for one in passes], axis=0), self._system.units
         min_up = whole_intervals(units.min_up_h, window.conditions.intervals.hours_each)
         for lag in range(1, min(min_up.max(initial=0), len(held))):
@@ -125,7 +129,7 @@ class Mitigation:
         """[slot, unit]: where a unit may be ramping up to an hour that a failed test lifted, or down from one."""
         units, pmax_mw = self._system.units, window.conditions.pmax_mw[window.at]
         is_needed, held = np.any([one.is_lifted for one in passes], axis=0), np.zeros(pmax_mw.shape, dtype=bool)
-        for lag in range(1, len(held)) if window.schedule is None else ():
+        for lag in range(1, len(held)) if not window.rolls else ():
             held[lag:] |= is_needed[:-lag] & (60 * lag * units.ramp_down_mw_per_min < pmax_mw[lag:])
             held[:-lag] |= is_needed[lag:] & (60 * lag * units.ramp_mw_per_min < pmax_mw[:-lag])
         return held
@@ -173,7 +177,7 @@ class Mitigation:
 
 def _solved_without(clearing: Clearing, failing: dict[int, list[Constraint]]) -> Solution:
     """With those limits lifted, by slot. A rolling market lifts them through its whole look-ahead."""
-    is_rolling = clearing.frame.window.schedule is not None
+    is_rolling = clearing.context.window.rolls
     free = np.hstack([
         relaxations_of(clearing, constraint)[slice(None) if is_rolling else slot].ravel()
         for slot, constraints in failing.items()
@@ -182,6 +186,6 @@ def _solved_without(clearing: Clearing, failing: dict[int, list[Constraint]]) ->
     cost = clearing.model.cost[free]
     clearing.model.cost[free] = 0.0
     try:
-        return clearing.solve()
+        return pricing_run(clearing)
     finally:
         clearing.model.cost[free] = cost

@@ -10,8 +10,11 @@ import pandas as pd
 
 from simulator.arrays import Bools, Floats, Ints, sums_by
 from simulator.clearing.clearing import Clearing
-from simulator.clearing.ties import BINDING_PRICE
+from simulator.clearing.full_limits import BINDING_PRICE
 from simulator.network.state import BASE, NetworkState
+from simulator.products.areas.model import AreaLimits
+from simulator.products.corrective.model import CorrectiveActions
+from simulator.products.online_minimums.model import OnlineMinimums
 from simulator.results.rows import Rows
 from simulator.solver.model import Solution
 from simulator.system.offers import PIVOTAL_OWNERS
@@ -43,30 +46,31 @@ class Supply:
 
 def _recorded(clearing: Clearing, solution: Solution, slot: int) -> Rows:
     found = Rows("day_ahead")
-    for part in filter(None, [clearing.security, clearing.responses]):
+    for part in filter(None, [clearing.security, clearing.part(CorrectiveActions)]):
         part.record(solution, np.array([slot]), found)
     return found
 
 
 def supply_in(clearing: Clearing, solution: Solution, slot: int, online: Bools) -> Supply:
-    window, output = clearing.frame.window, clearing.energy.output[slot]
-    most_mw = clearing.model.columns.upper[output] if window.schedule else window.conditions.pmax_mw[window.at[slot]]
+    window, output = clearing.context.window, clearing.energy.output[slot]
+    most_mw = clearing.model.columns.upper[output] if window.rolls else window.conditions.pmax_mw[window.at[slot]]
     moves = _recorded(clearing, solution, slot).blocks("corrective")
     moves_mw = {block["contingency"]: np.maximum(block["mw"][: len(output)], 0) for block in moves}
     return Supply(solution.values[output], online, np.maximum(most_mw, 0), moves_mw)
 
 
 def binding_in(clearing: Clearing, solution: Solution, slot: int) -> Iterator[Constraint]:
-    system = clearing.frame.system
+    system = clearing.context.system
     for row in _recorded(clearing, solution, slot).blocks("constraints"):
         element = system.grid.element_positions[row["element"]]
         yield Constraint("flow", element, system.contingencies.positions[row["contingency"]], row["direction"])
-    if clearing.areas:
-        shadow_prices = clearing.areas.shadow_prices(solution)[slot]
+    if areas := clearing.part(AreaLimits):
+        shadow_prices = areas.shadow_prices(solution)[slot]
         for area in np.flatnonzero(np.abs(shadow_prices) > BINDING_PRICE).tolist():
             yield Constraint("area", area, BASE, 1 if shadow_prices[area] > 0 else -1)
-    if clearing.online_minimums and not clearing.model.integers_are_fixed:  # with them fixed, no such row has a price
-        for group in np.flatnonzero(solution.duals[clearing.online_minimums.rows[slot]] > BINDING_PRICE).tolist():
+    minimums = clearing.part(OnlineMinimums)
+    if minimums and not clearing.model.integers_are_fixed:  # with them fixed, no such row has a price
+        for group in np.flatnonzero(solution.duals[minimums.rows[slot]] > BINDING_PRICE).tolist():
             yield Constraint("online_minimum", group, BASE, 1)
 
 
@@ -75,10 +79,12 @@ def relaxations_of(clearing: Clearing, constraint: Constraint) -> Ints:
     if constraint.kind == "flow":
         return np.column_stack([clearing.security.relaxation(constraint.element, case) for case in (BASE, 0)])
     if constraint.kind == "area":
-        assert clearing.areas is not None
-        return clearing.areas.violations[:, constraint.element]
-    assert clearing.online_minimums is not None
-    return clearing.online_minimums.shortage[:, [constraint.element]]
+        areas = clearing.part(AreaLimits)
+        assert areas is not None
+        return areas.violations[:, constraint.element]
+    minimums = clearing.part(OnlineMinimums)
+    assert minimums is not None
+    return minimums.shortage[:, [constraint.element]]
 
 
 class PivotalTests:
@@ -89,11 +95,11 @@ class PivotalTests:
 
     def row_of(self, clearing: Clearing, slot: int, constraint: Constraint, supply: Supply) -> dict[str, Any]:
         """The test's row of `pivotal_tests`."""
-        system, window = self._system, clearing.frame.window
+        system, window = self._system, clearing.context.window
         pmax_mw, contingency = window.conditions.pmax_mw[window.at[slot]], constraint.contingency
         name, by_moves_mw = system.contingencies.names[contingency], 0.0
         if constraint.kind == "online_minimum":
-            minimums = clearing.online_minimums
+            minimums = clearing.part(OnlineMinimums)
             assert minimums is not None
             element, demand_mw = minimums.names[constraint.element], minimums.requirement_mw[constraint.element]
             supply_mw: Floats = minimums.weights[:, constraint.element] * supply.most_mw

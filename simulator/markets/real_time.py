@@ -6,20 +6,23 @@ from datetime import date
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 
 from simulator.arrays import Bools
 from simulator.clearing.clearing import Clearing
-from simulator.clearing.outcome import Outcome
 from simulator.clearing.part import Window
-from simulator.clearing.search import Search
 from simulator.clock import Intervals
-from simulator.markets.following import following_day_ahead, planned_online
+from simulator.commitment.search import Search
+from simulator.markets.building import build_clearing
+from simulator.markets.following import following, planned_online
 from simulator.markets.mitigation import Mitigation, is_marked_up, minimum_output_steps
+from simulator.markets.outcome import Outcome
 from simulator.markets.unit_plan import fast_starts, schedule_from
+from simulator.products.reserves.model import Reserves
 from simulator.results.rows import Rows, StageResult
+from simulator.results.schema import TABLES
 from simulator.solver.model import Solution
+from simulator.study.stages import ClearingStage
 from simulator.system.market_day import ReadTable
 from simulator.system.outages import Outages
 from simulator.system.system import System
@@ -29,22 +32,12 @@ _NO_SHORTAGE = 1e-2  # $ an hour
 _MOST_START_ROUNDS = 5
 
 
-def horizon_of(system: System, day: date) -> Intervals:
-    study, minutes = system.study, system.study.real_time.step_minutes
-    steps = study.intervals_of(day, minutes)
-    latest = min(
-        steps.end + pd.Timedelta(minutes=(study.real_time.lookahead_steps - 1) * minutes), study.lookahead_ends
-    )
-    return Intervals.between(steps.start, system.case.data_ends("real_time", latest), minutes)
-
-
 def _dispatch_day(
-    system: System, stage: str, day: date, before: UnitState, read: ReadTable, count: int
+    system: System, stage: ClearingStage, day: date, before: UnitState, read: ReadTable, count: int
 ) -> tuple["_Dispatcher", Outcome]:
-    follows_pricing = stage == "real_time" and bool(system.study.security.out_of_market)
-    system = system.secured if follows_pricing else system
-    outcome = Outcome(stage, system, system.study.intervals_of(day, system.study.real_time.step_minutes), before)
-    dispatcher = _Dispatcher(system, day, read, outcome.rows, follows_pricing)
+    assert not stage.commits, "a rolling market takes its commitment from an earlier stage, and adds only fast starts"
+    outcome = Outcome(stage.name, system, system.study.intervals_of(day, stage.minutes), before)
+    dispatcher = _Dispatcher(system, stage, day, read, outcome.rows)
     for now in range(count):
         solution = dispatcher.dispatch(now, outcome.state)
         assert dispatcher.clearing is not None
@@ -52,24 +45,26 @@ def _dispatch_day(
     return dispatcher, outcome
 
 
-def dispatch_at(system: System, stage: str, day: date, before: UnitState, read: ReadTable, interval: int) -> Clearing:
+def dispatch_at(
+    system: System, stage: ClearingStage, day: date, before: UnitState, read: ReadTable, interval: int
+) -> Clearing:
     """The solved model in which that interval binds."""
-    clearing = _dispatch_day(system, stage, day, before, read, interval + 1)[0].clearing
+    clearing = _dispatch_day(system.seen_by(stage), stage, day, before, read, interval + 1)[0].clearing
     assert clearing is not None
     return clearing
 
 
-def clear_real_time(system: System, stage: str, day: date, before: UnitState, read: ReadTable) -> StageResult:
-    """`read` gives the tables of the day's earlier stages. The stage `pricing` leaves out what is out of market."""
-    steps = system.study.intervals_of(day, system.study.real_time.step_minutes)
+def clear_real_time(system: System, stage: ClearingStage, day: date, before: UnitState, read: ReadTable) -> StageResult:
+    """`read` gives the tables of the day's earlier stages."""
+    steps = system.study.intervals_of(day, stage.minutes)
     dispatcher, outcome = _dispatch_day(system, stage, day, before, read, steps.count)
-    if stage == "real_time":
+    if f"{stage.name}/outages" in TABLES:
         _add_outages(outcome.rows, system, day, steps, dispatcher.outages)
     result = outcome.result(dispatcher.record)
-    if stage == "real_time" and system.study.security.out_of_market:
-        own = result.tables["real_time/dispatch_prices"] = result.tables["real_time/prices"]
-        priced = pa.Table.from_pandas(read("pricing/prices"), own.schema, preserve_index=False)
-        result.tables["real_time/prices"] = priced.replace_schema_metadata()
+    if stage.priced_by != stage.name:
+        own = result.tables[f"{stage.name}/dispatch_prices"] = result.tables[f"{stage.name}/prices"]
+        priced = pa.Table.from_pandas(read(f"{stage.priced_by}/prices"), own.schema, preserve_index=False)
+        result.tables[f"{stage.name}/prices"] = priced.replace_schema_metadata()
     return result
 
 
@@ -90,16 +85,20 @@ def _add_outages(rows: Rows, system: System, day: date, steps: Intervals, outage
 class _Dispatcher:
     """Mitigation writes to `rows`. After a pricing run, it starts from the offers as that run left them."""
 
-    def __init__(self, system: System, day: date, read: ReadTable, rows: Rows, follows_pricing: bool) -> None:
-        self._system, self._name, self._horizon = system, f"real-time market of {day}", horizon_of(system, day)
-        forecast = system.forecast("real_time", self._horizon)
-        self._forecast = following_day_ahead(system, forecast, system.study.intervals_of(day), read)
+    def __init__(self, system: System, stage: ClearingStage, day: date, read: ReadTable, rows: Rows) -> None:
+        self._system = system
+        self._stage = stage
+        self._name = f"real-time market of {day}"
+        self._horizon = system.horizon(stage, day)
+        forecast = system.forecast(stage.market, self._horizon)
+        self._forecast = following(system, stage, day, forecast, read)
         self._mitigation = Mitigation(system, rows) if system.study.mitigation else None
-        self._follows_pricing = follows_pricing
-        if follows_pricing:
-            forecast.offers.mitigate(read("pricing/mitigated_offers"), self._horizon, system.case.names("generators"))
+        self._follows_pricing = stage.priced_by != stage.name
+        if self._follows_pricing:
+            lowered = read(f"{stage.priced_by}/mitigated_offers")
+            forecast.offers.mitigate(lowered, self._horizon, system.case.names("generators"))
         self.outages = system.outages(self._horizon)
-        self._wanted = planned_online(system, self._horizon, read) | forecast.instructions.must_run
+        self._wanted = planned_online(system, stage, self._horizon, read) | forecast.instructions.must_run
         self._planned = self._wanted.copy()
         self._known: Bools | None = None
         self._of_no_help_until = np.zeros(len(system.units.names), dtype=int)
@@ -114,7 +113,7 @@ class _Dispatcher:
         }
 
     def dispatch(self, now: int, before: UnitState) -> Solution:
-        known = self.outages.known_to("real_time", self._horizon.edges_ns[now + 1])
+        known = self.outages.known_to(self._stage.market, self._horizon.edges_ns[now + 1])
         if self._known is None or not np.array_equal(known, self._known):
             self._known, self._with_outages = known, self._system.with_outages(self._forecast, self.outages, known)
             self._plan(now, before)
@@ -125,7 +124,7 @@ class _Dispatcher:
                 break
             solution = relieved
         assert self.clearing is not None
-        window = self.clearing.frame.window
+        window = self.clearing.context.window
         # A second round of tests doubles the time, and with no offer above cost it could change nothing.
         if self._mitigation and (not self._follows_pricing or is_marked_up(window)[window.slots[0]].any()):
             is_changed = self._mitigation.lower_offers(
@@ -152,14 +151,14 @@ class _Dispatcher:
         self._conditions = self._system.with_commitment(self._with_outages, self._schedule.online)
 
     def _solve(self, now: int, before: UnitState) -> Solution:
-        count = min(self._system.study.real_time.lookahead_steps, self._horizon.count - now)
-        return self._solved(Window(self._conditions, now, count, before, self._schedule))
+        count = min(1 + self._stage.lookahead_minutes // self._stage.minutes, self._horizon.count - now)
+        return self._solved(Window(self._conditions, now, count, before, self._schedule, rolls=True))
 
     def _solved(self, window: Window) -> Solution:
-        if self.clearing and self.clearing.frame.window.count == window.count:
+        if self.clearing and self.clearing.context.window.count == window.count:
             self.clearing.update(window)
         else:
-            self.clearing = Clearing(self._name, self._system, window)
+            self.clearing = build_clearing(self._name, self._system, window)
         retries, settings = self.clearing.solver.retries, self._system.study.day_ahead
         self._last = Search(self.clearing, settings.gap, settings.time_limit_seconds).run()
         self.record["retries"] += self.clearing.solver.retries - retries
@@ -168,14 +167,14 @@ class _Dispatcher:
     def _start_fast_units(self, now: int, before: UnitState, solution: Solution) -> Solution | None:
         """The dispatch after trying some starts, which are kept if they relieve a shortage. None if there are none."""
         assert self.clearing is not None
-        system, slots = self._system, self.clearing.frame.window.slots
+        system, slots = self._system, self.clearing.context.window.slots
         shortage_cost = self.clearing.shortage_cost(solution)[slots]
         if shortage_cost.max() < _NO_SHORTAGE:
             return None
         shortage_cost[shortage_cost < _NO_SHORTAGE] = 0.0
         lmp = self.clearing.nodal.prices(solution)[slots][:, system.grid.generator_points]
         worth = lmp - self._conditions.offers.price[now : now + len(slots), :, -1]
-        if reserves := self.clearing.reserves:
+        if reserves := self.clearing.part(Reserves):
             upward = (reserves.prices(solution)[slots] - reserves.offers.price) * reserves.offers.is_up
             np.maximum.at(worth.T, reserves.offers.unit, upward.T)
         excluded = self._of_no_help_until > now

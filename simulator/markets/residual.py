@@ -5,35 +5,39 @@ from datetime import date
 
 import numpy as np
 
+from simulator.arrays import Floats
 from simulator.clearing.clearing import Clearing
-from simulator.clearing.outcome import Outcome
 from simulator.clearing.part import Window
+from simulator.clock import Intervals
+from simulator.markets.building import build_clearing
 from simulator.markets.day_ahead import commit, mitigated, solve_record
-from simulator.markets.following import scheduled_levels
+from simulator.markets.following import following
+from simulator.markets.outcome import Outcome
 from simulator.results.rows import StageResult
 from simulator.solver.model import Infeasible
-from simulator.system.bids import BidTerms
+from simulator.study.stages import ClearingStage
 from simulator.system.market_day import MarketDay, ReadTable
-from simulator.system.system import Conditions, System
+from simulator.system.system import System
 from simulator.system.units import UnitState
 
 _NO_SHORTAGE = 1e-2  # $ an hour
 
 
-def clear_residual(system: System, day: date, before: UnitState, read: ReadTable) -> StageResult:
+def clear_residual(system: System, stage: ClearingStage, day: date, before: UnitState, read: ReadTable) -> StageResult:
     """`before` is the state that the day-ahead market started from."""
-    system = system.secured  # operators know a day ahead of the contingencies that they keep out of the market
-    hours = system.study.intervals_of(day)
-    day_ahead = MarketDay(system, "day_ahead", hours, read)
-    window = Window(_conditions(day_ahead, read), 0, hours.count, before)
-    clearing = Clearing(f"residual commitment of {day}", system, window)
+    assert stage.commitment_from is not None
+    hours = system.horizon(stage, day)
+    day_ahead = MarketDay(system, stage.commitment_from, day, read)
+    conditions = replace(system.day_ahead_conditions(hours), load_mw=_forecast_mw(system, hours))
+    window = Window(following(system, stage, day, conditions, read), 0, hours.count, before)
+    clearing = build_clearing(f"residual commitment of {day}", system, window)
     columns, online, kept = clearing.model.columns, clearing.energy.online, day_ahead.units("online")
     could_run = columns.upper[online]
     columns.bound(online, kept, kept)
     if _falls_short(clearing):
         columns.upper[online] = could_run
     committed = commit(clearing)
-    outcome = Outcome("residual", system, hours, before)
+    outcome = Outcome(stage.name, system, hours, before)
     if system.study.mitigation and (clearing.energy.is_online(committed.solution) & ~kept).any():
         committed = mitigated(clearing, committed, outcome.rows, hours.count, relaxes=True)
     outcome.take(clearing, committed.solution, hours.count)
@@ -42,23 +46,13 @@ def clear_residual(system: System, day: date, before: UnitState, read: ReadTable
 
 def _falls_short(clearing: Clearing) -> bool:
     try:
-        return bool(clearing.shortage_cost(clearing.solve(for_prices=False)).max() > _NO_SHORTAGE)
+        return bool(clearing.shortage_cost(clearing.solve()).max() > _NO_SHORTAGE)
     except Infeasible:
         return True
 
 
-def _conditions(day_ahead: MarketDay, read: ReadTable) -> Conditions:
-    system, hours, bidders = day_ahead.system, day_ahead.intervals, day_ahead.system.bidders
+def _forecast_mw(system: System, hours: Intervals) -> Floats:
+    """[hour, load]. A load with no series `forecast_mw` is forecast as it is scheduled."""
     assert system.study.residual is not None
-    given = system.day_ahead_conditions(hours)
-    forecast_mw = np.where(
-        system.case.has_series("forecast_mw"), system.case.values("day_ahead", "forecast_mw", hours), given.load_mw
-    )
-    is_physical, first_bid = bidders.kinds != "virtual", len(system.resources.names) - len(bidders.names)
-    awarded_mw = np.abs(day_ahead.resource_mw[:, first_bid:]) * is_physical
-    return replace(
-        given,
-        load_mw=forecast_mw * system.study.residual.load_factor,
-        bids=BidTerms(awarded_mw, np.where(bidders.signs > 0, np.zeros(awarded_mw.shape), np.nan), is_physical),
-        levels=scheduled_levels(system, given, hours, read),
-    )
+    forecast_mw, load_mw = (system.case.values("day_ahead", name, hours) for name in ("forecast_mw", "load_mw"))
+    return np.where(system.case.has_series("forecast_mw"), forecast_mw, load_mw) * system.study.residual.load_factor

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from simulator.arrays import Bools, Floats, Ints, matrix_of
-from simulator.network.loss import Contingency, Loss, transfer_matrix
+from simulator.network.post_contingency import Contingency, PostContingency, transfer_matrix
 from simulator.network.topology import Topology
 
 _BLOCK_VALUES = 2_000_000
@@ -34,27 +34,27 @@ class Pickup:
 class Screen:
     def __init__(self, topology: Topology, contingencies: Sequence[Contingency]) -> None:
         self.topology, self.grid = topology, topology.grid
-        self.losses = [Loss(topology, contingency) for contingency in contingencies]
+        self.post_contingencies = [PostContingency(topology, contingency) for contingency in contingencies]
         self._list_terms()
-        self.irregular = np.zeros(len(self.losses), dtype=bool)  # these need a factorisation of their own
+        self.irregular = np.zeros(len(self.post_contingencies), dtype=bool)  # these need a factorisation of their own
         self._solve_transfers()
         self._bounded_mw = np.zeros(len(self._term_owner))
         self._reach_mw = np.zeros(len(self.grid.elements))
         self._effects_by_element: dict[int, Floats] = {}
 
     def _list_terms(self) -> None:
-        grid, count = self.grid, len(self.losses)
+        grid, count = self.grid, len(self.post_contingencies)
 
         def joined(parts: list[Ints]) -> tuple[Ints, Ints]:
             return np.repeat(np.arange(count), [len(part) for part in parts]), np.concatenate(
                 [np.zeros(0, int), *parts]
             )
 
-        point_owner, points = joined([loss.points for loss in self.losses])
-        transfer_owner, self._opened = joined([loss.opened for loss in self.losses])
+        point_owner, points = joined([loss.points for loss in self.post_contingencies])
+        transfer_owner, self._opened = joined([loss.opened for loss in self.post_contingencies])
         places, bus_term = np.unique(point_owner * grid.bus_count + grid.point_bus[points], return_inverse=True)
         bus_owner, buses = np.divmod(places, grid.bus_count)
-        fractions = np.concatenate([[], *(loss.fractions for loss in self.losses)])
+        fractions = np.concatenate([[], *(loss.fractions for loss in self.post_contingencies)])
         self._lost_at = matrix_of(bus_term, points, fractions, (len(buses), grid.point_count))
         pickups = bus_owner * grid.bus_count + self.topology.bus_island[buses]
         pickups, self._pickup_term = np.unique(pickups, return_inverse=True)
@@ -83,10 +83,12 @@ class Screen:
     def _solve_transfers(self) -> None:
         """The transfers follow from the flows on the opened branches, to which the bus terms add."""
         entries: list[list[Ints | Floats]] = [[np.zeros(0)] * 3]
-        for block, terms, flows in self._in_blocks(np.flatnonzero([len(loss.opened) for loss in self.losses])):
+        for block, terms, flows in self._in_blocks(
+            np.flatnonzero([len(loss.opened) for loss in self.post_contingencies])
+        ):
             for row, contingency in enumerate(block):
                 span = slice(terms.indptr[row], terms.indptr[row + 1])
-                own, opened = terms.indices[span], self.losses[contingency].opened
+                own, opened = terms.indices[span], self.post_contingencies[contingency].opened
                 on_opened = flows[opened, span]
                 matrix = transfer_matrix(on_opened[:, -len(opened) :])
                 if matrix is None:
@@ -106,7 +108,7 @@ class Screen:
         surviving_mw = total_mw - self._sum_by_pickup @ tripped_mw
         nobody_left = surviving_mw <= 1e-12 * total_mw
         flows = self.topology.branch_flows(self.grid.bus_points @ by_island)
-        is_possible = ~np.isin(np.arange(len(self.losses)), self._pickup_owner[nobody_left])
+        is_possible = ~np.isin(np.arange(len(self.post_contingencies)), self._pickup_owner[nobody_left])
         surviving_mw[nobody_left] = np.inf
         return Pickup(tripped_mw, surviving_mw, flows, self.grid.element_branches @ flows, is_possible)
 
@@ -164,4 +166,4 @@ class Screen:
     def block_size(self, columns: int) -> int:
         """How many elements to take at once. Options bring many columns, and few of their pairs are ruled out."""
         values = 10 * _BLOCK_VALUES if columns < _MANY_COLUMNS else _BLOCK_VALUES // 4
-        return max(1, values // ((self._terms_of.shape[1] + len(self.losses) + 1) * columns))
+        return max(1, values // ((self._terms_of.shape[1] + len(self.post_contingencies) + 1) * columns))

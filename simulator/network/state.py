@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.arrays import Bools, Floats, Ints
-from simulator.network.loss import Contingency, Loss
+from simulator.network.post_contingency import Contingency, PostContingency
 from simulator.network.screen import Pickup, Screen
 from simulator.network.topology import Topology
 
@@ -44,12 +44,13 @@ class NetworkState:
     def topology(self) -> Topology:
         return self.screen.topology
 
-    def loss(self, contingency: int) -> Loss:
-        return self._no_loss if contingency == BASE else self.screen.losses[contingency]
+    def after(self, contingency: int) -> PostContingency:
+        """The network once that contingency has happened."""
+        return self._no_loss if contingency == BASE else self.screen.post_contingencies[contingency]
 
     @cached_property
-    def _no_loss(self) -> Loss:
-        return Loss(self.topology, Contingency("base"))
+    def _no_loss(self) -> PostContingency:
+        return PostContingency(self.topology, Contingency("base"))
 
     @cached_property
     def _pickup(self) -> Pickup:
@@ -65,26 +66,26 @@ class NetworkState:
         """The preventive contingencies that leave no unit to pick up, or no power flow."""
         hopeless = ~self._pickup.is_possible
         for contingency in np.flatnonzero(self.screen.irregular & self._possible).tolist():
-            hopeless[contingency] |= not self.loss(contingency).has_power_flow
+            hopeless[contingency] |= not self.after(contingency).has_power_flow
         return self._possible & hopeless
 
     @cached_property
     def _possible(self) -> Bools:
-        return self.preventive & np.array([loss.can_happen for loss in self.screen.losses], dtype=bool)
+        return self.preventive & np.array([loss.can_happen for loss in self.screen.post_contingencies], dtype=bool)
 
     def limits_mw(self, contingency: int, derated: bool = True) -> Floats:
         """[element]"""
         grid = self.topology.grid
         limits_mw = (grid.normal_mw if contingency == BASE else grid.emergency_mw).copy()
-        own = self.loss(contingency).contingency.limits_mw
+        own = self.after(contingency).contingency.limits_mw
         limits_mw[list(own)] = list(own.values())
         return limits_mw * self.rating if derated else limits_mw
 
     def flow_factors(self, element: int, contingency: int, trip: bool = True) -> tuple[Floats, float]:
         """What 1 MW at each point adds to the element's flow after the contingency, and what phase shifts add."""
-        loss = self.loss(contingency)
+        loss = self.after(contingency)
         if not trip:
-            loss = Loss(self.topology, replace(loss.contingency, trips={}))
+            loss = PostContingency(self.topology, replace(loss.contingency, trips={}))
         bus_factors, shift_mw = loss.shift_factors(np.array([element]))
         factors, weights = (
             loss.flow_factors(bus_factors, loss.pickup_shares(self.pickup_mw))[0],
@@ -127,7 +128,7 @@ class NetworkState:
 
         yield over(BASE, base_mw)
         for contingency in self._one_by_one:
-            loss = self.loss(contingency)
+            loss = self.after(contingency)
             yield over(
                 contingency, loss.flows(loss.after_pickup(point_mw, loss.pickup_shares(self.pickup_mw)), shifted)
             )
@@ -150,7 +151,9 @@ class NetworkState:
 
     @cached_property
     def _screened(self) -> Bools:
-        has_own_limits = np.array([bool(loss.contingency.limits_mw) for loss in self.screen.losses], dtype=bool)
+        has_own_limits = np.array(
+            [bool(loss.contingency.limits_mw) for loss in self.screen.post_contingencies], dtype=bool
+        )
         return self.enforced & ~self.screen.irregular & ~has_own_limits
 
     @cached_property

@@ -12,16 +12,15 @@ import pandas as pd
 from simulator.case.schema import TABLES
 from simulator.clock import Intervals
 from simulator.errors import InputError
+from simulator.products import product_tables
 from simulator.results.rules import FIRST_RULES
 from simulator.store.run_folder import RunFolder
 from simulator.written_times import one_moment
 
 Row = Any  # a named tuple with a table's columns
 Folder = str | Path | RunFolder
-_NOT_MODELLED = (
-    "virtual_bids", "energy_bids", "self_schedules", "exceptional_dispatch", "areas", "online_minimums",
-    "interface_generators",
-)  # fmt: skip
+_MODELLED_PRODUCTS = ("reserves", "storage", "corrective")  # any other that is active is refused
+_TABLES_LEFT_OUT = ("self_schedules", "exceptional_dispatch", "interface_generators")
 
 
 def bus_node(bus: str) -> str:
@@ -60,9 +59,13 @@ class Run:
 
     def refuse_what_is_not_modelled(self) -> None:
         study = self.study
-        used: dict[str, object] = {f"the table {table}": self.rows(table) for table in _NOT_MODELLED}
+        used: dict[str, object] = {f"the table {table}": self.rows(table) for table in _TABLES_LEFT_OUT}
+        for name, product in product_tables().items():
+            if name not in _MODELLED_PRODUCTS and product.is_active(study, self.case.__getitem__):
+                tables = [f"the table {table.name}" for table in product.case if self.rows(table.name)]
+                used |= dict.fromkeys(tables or [name], True)
         used["shares_ramp"] = any(row.shares_ramp for row in self.rows("reserve_products"))
-        used |= {"losses": study.losses != "none", "mitigation": study.mitigation, "residual": study.residual}
+        used |= {"mitigation": study.mitigation, "residual": study.residual}
         if names := [name for name, uses in (used | {"out_of_market": study.security.out_of_market}).items() if uses]:
             raise InputError(f"{self.folder} uses {', '.join(names)}, which the Pyomo model leaves out")
 

@@ -38,7 +38,7 @@ def add_storage(block: Block, run: Run, hours: list[Block], conditions: list[Con
             used_mwh = sum(hour.output_mw[name] for hour, its_day in zip(hours, days, strict=True) if its_day == day)
             rules.add(used_mwh <= max(daily_mwh[days.index(day), position], 0))
     charged_mwh = sum(mw for (name, _), mw in block.charge_mw.items() if units[name].efficiency < 1)
-    return run.study.storage_target_price * sum(block.shortfall_mwh.values()) + TIE_BREAK * charged_mwh
+    return run.study.penalty("storage_target") * sum(block.shortfall_mwh.values()) + TIE_BREAK * charged_mwh
 
 
 def hold_to_stored_levels(model: Block, run: Run, market: str, time: pd.Timestamp) -> None:

@@ -5,7 +5,7 @@ from datetime import date, timedelta
 import numpy as np
 import pyarrow as pa
 
-from simulator.markets.stages import clear_stage
+from simulator.markets.clear_stage import clear_stage
 from simulator.results.rows import Rows, StageResult
 from simulator.store.run_folder import RunFolder
 from simulator.study.settings import Crr, Study
@@ -32,7 +32,11 @@ def measure_seam(
     unbroken: dict[str, pa.Table] = {}
     rows = Rows("seams")
     for stage, state in handed_on.items():
-        unbroken.update(clear_stage(system, stage, day, state, lambda name: unbroken[name].to_pandas()).tables)
+        unbroken.update(
+            clear_stage(
+                system, system.study.clearing(stage), day, state, lambda name: unbroken[name].to_pandas()
+            ).tables
+        )
     for market in system.study.minutes_by_market:
         state = used[market]
         price_error = np.abs(

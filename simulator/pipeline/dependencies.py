@@ -1,7 +1,4 @@
-"""Hashes of everything that a step depends on. A stored step with the same hashes need not be solved again.
-
-Each stage lists what it does *not* read, so that a new table or setting counts until someone rules it out.
-"""
+"""Hashes of everything that a step depends on. A stored step with the same hashes need not be solved again."""
 
 import json
 from datetime import date
@@ -14,31 +11,15 @@ import pandas as pd
 from simulator.case.schema import SERIES, TABLES
 from simulator.case.tables import ORIGIN
 from simulator.clock import Intervals, Spans
-from simulator.markets import day_ahead, real_time
 from simulator.store.files import digest
 from simulator.store.run_folder import Step
-from simulator.study.settings import MARKET_OF
+from simulator.study.stages import ClearingStage, Stage
 from simulator.system.system import System
 
 # These say where the inputs are and which hours to run, and the inputs and hours are hashed themselves.
 _NEVER = {"case", "overlays", "start", "days", "hours", "date_order", "scale", "blocks", "variants", "sweep"}
 _NEVER |= {"after_upgrade"}  # it says which steps to keep, and changes none
 _FOR_CAPACITY = {"capacity", "capacity_offers", "scenarios", "scenario_values"}
-_UNREAD_SETTINGS = {
-    "crr": {"day_ahead", "residual", "real_time", "penalties", "crr.funding", "crr.history"},
-    "day_ahead": {"crr", "residual", "real_time", "seed"},
-    "residual": {"crr", "real_time", "seed"},
-    "pricing": {"crr"},
-    "real_time": {"crr"},
-    "settlement": set(),
-}
-_RIGHTS = {name for name in TABLES if name.startswith("crr_")}
-_UNREAD_TABLES = {
-    "crr": {"offers", "startup_costs", "shed_steps"},
-    "day_ahead": _RIGHTS | {"exceptional_dispatch"},
-    "real_time": _RIGHTS,
-    "settlement": set(),
-}
 
 
 def hash_of(value: Any) -> str:
@@ -57,45 +38,46 @@ class Dependencies:
 
     def of(self, step: Step) -> dict[str, str]:
         """What the step reads of the inputs, by a label that users see. Earlier steps are the caller's to add."""
-        stage, intervals = MARKET_OF.get(step.stage, step.stage), self._intervals(step)
+        stage = self._system.study.stage(step.stage)
+        intervals = self._intervals(stage, step.period)
+        market = stage.market if isinstance(stage, ClearingStage) else None
         found = {"hours": hash_of(intervals.edges_ns)}
         for name, value in _flat(self._settings).items():
-            if not {name, name.partition(".")[0]} & _UNREAD_SETTINGS[step.stage]:
+            if {name, name.partition(".")[0]}.isdisjoint(stage.unread_settings):
                 found[f"setting {name}"] = hash_of(value)
-        if stage == "crr" and not self._system.study.crr.generated_bids:
+        if stage.name == "crr" and not self._system.study.crr.generated_bids:
             del found["setting seed"]
-        for table in TABLES.keys() - _UNREAD_TABLES[stage] - _FOR_CAPACITY - {"outages"}:
-            if len(rows := self._rows(table, stage, intervals)):
+        for table in TABLES.keys() - set(stage.unread_tables) - _FOR_CAPACITY - {"outages"}:
+            if len(rows := self._rows(table, market, intervals)):
                 found[f"table {table}"] = hash_of(rows)
-        found["outages"] = self._outages(stage, intervals)
+        found["outages"] = self._outages(market or stage.name, intervals)
         found["units with output"] = hash_of(self._system.has_output)
-        if stage in ("day_ahead", "real_time"):
+        if market:
             found["the reach of the look-ahead"] = found["hours"]
             found["hours"] = hash_of(self._system.study.intervals_of(date.fromisoformat(step.period)).edges_ns)
-            for name in (name for name in SERIES if self._system.case.series_for(stage, name)):
-                found[f"series {name}"] = hash_of(self._system.case.values(stage, name, intervals))
+            for name in (name for name in SERIES if self._system.case.series_for(market, name)):
+                found[f"series {name}"] = hash_of(self._system.case.values(market, name, intervals))
         return found
 
-    def _intervals(self, step: Step) -> Intervals:
-        if step.stage == "crr":
-            return Intervals.of_month(step.period, self._system.study.timezone)
-        day = date.fromisoformat(step.period)
-        if step.stage in ("residual", "settlement"):
-            return self._system.study.intervals_of(day)
-        return (day_ahead if step.stage == "day_ahead" else real_time).horizon_of(self._system, day)
+    def _intervals(self, stage: Stage, period: str) -> Intervals:
+        if stage.period == "month":
+            return Intervals.of_month(period, self._system.study.timezone)
+        if isinstance(stage, ClearingStage):
+            return self._system.horizon(stage, date.fromisoformat(period))
+        return self._system.study.intervals_of(date.fromisoformat(period))
 
     def _hash_rows(self, table: str) -> np.ndarray:
         return pd.util.hash_pandas_object(self._system.case[table].drop(columns=list(ORIGIN)), index=False).to_numpy()
 
-    def _rows(self, table: str, stage: str, intervals: Intervals) -> np.ndarray:
+    def _rows(self, table: str, market: str | None, intervals: Intervals) -> np.ndarray:
         rows, hashes = self._system.case[table], self._row_hashes(table)
         # A scheme matters also when it is not armed, since its plain loss is then enforced.
         if not len(rows) or "start" not in rows or table == "contingencies":
             return hashes
         spans = self._spans(table)
         matters = (spans.start_ns < intervals.end.value) & (spans.end_ns > intervals.start.value)
-        if "market" in rows and stage in ("day_ahead", "real_time"):
-            matters &= (rows["market"].isna() | (rows["market"] == stage)).to_numpy()
+        if "market" in rows and market:
+            matters &= (rows["market"].isna() | (rows["market"] == market)).to_numpy()
         return hashes[matters]
 
     def _outages(self, stage: str, intervals: Intervals) -> str:

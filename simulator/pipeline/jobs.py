@@ -51,7 +51,11 @@ def _jobs_of_run(name: str, folder: RunFolder, donors: list[RunFolder]) -> list[
         if step.stage == "history" and simulates_history(study):
             add_days("history", ["day_ahead"], *(simulated_folder(run, step.period) for run in (folder, *donors)))
         if step.stage == "day_ahead" and study.is_seam(seam := date.fromisoformat(step.period)):
-            add_days("warm-up", list(study.minutes_by_stage), *(warmup_folder(run, seam) for run in (folder, *donors)))
+            add_days(
+                "warm-up",
+                [stage.name for stage in study.clearings],
+                *(warmup_folder(run, seam) for run in (folder, *donors)),
+            )
         jobs.append(Job(name, folder, step, step.stage, donors))
     return jobs
 

@@ -4,15 +4,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import lru_cache, partial
-from itertools import groupby, takewhile
+from itertools import groupby
 
 from threadpoolctl import threadpool_limits
 
 from simulator.clock import month_of
 from simulator.errors import StoreError
+from simulator.markets.clear_stage import clear_stage
 from simulator.markets.crr.auction import clear_auction
 from simulator.markets.crr.history import History, digest_history
-from simulator.markets.stages import clear_stage
 from simulator.pipeline.blocks import measure_seam, warmup_folder
 from simulator.pipeline.dependencies import Dependencies, hash_of
 from simulator.pipeline.history import history_source
@@ -22,6 +22,7 @@ from simulator.store.code import CODE, code_hash
 from simulator.store.files import digest
 from simulator.store.run_folder import MANIFEST, Record, RunFolder, Step
 from simulator.study.settings import Study
+from simulator.study.stages import ClearingStage
 from simulator.system.market_day import ReadTable
 from simulator.system.system import System
 from simulator.system.units import UnitState
@@ -34,16 +35,19 @@ class StepReport:
 
 
 def steps_of(study: Study) -> list[Step]:
+    stages = study.stages
     steps = []
-    for month, group in groupby(study.trading_days, month_of):
-        stages = (*study.minutes_by_stage, "settlement", "seams")
-        by_day = [Step(stage, str(day)) for day in group for stage in stages if stage != "seams" or study.is_seam(day)]
-        if study.crr.history_users:
-            if study.crr.history == "hindsight":
-                steps += [step for step in by_day if step.stage == "day_ahead"]
-                by_day = [step for step in by_day if step.stage != "day_ahead"]
-            steps.append(Step("history", month))
-        steps += [Step("crr", month), *by_day]
+    for month, days in groupby(study.trading_days, month_of):
+        by_day = [
+            Step(stage.name, str(day))
+            for day in days
+            for stage in stages
+            if stage.period == "day" or (stage.period == "seam" and study.is_seam(day))
+        ]
+        if study.crr.history_users and study.crr.history == "hindsight":  # the auction sees the month's own markets
+            steps += [step for step in by_day if step.stage == "day_ahead"]
+            by_day = [step for step in by_day if step.stage != "day_ahead"]
+        steps += [*(Step(stage.name, month) for stage in stages if stage.period == "month"), *by_day]
     return steps
 
 
@@ -104,33 +108,30 @@ def _finished(folder: RunFolder, step: Step) -> Record:
     return record
 
 
-def _hands_on(folder: RunFolder, study: Study, step: Step) -> tuple[RunFolder, Step] | None:
+def _state_source(folder: RunFolder, study: Study, step: Step) -> tuple[RunFolder, Step] | None:
     """The step whose state a market or a settlement starts from."""
     day = date.fromisoformat(step.period)
     if day == study.start or (step.stage == "settlement" and day.day == 1):
         return None
     warms_up = step.stage != "settlement" and study.is_seam(day)
-    return warmup_folder(folder, day) if warms_up else folder, _day_before(step)
+    return warmup_folder(folder, day) if warms_up else folder, _day_before(study, step)
 
 
-def _day_before(step: Step) -> Step:
-    stage = "day_ahead" if step.stage == "residual" else step.stage
-    return Step(stage, str(date.fromisoformat(step.period) - timedelta(days=1)))
+def _day_before(study: Study, step: Step) -> Step:
+    stage = study.stage(step.stage)
+    name = stage.starts_from if isinstance(stage, ClearingStage) else stage.name
+    return Step(name, str(date.fromisoformat(step.period) - timedelta(days=1)))
 
 
 def _carried_state(folder: RunFolder, study: Study, step: Step) -> Record:
-    source = _hands_on(folder, study, step)
+    source = _state_source(folder, study, step)
     return _finished(*source)["state"] if source else {}
 
 
 def _read_by(study: Study, step: Step) -> list[Step]:
     """The steps of the same day or month whose tables a step reads."""
-    if step.stage == "crr":
-        return [Step("history", step.period)] if study.crr.history_users else []
-    markets = takewhile(lambda stage: stage != step.stage, study.minutes_by_stage)
-    return [Step(market, step.period) for market in markets] + [Step("crr", step.period[:7])] * (
-        step.stage == "settlement"
-    )
+    read = map(study.stage, study.stage(step.stage).reads)
+    return [Step(stage.name, step.period[:7] if stage.period == "month" else step.period) for stage in read]
 
 
 def needed_by(folder: RunFolder, study: Study, step: Step) -> list[tuple[RunFolder, Step]]:
@@ -140,8 +141,8 @@ def needed_by(folder: RunFolder, study: Study, step: Step) -> list[tuple[RunFold
         return [(source, Step("day_ahead", str(day))) for day in days]
     earlier = [(folder, other) for other in _read_by(study, step)]
     if step.stage == "seams":
-        return earlier + [(folder, _day_before(other)) for _, other in earlier]
-    before = None if step.stage == "crr" else _hands_on(folder, study, step)
+        return earlier + [(folder, _day_before(study, other)) for _, other in earlier]
+    before = None if study.stage(step.stage).period == "month" else _state_source(folder, study, step)
     return earlier + ([before] if before else [])
 
 
@@ -155,7 +156,7 @@ def dependencies_of(folder: RunFolder, step: Step) -> dict[str, str]:
         records = [_finished(*needed) for needed in needed_by(folder, study, step)]
         return {"the days that it reads": hash_of([(record["depends_on"], record["files"]) for record in records])}
     found, earlier = inputs_read_by(folder, step), _read_by(study, step)
-    if step.stage != "crr":
+    if study.stage(step.stage).period == "day":
         found["the day before"] = hash_of(_carried_state(folder, study, step))
     if step.stage == "settlement":
         found["the auction's inputs"] = hash_of(_finished(folder, earlier[-1])["depends_on"])
@@ -187,13 +188,16 @@ def _solve(folder: RunFolder, step: Step) -> StageResult:
         return clear_auction(system, step.period, history_of(folder, step.period))
     day = date.fromisoformat(step.period)
     if step.stage == "settlement":
-        before = {stage: units_before(folder, Step(stage, step.period)) for stage in system.study.minutes_by_stage}
+        before = {stage.name: units_before(folder, Step(stage.name, step.period)) for stage in system.study.clearings}
         return settle_day(system, day, reader_of(folder, day), _carried_state(folder, system.study, step), before)
     if step.stage == "seams":
         markets = _read_by(system.study, step)
         used = {market.stage: units_before(folder, market) for market in markets}
         handed_on = {
-            market.stage: UnitState.from_lists(_finished(folder, _day_before(market))["state"]) for market in markets
+            market.stage: UnitState.from_lists(_finished(folder, _day_before(system.study, market))["state"])
+            for market in markets
         }
         return measure_seam(system, day, used, handed_on, reader_of(folder, day))
-    return clear_stage(system, step.stage, day, units_before(folder, step), reader_of(folder, day))
+    return clear_stage(
+        system, system.study.clearing(step.stage), day, units_before(folder, step), reader_of(folder, day)
+    )

@@ -2,10 +2,11 @@
 
 import pandas as pd
 
+from simulator.analysis.compare import comparison_tables, side_by_side
+from simulator.analysis.summary import shared_warnings, summary_of
 from simulator.money import dollars
-from simulator.pipeline.compare import dropped_variant_warnings, runs_in
-from simulator.pipeline.comparison import comparison_tables, side_by_side
-from simulator.pipeline.summary import shared_warnings, summary_of
+from simulator.pipeline.steps import system_of
+from simulator.pipeline.variants import dropped_variant_warnings, runs_in
 from simulator.reporting import charts
 from simulator.reporting.content import Chart, Item, Page, Table, counted, headed
 from simulator.reporting.hourly import amounts_by
@@ -115,15 +116,19 @@ def _answer(totals: pd.DataFrame, has_rights: bool) -> list[str]:
 
 
 def _net_result(run: RunFolder) -> pd.Series:
-    """By party: what it was paid, less the offered cost of its units and bids."""
-    study, case = run.inputs()
-    market, units = list(study.minutes_by_market)[-1], case["generators"].set_index("generator")["owner"]
-    cost = amounts_by(run, f"{market}/dispatch", ["kind", "resource"], "cost").reset_index(name="cost")
-    bidders = case["energy_bids"].set_index("bid")["owner"].to_dict()
-    owner = cost["resource"].map(units.to_dict()).where(cost["kind"] == "generator", cost["resource"].map(bidders))
-    reserves = amounts_by(run, f"{market}/reserves", ["resource"], "cost").groupby(units.to_dict()).sum()
+    """By party: what it was paid, less the offered cost of its physical resources."""
+    system = system_of(run)
+    resources = system.resources
+    market = system.study.markets[-1].name
+    owners = pd.Series(resources.owners, pd.MultiIndex.from_arrays([resources.kinds, resources.names]))
+    cost = (
+        amounts_by(run, f"{market}/dispatch", ["kind", "resource"], "cost")
+        .groupby(owners[resources.is_physical].to_dict())
+        .sum()
+    )
+    reserves = amounts_by(run, f"{market}/reserves", ["resource"], "cost").groupby(owners["generator"].to_dict()).sum()
     paid = amounts_by(run, "settlement/parties", ["party"], "amount")
-    return paid.sub(cost["cost"].groupby(owner).sum(), fill_value=0.0).sub(reserves, fill_value=0.0)
+    return paid.sub(cost, fill_value=0.0).sub(reserves, fill_value=0.0)
 
 
 def _winners(runs: dict[str, RunFolder], areas: pd.DataFrame) -> list[Item]:

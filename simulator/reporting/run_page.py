@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from simulator.analysis.compare import holder_results
+from simulator.analysis.summary import constraint_name, summary_of, with_plain_names
 from simulator.case.case import Case
 from simulator.money import cents, dollars
 from simulator.network.grid import Grid, grid_of
-from simulator.pipeline.comparison import holder_results
-from simulator.pipeline.summary import constraint_name, summary_of, with_plain_names
 from simulator.reporting import charts
 from simulator.reporting.content import Chart, Item, Page, Statements, Table, counted, headed, largest_first
 from simulator.reporting.hourly import Hourly, amounts_by
@@ -15,7 +15,7 @@ from simulator.reporting.network_map import network_figure, places_of
 from simulator.reporting.provenance import audit_warnings, synthetic_notes, what_was_run
 from simulator.results.schema import CAUSES
 from simulator.store.run_folder import RunFolder
-from simulator.study.settings import Study
+from simulator.study.settings import EVERY_CLEARING, Study
 
 # A label, and the end of a sentence.
 CAUSE_WORDS = {
@@ -26,7 +26,7 @@ CAUSE_WORDS = {
     "from_derate": ("Limits changed", "limits changed after the auction"),
     "from_other": ("Other", "of corrective moves, relaxed limits or phase shifts"),
 }
-_MARKETS = {"day_ahead": "Day ahead", "real_time": "Real time"}
+_MARKETS = {stage.name: stage.label for stage in EVERY_CLEARING}
 _MOST_HOURS_DRAWN = 24 * 32  # beyond which time charts show days
 _MOST_MAP_VALUES = 700_000
 _MOST_FUELS = 8

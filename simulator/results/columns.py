@@ -12,6 +12,7 @@ class Column(NamedTuple):
     meaning: str
     default: float | bool | str | None = None
     since: int = FIRST_RULES  # a step made under earlier rules lacks it, and reads as the default
+    is_optional: bool = False  # a step made before its product existed lacks it, and reads as the default
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,7 @@ class Table:
     meaning: str
     columns: tuple[Column, ...]
     since: int = FIRST_RULES
+    is_optional: bool = False  # it is stored only by the steps that add to it
 
 
 def text(name: str, meaning: str) -> Column:

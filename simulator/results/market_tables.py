@@ -1,5 +1,6 @@
-"""The tables that every clearing of energy writes."""
+"""The tables that every clearing of energy writes, whatever products it has."""
 
+from simulator.products import product_tables
 from simulator.results.columns import (
     CONSTRAINT,
     DIRECTION,
@@ -12,14 +13,7 @@ from simulator.results.columns import (
     text,
 )
 
-_MOVES = (
-    TIME,
-    CONSTRAINT[1],
-    text("resource", "Its name."),
-    text("kind", "`generator` or `load`."),
-    number("mw", "Change in injection."),
-    number("price", "$/MWh: the value of a move there, λ[c] − Σ shadow price × shift factor."),
-)
+RESOURCE_KINDS = ("generator", "load", *(kind for one in product_tables().values() for kind in one.resource_kinds))
 
 _RELAXED = Column("relaxed", "flag", "Whether it is of the relaxed commitment, not of the first clearing.", False, 2)
 
@@ -38,11 +32,11 @@ MARKET_TABLES = (
     Table("dispatch", "Every resource in every interval.", (
         TIME,
         text("resource", "Its name."),
-        text("kind", "`generator`, `load`, `virtual`, `demand`, `import` or `export`."),
+        text("kind", f"One of {', '.join(f'`{kind}`' for kind in RESOURCE_KINDS)}."),
         number("mw", "Injection. Withdrawals are negative, and leave out what was shed."),
         Column("online", "flag", "Whether a unit is committed and not on outage.", True),
         Column("forced_out", "flag", "Whether a unit is on a forced outage, whole or in part.", False),
-        number("cost", "$ as offered for the interval: energy, no-load and start-up. Negative for a bid to buy.", 0.0),
+        number("cost", "$ as offered for the interval: energy, no-load and start-up. Negative for a buyer.", 0.0),
         number("startup_cost", "The start-up part of `cost`.", 0.0),
         number("shed_mw", "Load not served.", 0.0),
         number("surplus_mw", "Output that could be neither used nor avoided. `mw` leaves it out.", 0.0),
@@ -52,71 +46,12 @@ MARKET_TABLES = (
         TIME, *CONSTRAINT, DIRECTION, *FLOW, SHADOW_PRICE,
         number("violation_mw", "Flow above the limit, at `penalties.transmission`."),
     )),
-    Table("reserves", "Reserve awards. An offer with neither an award nor a price has no row.", (
-        TIME,
-        text("resource", "The unit."),
-        text("product", "Its name."),
-        number("mw", "Awarded."),
-        number("price", "$/MWh: the requirements that it counts toward, plus the value of deploying it there."),
-        number("cost", "$ as offered for the interval."),
-        number("released_mw", "Day-ahead award that the unit could have held, but gave up at the release price.", 0.0),
-    )),
-    Table("requirements", "Each row of `reserve_products` in every interval.", (
-        TIME,
-        text("product", "Its name."),
-        text("area", "Empty for the whole system."),
-        number("requirement_mw", "After `largest_loss`."),
-        number("awarded_mw", "All that counts toward it."),
-        number("shortage_mw", "Not met."),
-        number("price", "$/MWh. Negative where `max_mw` binds."),
-    )),
-    Table("deployments", "The reserves deployed in each `reserves` contingency that binds.", _MOVES),
-    Table("corrective", "Every unit's and responsive load's move in each `redispatch` contingency that binds.", _MOVES),
-    Table("responses", "Each `reserves` or `redispatch` contingency that binds, or whose reserves are stranded.", (
-        TIME,
-        CONSTRAINT[1],
-        number("lost_mw", "Net injection lost."),
-        number("shortage_mw", "Not replaced, at `penalties.reserve`. It stays where it was lost.", 0.0),
-        number("undeliverable_mw", "With `deliverable_reserves: false`: awards that limits would strand.", 0.0),
-    )),
     Table("flows", "Base-case flows.", (
         TIME,
         text("element", "Its name."),
         text("kind", "`branch`, `interface` or `link`."),
         number("flow_mw", "From `from_bus` to `to_bus`."),
         number("linearised_mw", "With `losses: marginal`: the branch flow from which the loss prices follow.", 0.0),
-    )),
-    Table("losses", "With `losses: marginal`: each island's losses.", (
-        TIME,
-        text("island", "Its first bus."),
-        number("loss_mw", "Withdrawn at its loads, in proportion to their `mw` in `loads`."),
-        number("error_mw", "The losses that the flows cause, less `loss_mw`."),
-        Column("settled", "flag", "Whether the error is within `loss_tolerance`."),
-    )),
-    Table("storage", "Each unit in `storage` or `energy_limits`.", (
-        TIME,
-        text("resource", "The unit."),
-        number("opening_mwh", "Held, or left of the day's limit, when the interval begins."),
-        number("stored_mwh", "The same when it ends."),
-        number("overdrawn_mwh", "Used beyond that, because a minimum or a ramp forced it."),
-        number("price", "$/MWh: the value of what it holds."),
-        Column("missed_mwh", "number", "In a day-ahead market's last hour: how far below `final_mwh` its look-ahead "
-               "ends.", 0.0, 2),
-    )),
-    Table("areas", "Each of `areas`.", (
-        TIME,
-        text("area", "Its name."),
-        number("export_mw", "Net export, over branches and links."),
-        number("min_mw", "The limit in force. Empty: none."),
-        number("max_mw", "The same."),
-        number("shadow_price", "$/MWh by which the limit lowers the area's prices. Negative at `min_mw`."),
-        number("violation_mw", "Beyond the limit, at `penalties.transmission`."),
-    )),
-    Table("online_minimums", "Each of `online_minimums` while it applies. Real time has none.", (
-        TIME,
-        text("group", "Its name."),
-        number("online_mw", "The weighted sum of online `pmax_mw`."),
-        number("shortage_mw", "Not met, at `penalties.reserve`."),
     )),
     Table("pivotal_tests", "With `mitigation`: each constraint that was tested.", (
         TIME,

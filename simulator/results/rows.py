@@ -39,7 +39,10 @@ class Rows:
         return self._blocks[table]
 
     def tables(self) -> dict[str, pa.Table]:
-        return {self._prefix + name: self._table(name) for name in self._blocks}
+        wanted = [
+            name for name, blocks in self._blocks.items() if blocks or not TABLES[self._prefix + name].is_optional
+        ]
+        return {self._prefix + name: self._table(name) for name in wanted}
 
     def frame(self, table: str) -> pd.DataFrame:
         return self._table(table).to_pandas()
@@ -57,11 +60,11 @@ class Rows:
 
 
 def with_later_columns(name: str, stored: pa.Table) -> pa.Table:
-    """A table stored under earlier rules, with the columns added since at their defaults."""
-    for column in TABLES[name].columns:
-        if column.since > FIRST_RULES and column.name not in stored.column_names:
+    """A table that an earlier release stored, with the columns added since at their defaults."""
+    for position, column in enumerate(TABLES[name].columns):
+        if (column.since > FIRST_RULES or column.is_optional) and column.name not in stored.column_names:
             default = pa.scalar(column.default, ARROW_TYPES[column.kind])
-            stored = stored.append_column(column.name, pa.repeat(default, len(stored)))
+            stored = stored.add_column(min(position, stored.num_columns), column.name, pa.repeat(default, len(stored)))
     return stored
 
 

@@ -1,5 +1,10 @@
 """Every result table and column, once. Writing and the reference page both follow from this."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
+from simulator.products import product_tables
+from simulator.products.protocol import Tables, Total
 from simulator.results.capacity_tables import CAPACITY_TABLES
 from simulator.results.columns import (
     CONSTRAINT,
@@ -14,7 +19,7 @@ from simulator.results.columns import (
     text,
 )
 from simulator.results.market_tables import MARKET_TABLES, PRICES
-from simulator.study.settings import MARKET_OF
+from simulator.study.settings import EVERY_CLEARING
 
 _PERIOD = (
     text("time_of_use", "`on_peak`, `off_peak` or `all`."),
@@ -30,6 +35,65 @@ CAUSES = {
     "from_derate": "The limit was lowered after the auction.",
     "from_other": "Corrective moves, relaxed limits, a changed phase-shift flow.",
 }
+
+
+def _of_products(folder: str, chosen: Callable[[Tables], tuple[Table, ...]]) -> list[Table]:
+    return [
+        replace(table, name=f"{folder}/{table.name}", is_optional=not product.is_in_every_run)
+        for product in product_tables().values()
+        for table in chosen(product)
+    ]
+
+
+def _of_clearing(stage: str) -> list[Table]:
+    common = [replace(table, name=f"{stage}/{table.name}") for table in MARKET_TABLES]
+    return common + _of_products(stage, lambda product: product.stage_results)
+
+
+def _totals(meaning: Callable[[Total], str]) -> list[Column]:
+    return [
+        Column(total.name, "number", meaning(total), 0.0, is_optional=not product.is_in_every_run)
+        for product in product_tables().values()
+        for total in product.totals
+    ]
+
+
+_PARTIES = Table("settlement/parties", "Each party's congestion charge and the rights that hedge it, in $.", (
+    Column("day", "day", "The trading day."),
+    text("party", "An owner or holder."),
+    number("congestion_charge", "The congestion part of what its resources paid day-ahead."),
+    number("crr_auction", "Paid for rights."),
+    number("crr_payout", "Owed to its rights."),
+    number("crr_haircut", "Cut from that, less repayments."),
+    *_totals(lambda total: total.of_party),
+    number("amount", "The sum of its ledger lines."),
+))  # fmt: skip
+_DAYS = Table("settlement/days", "Totals for each trading day, in $ unless named otherwise.", (
+    Column("day", "day", "The trading day."),
+    number("day_ahead_cost", "As offered, with bids and reserves, and without penalties."),
+    number("real_time_cost", "The same for real time. 0 if it is off.", 0.0),
+    number("congestion_rent", "Collected in the day-ahead market."),
+    number("crr_payout", "Owed to rights, before any cut."),
+    number("crr_surplus", "Rent less payout."),
+    *(number(name, "The sum of that column of `settlement/adequacy`.") for name in CAUSES),
+    number("crr_haircut", "Cut from holders, less repayments."),
+    number("auction_revenue", "Charged for rights, for this day's hours."),
+    number("reserve_payments", "Paid for reserves, in both markets.", 0.0),
+    number("corrective_payments", "Paid for corrective capacity, in both markets.", 0.0),
+    number("uplift", "Bid cost recovery."),
+    number("exceptional_uplift", "Paid to make units whole for exceptional dispatch."),
+    number("out_of_market_uplift", "The same for `security.out_of_market`."),
+    number("loss_surplus", "What day-ahead loss prices collected beyond the cost of the losses.", 0.0),
+    *_totals(lambda total: total.of_day),
+    number("loss_mwh", "Losses in the last market run.", 0.0),
+    number("load_payments", "All that loads paid, allocations included."),
+    number("load_mwh", "Metered load."),
+    number("unserved_mwh", "Load shed in the last market run."),
+    number("reserve_shortage_mwh", "Requirements not met and losses not replaced, in the last market run."),
+    number("undeliverable_mwh", "The most reserve stranded in any contingency, in the last market run."),
+    number("surplus_mwh", "Output that could be neither used nor avoided, in the last market run."),
+    number("violation_mwh", "Flow above limits, once for each relaxation, and what links fell short by."),
+))  # fmt: skip
 
 _TABLES = (
     Table("history/constraints", "The hours of each month's history in which a contingency that trips a unit bound.", (
@@ -97,7 +161,7 @@ _TABLES = (
     Table("crr/links", "The link transfers with which the rights are feasible.", (
         TIME, text("link", "Its name."), number("mw", "From `from_bus` to `to_bus`."),
     )),
-    *(Table(f"{market}/{table.name}", table.meaning, table.columns) for market in MARKET_OF for table in MARKET_TABLES),
+    *(table for stage in EVERY_CLEARING for table in _of_clearing(stage.name)),
     Table("real_time/dispatch_prices", "With `security.out_of_market`: the prices that the dispatch would have set. "
           "Nothing settles at them.", PRICES.columns),
     Table("day_ahead/lookahead", "The advisory commitment after each day, which real time looks ahead with.", (
@@ -163,65 +227,20 @@ _TABLES = (
         number("instruction_payments", "Already paid as `exceptional_dispatch` and `out_of_market`."),
         number("amount", "The first four, less `instruction_payments`."),
     ), since=2),
-    Table("settlement/areas", "Each of `areas` in each trading day, in $ unless named otherwise.", (
-        Column("day", "day", "The trading day."),
-        text("area", "Its name."),
-        number("production_cost", "Offered cost of its units and bids, in the last market run."),
-        number("imbalance_mwh", "Real-time net export, less the day-ahead one."),
-        number("imbalance_value", "The change in flow on each of its ties, at the mean of the prices at both ends."),
-        number("net_cost", "`production_cost` less `imbalance_value`."),
-        number("day_ahead_rent", "Shadow price × net export."),
-        number("real_time_rent", "Its half of the rent on those changes. `imbalance_value` includes it."),
-        number("uplift", "Paid to its units, of every kind."),
-        number("unserved_mwh", "Load shed in the last market run."),
-        Column("real_time_offset", "number", "Paid to its resources for real-time energy, less `imbalance_value`. Its "
-               "load bears this.", None, 2),
-    )),
-    Table("settlement/parties", "Each party's congestion charge and the rights that hedge it, in $.", (
-        Column("day", "day", "The trading day."),
-        text("party", "An owner or holder."),
-        number("congestion_charge", "The congestion part of what its resources paid day-ahead."),
-        number("crr_auction", "Paid for rights."),
-        number("crr_payout", "Owed to its rights."),
-        number("crr_haircut", "Cut from that, less repayments."),
-        number("virtual_profit", "What its virtual bids earned, over both markets."),
-        number("amount", "The sum of its ledger lines."),
-    )),
-    Table("settlement/days", "Totals for each trading day, in $ unless named otherwise.", (
-        Column("day", "day", "The trading day."),
-        number("day_ahead_cost", "As offered, with bids and reserves, and without penalties."),
-        number("real_time_cost", "The same for real time. 0 if it is off."),
-        number("congestion_rent", "Collected in the day-ahead market."),
-        number("crr_payout", "Owed to rights, before any cut."),
-        number("crr_surplus", "Rent less payout."),
-        *(number(name, "The sum of that column of `settlement/adequacy`.") for name in CAUSES),
-        number("crr_haircut", "Cut from holders, less repayments."),
-        number("auction_revenue", "Charged for rights, for this day's hours."),
-        number("reserve_payments", "Paid for reserves, in both markets."),
-        number("corrective_payments", "Paid for corrective capacity, in both markets."),
-        number("uplift", "Bid cost recovery."),
-        number("exceptional_uplift", "Paid to make units whole for exceptional dispatch."),
-        number("out_of_market_uplift", "The same for `security.out_of_market`."),
-        number("loss_surplus", "What day-ahead loss prices collected beyond the cost of the losses."),
-        number("virtual_profit", "What virtual bids earned, over both markets."),
-        number("loss_mwh", "Losses in the last market run."),
-        number("load_payments", "All that loads paid, allocations included."),
-        number("load_mwh", "Metered load."),
-        number("unserved_mwh", "Load shed in the last market run."),
-        number("reserve_shortage_mwh", "Requirements not met and losses not replaced, in the last market run."),
-        number("undeliverable_mwh", "The most reserve stranded in any contingency, in the last market run."),
-        number("surplus_mwh", "Output that could be neither used nor avoided, in the last market run."),
-        number("violation_mwh", "Flow above limits, once for each relaxation, and what links fell short by."),
-    )),
+    *_of_products("settlement", lambda product: product.settlement_results),
+    _PARTIES,
+    _DAYS,
 )  # fmt: skip
+HOLDER_TOTALS = ("congestion_charge", "crr_auction", "crr_payout", "crr_haircut")
+_AREAS = next(table for table in _TABLES if table.name == "settlement/areas")
 _VARIANT = text("variant", "Its name.")
 _COMPARISON_TABLES = (
     Table("comparison", "Written by `compare`: each variant's totals. MW are means over the months sold.", (
         _VARIANT,
-        *(column._replace(meaning="Summed from `settlement/days`.") for column in _TABLES[-1].columns[1:]),
+        *(column._replace(meaning="Summed from `settlement/days`.") for column in _DAYS.columns[1:]),
         number("production_cost", "`real_time_cost`, or `day_ahead_cost` if real time is off."),
         number("day_ahead_price", "$/MWh: the load-weighted mean."),
-        number("real_time_price", "The same. 0 if real time is off."),
+        number("real_time_price", "The same. 0 if real time is off.", 0.0),
         number("constraint_shortfall", "The shortfalls in `settlement/adequacy`, with no surplus set against them."),
         number("sold_mw", "Rights bought in the auction."),
         number("withheld_mw", "Flow held back, counted once for each element, direction and time of use."),
@@ -234,14 +253,14 @@ _COMPARISON_TABLES = (
         number("won_mw", "Bought or allocated."),
         number("sold_mw", "Holdings sold."),
         number("price", "Mean $/MWh paid for what it won."),
-        *(column for column in _TABLES[-2].columns[2:-2]),
+        *(column for column in _PARTIES.columns if column.name in HOLDER_TOTALS),
         number("profit", "Payout less cut less auction charges."),
         number("hedged_share", "Payout less cut, over the congestion charge. Empty if it had no such charge."),
     )),
     Table("comparison_areas", "Written by `compare`: each area's totals in each variant.", (
         _VARIANT,
         text("area", "Its name."),
-        *(column._replace(meaning="Summed from `settlement/areas`.") for column in _TABLES[-3].columns[2:]),
+        *(column._replace(meaning="Summed from `settlement/areas`.") for column in _AREAS.columns[2:]),
         number("benefit", "Its `net_cost` in the first variant that has the area, less that in this one."),
     )),
 )  # fmt: skip

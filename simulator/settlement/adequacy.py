@@ -124,7 +124,7 @@ class Adequacy:
             factors = sign * self._day_ahead.flow_factors(hour, element, contingency)
             reweighted = system.with_pickup(network, auction.pickup_mw)
             with_auction_shares = sign * self._day_ahead.flow_factors(hour, element, contingency, reweighted)
-            comparable = auction if auction.loss(contingency).has_power_flow else reweighted
+            comparable = auction if auction.after(contingency).has_power_flow else reweighted
             in_auction, shift_mw = self._flow_factors(comparable, element, contingency)
             rights_mw, is_paid = self._rights_mw[hour], not is_unpaid(system, contingency)
             if not is_paid:  # what is left is the auction's link transfers, which have rows of their own to balance

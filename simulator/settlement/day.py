@@ -12,16 +12,14 @@ from simulator.clock import Intervals, month_of
 from simulator.results.rows import Rows, StageResult
 from simulator.results.schema import CAUSES
 from simulator.settlement.adequacy import Adequacy, Binding, unpaid_congestion
-from simulator.settlement.areas import settle_areas
-from simulator.settlement.capacity import settle_capacity
-from simulator.settlement.energy import congestion_rent, return_loss_surplus, settle_energy
+from simulator.settlement.energy import congestion_rent, settle_energy
 from simulator.settlement.funding import fund_rights
 from simulator.settlement.identities import by_hour, check_accounts, check_equal, check_funded
-from simulator.settlement.ledger import Ledger
-from simulator.settlement.own_course import Markets
+from simulator.settlement.markets import Markets
 from simulator.settlement.rights import charge_awards, positions_of
+from simulator.settlement.trading_day import TradingDay
 from simulator.settlement.uplift import settle_uplift
-from simulator.system.market_day import MarketDay, ReadTable
+from simulator.system.market_day import ReadTable
 from simulator.system.system import System
 from simulator.system.units import UnitState
 
@@ -33,27 +31,22 @@ def settle_day(
 
     `month_so_far` is the state that yesterday's settlement left, and `before` where each stage's units began the day.
     """
-    study, rows, hours = system.study, Rows("settlement"), system.study.intervals_of(day)
-    stages = {
-        stage: MarketDay(system, stage, study.intervals_of(day, minutes), read)
-        for stage, minutes in study.minutes_by_stage.items()
-    }
-    day_ahead, real_time = stages["day_ahead"], stages.get("real_time")
-    last, priced, is_metered = real_time or day_ahead, stages.get("pricing", real_time), system.resources.is_metered
-    metered_mwh = -last.resource_mw[:, is_metered].reshape(hours.count, -1, is_metered.sum()).mean(axis=1)
-    ledger = Ledger(system, rows, hours, metered_mwh)
+    study = system.study
+    markets = Markets(system, day, read, before)
+    settling = TradingDay(day, markets)
+    day_ahead, last, hours = markets.day_ahead, markets.last, markets.day_ahead.intervals
+    ledger, rows = settling.ledger, settling.rows
 
-    revenue = settle_energy(ledger, day_ahead, real_time)
-    reserves, corrective = (settle_capacity(ledger, day_ahead, priced, table) for table in ("reserves", "corrective"))
+    settle_energy(settling)
+    for product in system.products:
+        product.pay(settling)
     ledger.close("capacity")
-    revenue = revenue + sum(reserves) + sum(corrective)
-    markets = Markets(
-        day_ahead, stages.get("residual", day_ahead) if real_time else day_ahead, priced or last, last, before
-    )
-    uplifts = settle_uplift(ledger, rows, day, markets, corrective)
-    settle_areas(ledger, rows, day, markets, np.sum(list(uplifts.values()), axis=0))
+    settle_uplift(settling)
+    if not len(system.areas.names):  # otherwise each area bears its own part
+        ledger.close("real_time_offset")
+    for product in system.products:
+        product.conclude(settling)
     rent, turnover = congestion_rent(day_ahead)
-    loss_surplus = return_loss_surplus(ledger, day_ahead, rent)
 
     auction = {name: read(f"crr/{name}") for name in ("allocations", "awards", "constraints", "links", "pickup")}
     awards, congestion = auction["awards"][auction["awards"]["mw"] > 0], day_ahead.prices("congestion")
@@ -75,7 +68,7 @@ def settle_day(
     check_accounts(day, lines)
     by_resource = {
         "congestion_charge": -(day_ahead.resource_mw * congestion[:, system.resources.nodes]).sum(axis=0),
-        "virtual_profit": revenue.sum(axis=0) * (system.resources.kinds == "virtual"),
+        **settling.by_resource,
     }
     _add_parties(rows, day, lines, system, by_resource)
 
@@ -84,24 +77,18 @@ def settle_day(
     rows.add(
         "days",
         day=day,
-        day_ahead_cost=day_ahead.costs.sum(),
-        real_time_cost=real_time.costs.sum() if real_time else 0.0,
+        **{f"{market.stage.name}_cost": market.costs.sum() for market in markets.settled},
         congestion_rent=rent.sum(),
         crr_payout=payout.sum(),
         crr_surplus=rent.sum() - payout.sum(),
         **{cause: sum(binding.causes[cause] for binding in bindings) for cause in CAUSES},
         crr_haircut=-lines["amount"][lines["charge"] == "crr_haircut"].sum(),
         auction_revenue=auction_revenue,
-        reserve_payments=np.sum(reserves),
-        corrective_payments=np.sum(corrective),
         reserve_shortage_mwh=last.reserve_shortage_mwh,
         undeliverable_mwh=last.undeliverable_mwh,
-        **{column: paid.sum() for column, paid in uplifts.items()},
-        loss_surplus=loss_surplus,
-        virtual_profit=by_resource["virtual_profit"].sum(),
-        loss_mwh=last.table("losses")["loss_mw"].sum() * last_mwh,
-        load_payments=-revenue[:, is_metered].sum() - ledger.allocated,
-        load_mwh=metered_mwh.sum(),
+        **settling.totals,
+        load_payments=-settling.revenue[:, system.resources.is_metered].sum() - ledger.allocated,
+        load_mwh=settling.metered_mwh.sum(),
         unserved_mwh=last.loads("shed_mw").sum() * last_mwh,
         surplus_mwh=(last.units("surplus_mw").sum() + last.loads("surplus_mw").sum()) * last_mwh,
         violation_mwh=last.violation_mwh,

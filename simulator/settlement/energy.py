@@ -1,25 +1,23 @@
-"""Energy in both markets, and the parts of its day-ahead surplus."""
+"""Energy in every market, and the congestion rent of the day-ahead one."""
 
 import numpy as np
 
 from simulator.arrays import Floats
 from simulator.settlement.ledger import Ledger
+from simulator.settlement.trading_day import TradingDay
 from simulator.system.market_day import MarketDay
 
 
-def settle_energy(ledger: Ledger, day_ahead: MarketDay, real_time: MarketDay | None) -> Floats:
-    """Returns what each resource was paid, [interval of the last market, resource]."""
-    paid = _settle(ledger, day_ahead, "crr_balancing", day_ahead.resource_mw)
-    if real_time is None:
-        return paid
-    steps = real_time.intervals.count // day_ahead.intervals.count
-    deviation_mwh = (real_time.resource_mw - np.repeat(day_ahead.resource_mw, steps, axis=0)) / steps
-    deviations = _settle(ledger, real_time, "real_time_offset", deviation_mwh)
-    return np.repeat(paid, steps, axis=0) / steps + deviations
+def settle_energy(day: TradingDay) -> None:
+    """The first market's surplus funds rights. Later markets settle deviations, and their surplus is an offset."""
+    for market in day.markets.settled:
+        mwh = day.markets.deviation_mw(market, lambda one: one.resource_mw) / (60 // market.stage.minutes)
+        account = "real_time_offset" if market.stage.settles_against else "crr_balancing"
+        day.revenue += day.markets.in_last_intervals(_settle(day.ledger, market, account, mwh))
 
 
 def _settle(ledger: Ledger, market: MarketDay, account: str, mwh: Floats) -> Floats:
-    resources, charge = market.system.resources, f"{market.market}_energy"
+    resources, charge = market.system.resources, f"{market.stage.name}_energy"
     lmp, replacement = (market.prices(part)[:, resources.nodes] for part in ("lmp", "replacement"))
     ledger.post_priced(charge, account, resources.names, resources.owners, mwh, lmp - replacement)
     ledger.post(
@@ -39,13 +37,3 @@ def congestion_rent(day_ahead: MarketDay) -> tuple[Floats, Floats]:
     points = day_ahead.system.grid.point_count
     paid = day_ahead.point_mw * (day_ahead.prices("energy") + day_ahead.prices("congestion"))[:, :points]
     return -paid.sum(axis=1), np.abs(paid).sum(axis=1)
-
-
-def return_loss_surplus(ledger: Ledger, day_ahead: MarketDay, rent: Floats) -> float:
-    """It goes to load by itself, so that it never funds rights."""
-    if day_ahead.system.study.losses == "none":
-        return 0.0
-    price = (day_ahead.prices("lmp") - day_ahead.prices("replacement"))[:, day_ahead.system.resources.nodes]
-    surplus = -(day_ahead.resource_mw * price).sum(axis=1) - rent
-    ledger.post_to_loads("loss_surplus_allocation", "crr_balancing", surplus[:, None] * ledger.load_shares())
-    return float(surplus.sum())

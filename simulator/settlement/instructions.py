@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from simulator.arrays import Bools, Floats
-from simulator.settlement.own_course import LEAST_MW, Markets, OwnCourse, without_operators
+from simulator.settlement.markets import Markets
+from simulator.settlement.own_course import LEAST_MW, OwnCourse, without_operators
 from simulator.system.market_day import MarketDay
 
 _LEAST_PRICE = 1e-5

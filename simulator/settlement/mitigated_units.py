@@ -4,8 +4,10 @@ import numpy as np
 import pandas as pd
 
 from simulator.arrays import Bools, sums_by
+from simulator.products.reserves.inputs import ReserveNeeds
 from simulator.settlement.instructions import Instruction
-from simulator.settlement.own_course import LEAST_MW, Markets
+from simulator.settlement.markets import Markets
+from simulator.settlement.own_course import LEAST_MW
 from simulator.system.market_day import MarketDay
 from simulator.system.offers import LEAST_LIFT, PIVOTAL_OWNERS
 
@@ -31,7 +33,7 @@ def _failed(market: MarketDay) -> Bools:
 
 def _is_held(markets: Markets, market: MarketDay) -> Bools:
     """It began the day unable to stop within the hour, whatever it then offered."""
-    units, before = market.system.units, markets.before[market.market]
+    units, before = market.system.units, markets.before[market.stage.name]
     is_too_high = before.mw > units.last_mw(market.forecast.pmin_mw[0], 60) + LEAST_MW
     return before.online & ~before.is_free & (is_too_high | (before.hours < units.min_up_h - 1e-6))
 
@@ -44,7 +46,10 @@ def _holds_scarce_reserve(market: MarketDay) -> Bools:
     for requirement in np.flatnonzero(~offers.in_area.all(axis=1)).tolist():
         units = np.unique(offers.unit[offers.counts[requirement]])
         by_owner_mw = sums_by(owner[units], market.forecast.pmax_mw[:, units].max(axis=0).clip(0), len(owners))
-        if np.sort(by_owner_mw)[:-PIVOTAL_OWNERS].sum() < market.forecast.requirement_mw[:, requirement].max():
+        if (
+            np.sort(by_owner_mw)[:-PIVOTAL_OWNERS].sum()
+            < market.forecast.of(ReserveNeeds).requirement_mw[:, requirement].max()
+        ):
             found[offers.unit[offers.counts[requirement] & is_awarded]] = True
     return found
 

@@ -5,41 +5,16 @@ and its ramp back from those. The step from the schedule to this course is the u
 the dispatch is the market's.
 """
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from simulator.arrays import Bools, Floats, matrix_of
+from simulator.settlement.markets import Markets
 from simulator.system.market_day import MarketDay
 from simulator.system.system import Conditions
-from simulator.system.units import UnitState
 
 LEAST_MW = 1e-5
-
-
-@dataclass(frozen=True)
-class Markets:
-    """One day's stages. With no real time, `priced` and `last` are the day-ahead market."""
-
-    day_ahead: MarketDay
-    planned: MarketDay  # the last commitment before real time
-    priced: MarketDay  # the run whose prices and reserve awards settle
-    last: MarketDay
-    before: Mapping[str, UnitState]  # where the units began the day, by stage
-
-    def starts_in(self, market: MarketDay) -> Bools:
-        """[interval, unit]"""
-        online, before = market.units("online"), self.before[market.market]
-        return online & ~np.vstack([before.online | before.is_free, online[:-1]])
-
-    @property
-    def steps(self) -> int:
-        """Intervals of the last market in an hour."""
-        return self.last.intervals.count // self.day_ahead.intervals.count
-
-    def by_interval(self, hourly: np.ndarray) -> np.ndarray:
-        return np.repeat(hourly, self.steps, axis=0)
 
 
 @dataclass(frozen=True)

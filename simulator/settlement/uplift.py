@@ -1,33 +1,26 @@
 """Making units whole for the day: for operators' instructions first, and then for what the market asked of them."""
 
-from datetime import date
-
 import numpy as np
 
 from simulator.arrays import Bools, Floats, sums_by
 from simulator.results.rows import Rows
 from simulator.settlement.instructions import Instruction, instructions_of
-from simulator.settlement.ledger import Ledger
+from simulator.settlement.markets import Markets
 from simulator.settlement.mitigated_units import mitigated_units
 from simulator.settlement.offered_cost import cost_of_move
-from simulator.settlement.own_course import LEAST_MW, Markets, OwnCourse, own_course, self_committed, self_supplied_mw
-from simulator.system.market_day import MarketDay, spread
+from simulator.settlement.own_course import OwnCourse, self_committed, self_supplied_mw
+from simulator.settlement.trading_day import TradingDay
+from simulator.system.market_day import MarketDay
 
 _COLUMNS = {"exceptional_dispatch": "exceptional_uplift", "out_of_market": "out_of_market_uplift"}
 
 
-def settle_uplift(
-    ledger: Ledger, rows: Rows, day: date, markets: Markets, corrective: list[Floats]
-) -> dict[str, Floats]:
-    """What each unit is paid, by column of `settlement/days`.
-
-    `corrective` is what each market paid for corrective capacity, [interval of the last market, resource].
-    """
-    system, course = markets.last.system, own_course(markets)
-    count, instructions = len(system.units.names), instructions_of(markets, course)
+def settle_uplift(day: TradingDay) -> None:
+    markets, course, ledger, rows = day.markets, day.course, day.ledger, day.rows
+    system = markets.last.system
+    instructions = instructions_of(markets, course)
     is_mitigated = mitigated_units(markets, instructions)
-    # Storage buys on one day to sell on another, so a day's loss is no cost of its own.
-    is_eligible = ~np.isin(np.arange(count), system.reservoirs.unit[system.reservoirs.is_storage])
+    is_eligible = ~np.isin(np.arange(len(system.units.names)), system.exceptions.not_made_whole)
     paid = {}
     for reason, instruction in instructions.items():
         amount = _add_instruction(rows, markets, reason, instruction, is_mitigated["real_time"], is_eligible)
@@ -35,20 +28,20 @@ def settle_uplift(
 
     delivered, undelivered, asked_cost = _day_ahead_losses(markets, course, is_mitigated["day_ahead"])
     no_load_cost = system.units.no_load_cost * markets.last.intervals.hours_each * course.is_added
-    deviation = _deviation_loss(markets, course, is_mitigated["real_time"])
-    for earned in corrective[1:]:
-        deviation -= np.where(_lacks_reach(markets, course), earned[:, :count].clip(0), earned[:, :count])
+    deviation = _deviation_loss(markets, course, is_mitigated["real_time"]) - day.real_time_profit
     losses = {
-        "day_ahead_loss": (delivered - corrective[0][:, :count]).sum(axis=0),
+        "day_ahead_loss": (delivered - day.day_ahead_profit).sum(axis=0),
         "undelivered_loss": np.minimum(undelivered, 0).sum(axis=0),
         "commitment_cost": (course.start_cost + no_load_cost - asked_cost).sum(axis=0),
         "deviation_loss": deviation.sum(axis=0),
     }
     instructed = np.sum(list(paid.values()), axis=0)
     amount = ledger.make_whole("bid_cost_recovery", "uplift", (sum(losses.values()) - instructed) * is_eligible)
-    names = {"day": day, "resource": system.units.names}
+    names = {"day": day.date, "resource": system.units.names}
     rows.add("uplift", amount > 0, **names, **losses, instruction_payments=instructed, amount=amount)
-    return paid | {"uplift": amount}
+    paid["uplift"] = amount
+    day.uplift = np.sum(list(paid.values()), axis=0)
+    day.totals |= {column: amounts.sum() for column, amounts in paid.items()}
 
 
 def _add_instruction(
@@ -115,16 +108,3 @@ def _deviation_loss(markets: Markets, course: OwnCourse, is_mitigated: Bools) ->
     reserves = _by_unit(markets, margin * (priced.reserves("mw") - course.reserve_mw))
     energy = cost_of_move(last, lmp, course.output_mw, last.output_mw, is_mitigated) - lmp * sold_mw
     return (energy + reserves) * last.intervals.hours_each
-
-
-def _lacks_reach(markets: Markets, course: OwnCourse) -> Bools:
-    """[interval, unit]: where a unit's own state keeps it from a corrective move that it sold day-ahead."""
-    market, (low_mw, high_mw) = markets.day_ahead, course.range_mw
-    moves = market.table("corrective").query("kind == 'generator'").groupby(["time", "resource"], as_index=False)["mw"]
-    least_mw, most_mw = (
-        markets.by_interval(
-            market.output_mw + spread(rows, "mw", market.intervals, "resource", market.system.units.names)
-        )
-        for rows in (moves.min(), moves.max())
-    )
-    return (least_mw < low_mw - LEAST_MW) | (most_mw > high_mw + LEAST_MW)

@@ -18,12 +18,12 @@ from simulator.results.schema import TABLES
 from simulator.store.code import versions
 from simulator.store.files import digest, files_at, parquet_bytes
 from simulator.store.inputs import read_inputs, write_inputs
-from simulator.study.settings import Study
+from simulator.study.settings import EVERY_STAGE, Study
 from simulator.study.shares import percentage_warnings
 
 FORMAT_VERSION = 1
 MANIFEST, VERDICT, REPORT = "manifest.json", "audit.json", "report.html"
-STAGES = ("history", "crr", "day_ahead", "residual", "pricing", "real_time", "seams", "settlement", "capacity")
+_STEP_FOLDERS = (*(stage.name for stage in EVERY_STAGE), "capacity")
 _UNCHECKED = "steps/unchecked"  # exists from a change of inputs until the steps that it made stale are set aside
 _RECORD_PARTS = {"depends_on": dict, "files": dict, "solves": list, "state": dict, "figures": dict}
 
@@ -130,7 +130,7 @@ class RunFolder:
         self.files.remove(_UNCHECKED)
 
     def remove_derived(self) -> None:
-        """What was said of the results as they stood."""
+        """Remove the report, the audit's verdict and the scores, which new results would make untrue."""
         for name in (VERDICT, REPORT, "scores/all.parquet"):
             self.files.remove(name)
 
@@ -157,7 +157,7 @@ class RunFolder:
 
     def steps(self) -> list[Step]:
         """The finished ones."""
-        names = [(stage, name) for stage in STAGES for name in self.files.names_in(f"steps/{stage}")]
+        names = [(stage, name) for stage in _STEP_FOLDERS for name in self.files.names_in(f"steps/{stage}")]
         return [Step(stage, name.removesuffix(".json")) for stage, name in names]
 
     def inside(self, name: str) -> "RunFolder":
@@ -238,7 +238,7 @@ class RunFolder:
             return []
         finished = {name.removesuffix(".json") for name in self.files.names_in(f"steps/{table.partition('/')[0]}")}
         stored = {name.removesuffix(".parquet") for name in self.files.names_in(table)} if finished else set()
-        if table in TABLES and TABLES[table].since > FIRST_RULES:  # steps made under earlier rules lack it
+        if table in TABLES and (TABLES[table].since > FIRST_RULES or TABLES[table].is_optional):  # some steps lack it
             return sorted(finished & stored)
         return sorted(finished) if stored else []
 

@@ -2,12 +2,14 @@
 
 import re
 from datetime import date, datetime, timedelta
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import pandas as pd
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, create_model, field_validator, model_validator
 
 from simulator.clock import HOUR, Intervals, known_zone, midnight, month_of
+from simulator.products import product_tables
+from simulator.study.stages import ClearingStage, Stage, declared_stages
 from simulator.written_times import as_written
 
 
@@ -33,8 +35,6 @@ _SECURITY_OFF = {
     "corrective": "ignore",
 }  # fmt: skip
 SecurityKind = Literal["branch_losses", "generator_losses", "ras", "deliverable_reserves", "corrective"]
-# The market whose series and offers each stage clears on.
-MARKET_OF = {"day_ahead": "day_ahead", "residual": "day_ahead", "pricing": "real_time", "real_time": "real_time"}
 
 
 class Section(BaseModel):
@@ -232,17 +232,27 @@ class Scale(Section):
     emergency_limits: Share = Field(default=1.0, gt=0, description="Factor on every `emergency_mw`.")
 
 
-class Penalties(Section):
+class _CommonPenalties(Section):
     transmission: float = Field(
         default=2000, gt=0, description="$/MWh for flow above a limit, or short of what a link must carry."
     )
     reserve: float = Field(default=1000, gt=0, description="$/MWh for reserve that is short or undeployable.")
     unserved: float = Field(default=10000, gt=0, description="$/MWh for shed load that has no `shed_steps`.")
     surplus: float = Field(default=1000, gt=0, description="$/MWh for output forced below a unit's minimum.")
-    self_schedule: float = Field(default=1500, gt=0, description="$/MWh for cutting an energy bid that has no price.")
-    storage_target: float | None = Field(
-        default=None, gt=0, description="$/MWh for storage that ends below `final_mwh`. By default, `reserve`."
+
+
+_PRODUCT_PENALTIES: dict[str, Any] = {
+    penalty.name: (
+        float if penalty.default else float | None,
+        Field(default=penalty.default, gt=0, description=penalty.meaning),
     )
+    for product in product_tables().values()
+    for penalty in product.penalties
+}
+if TYPE_CHECKING:
+    Penalties = _CommonPenalties
+else:
+    Penalties = create_model("Penalties", __base__=_CommonPenalties, __module__=__name__, **_PRODUCT_PENALTIES)
 
 
 class Blocks(Section):
@@ -327,19 +337,30 @@ class Study(Section):
         return self.ends + max(self.day_ahead.lookahead_hours, -(-real_time_minutes // 60)) * HOUR
 
     @property
-    def minutes_by_market(self) -> dict[str, int]:
-        return {"day_ahead": 60} | ({"real_time": self.real_time.step_minutes} if self.real_time.enabled else {})
+    def stages(self) -> list[Stage]:
+        """Those that it runs, in order."""
+        return [stage for stage in declared_stages(self) if stage.is_on]
+
+    def stage(self, name: str) -> Stage:
+        return {stage.name: stage for stage in declared_stages(self)}[name]
 
     @property
-    def minutes_by_stage(self) -> dict[str, int]:
-        """The markets, and the clearings that serve them, in the order in which they run."""
-        minutes, is_off = (
-            self.minutes_by_market,
-            {"residual": not self.residual, "pricing": not self.security.out_of_market},
-        )
-        return {
-            stage: minutes[market] for stage, market in MARKET_OF.items() if market in minutes and not is_off.get(stage)
-        }
+    def clearings(self) -> list[ClearingStage]:
+        return [stage for stage in self.stages if isinstance(stage, ClearingStage)]
+
+    def clearing(self, name: str) -> ClearingStage:
+        stage = self.stage(name)
+        assert isinstance(stage, ClearingStage)
+        return stage
+
+    @property
+    def markets(self) -> list[ClearingStage]:
+        """The clearings that are settled."""
+        return [stage for stage in self.clearings if stage.is_settled]
+
+    @property
+    def minutes_by_market(self) -> dict[str, int]:
+        return {stage.name: stage.minutes for stage in self.markets}
 
     def in_market(self) -> Self:
         """The study with its `out_of_market` kinds of security off."""
@@ -354,9 +375,9 @@ class Study(Section):
     def release_price(self) -> float:
         return self.real_time.release_price or self.penalties.reserve
 
-    @property
-    def storage_target_price(self) -> float:
-        return self.penalties.storage_target or self.penalties.reserve
+    def penalty(self, name: str) -> float:
+        """A penalty that a product declares. One that is left empty is `penalties.reserve`."""
+        return getattr(self.penalties, name) or self.penalties.reserve
 
     @property
     def trading_days(self) -> list[date]:
@@ -383,3 +404,8 @@ class Study(Section):
         """The study's intervals in a trading day."""
         end = min(midnight(day + timedelta(days=1), self.timezone), self.ends)
         return Intervals.between(midnight(day, self.timezone), end, minutes)
+
+
+# For their names and kinds, which are the same in every study.
+EVERY_STAGE = declared_stages(Study(case="", start=date(2000, 1, 1)))
+EVERY_CLEARING = [stage for stage in EVERY_STAGE if isinstance(stage, ClearingStage)]

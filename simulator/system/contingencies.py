@@ -10,7 +10,7 @@ from simulator.case.case import Case
 from simulator.case.checks import BASE_CASE
 from simulator.clock import Intervals, Spans
 from simulator.network.grid import Grid
-from simulator.network.loss import Contingency
+from simulator.network.post_contingency import Contingency
 from simulator.network.state import BASE
 from simulator.study.settings import Security
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from datetime import date
 from functools import cache, cached_property
 from typing import Any
 
@@ -12,7 +13,6 @@ from simulator.arrays import Floats, Ints, Names
 from simulator.clock import Intervals
 from simulator.network.line_losses import IslandLosses
 from simulator.network.state import TOLERANCE_MW, NetworkState
-from simulator.study.settings import MARKET_OF
 from simulator.system.system import Conditions, System
 
 ReadTable = Callable[[str], pd.DataFrame]
@@ -30,15 +30,22 @@ def spread(rows: pd.DataFrame, column: str, intervals: Intervals, key: str, name
 
 
 class MarketDay:
-    def __init__(self, system: System, market: str, intervals: Intervals, read: ReadTable) -> None:
-        self.system, self.market, self.intervals, self._read = system, market, intervals, cache(read)
+    def __init__(self, system: System, stage: str, day: date, read: ReadTable) -> None:
+        self.system = system
+        self.stage = system.study.clearing(stage)
+        self.intervals = system.study.intervals_of(day, self.stage.minutes)
+        self._read = cache(read)
         self.prices, self.reserves = cache(self._spread_prices), cache(self._spread_reserves)
         self._flow_factors = cache(NetworkState.flow_factors)
         self._dispatch = dict(iter(self.table("dispatch").groupby("kind")))
         self._prices = dict(iter(self.table("prices").groupby("kind")))
 
     def table(self, name: str) -> pd.DataFrame:
-        return self._read(f"{self.market}/{name}")
+        return self._read(f"{self.stage.name}/{name}")
+
+    def holding(self, later: Intervals) -> Ints:
+        """Its interval that holds each of a later stage's. Those past the day go on counting."""
+        return np.arange(later.count) * later.minutes // self.intervals.minutes
 
     def units(self, column: str) -> Any:
         return spread(self._dispatch["generator"], column, self.intervals, "resource", self.system.units.names)
@@ -49,9 +56,11 @@ class MarketDay:
     def resources(self, column: str) -> Any:
         """In the order of `System.resources`."""
         rows = self.table("dispatch")
-        bids = rows[~rows["kind"].isin(["generator", "load"])] if len(self.system.bidders.names) else rows[:0]
-        by_bid = spread(bids, column, self.intervals, "resource", self.system.bidders.names)
-        return np.hstack([self.units(column), self.loads(column), by_bid])
+        names = self.system.added.names
+        rows = rows[~rows["kind"].isin(["generator", "load"])] if len(names) else rows[:0]
+        return np.hstack(
+            [self.units(column), self.loads(column), spread(rows, column, self.intervals, "resource", names)]
+        )
 
     def areas(self, column: str) -> Any:
         return spread(self.table("areas"), column, self.intervals, "area", self.system.areas.names)
@@ -111,15 +120,16 @@ class MarketDay:
         return self.with_outages(self.forecast)
 
     def with_outages(self, forecast: Conditions) -> Conditions:
-        market, intervals, outages = MARKET_OF[self.market], self.intervals, self.system.outages(self.intervals)
-        known = outages.known_to(market, (intervals.start if market == "day_ahead" else intervals.end).value)
+        outages = self.system.outages(self.intervals)
+        known = outages.known_to(
+            self.stage.market, (self.intervals.end if self.stage.rolls else self.intervals.start).value
+        )
         return self.system.with_outages(forecast, outages, known)
 
     @cached_property
     def forecast(self) -> Conditions:
-        forecast = self.system.forecast(MARKET_OF[self.market], self.intervals)
-        follows_pricing = self.market == "real_time" and self.system.study.security.out_of_market
-        for stage in ["pricing"] * bool(follows_pricing) + [self.market]:
+        forecast = self.system.forecast(self.stage.market, self.intervals)
+        for stage in dict.fromkeys([self.stage.priced_by, self.stage.name]):
             lowered = self._read(f"{stage}/mitigated_offers")
             forecast.offers.mitigate(lowered, self.intervals, self.system.case.names("generators"))
         return forecast
@@ -149,13 +159,11 @@ class MarketDay:
 
     @cached_property
     def costs(self) -> Floats:
-        """[interval, resource], as offered, with reserves."""
-        reserves, units = (
-            self.table("reserves").groupby(["time", "resource"], as_index=False)["cost"].sum(),
-            self.system.units,
-        )
+        """[interval, resource] in $, as offered, with the units' awards of every product."""
         costs = self.resources("cost")
-        costs[:, : len(units.names)] += spread(reserves, "cost", self.intervals, "resource", units.names)
+        for product in self.system.products:
+            if (cost := product.offered_cost(self)) is not None:
+                costs[:, : len(self.system.units.names)] += cost
         return costs
 
     @property

@@ -1,7 +1,10 @@
 """A case under a study's rules, and the conditions that it gives each market."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from datetime import date, timedelta
 from functools import cached_property, lru_cache
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -12,18 +15,21 @@ from simulator.network.grid import grid_of
 from simulator.network.screen import Screen
 from simulator.network.state import NetworkState
 from simulator.network.topology import Topology
+from simulator.products import product_class, product_tables
+from simulator.products.areas.inputs import areas_of
+from simulator.products.protocol import Product
+from simulator.products.reserves.inputs import reserve_offers_of
 from simulator.study.settings import Study
-from simulator.system.areas import areas_of, export_limits_mw
-from simulator.system.bids import BidTerms, bid_terms, bidders_of
+from simulator.study.stages import ClearingStage
 from simulator.system.contingencies import Contingencies
 from simulator.system.instructions import Instructions, instructions_in
 from simulator.system.islands import Islands
 from simulator.system.offers import Offers, offers_in, shed_steps_of, split_at_costs
 from simulator.system.outages import Outages, outages_in
-from simulator.system.reserves import reserve_offers_of
-from simulator.system.reservoirs import Levels, levels_in, reservoirs_of
-from simulator.system.resources import resources_of
+from simulator.system.resources import joined_exceptions, joined_resources, resources_of
 from simulator.system.units import units_of
+
+Terms = TypeVar("Terms")
 
 
 @dataclass(frozen=True)
@@ -38,13 +44,25 @@ class Conditions:
     forced_out: Bools
     offers: Offers
     networks: list[NetworkState]
-    requirement_mw: Floats
     instructions: Instructions  # already in pmin_mw and pmax_mw, once outages are
-    bids: BidTerms
-    levels: Levels
-    export_limits_mw: Floats  # [least and most, interval, area]
     cost_price: Floats | None  # of each offer step, under mitigation
-    held_mw: Floats | None = None  # [interval, reserve offer]: day-ahead awards that real time holds
+    added_mw: Floats  # the most that each added resource may inject or withdraw
+    takes_part: Bools  # [added resource]: whether it is in this market at all
+    terms: Mapping[type, Any] = field(default_factory=dict)  # the products' own inputs, by their class
+
+    def of(self, kind: type[Terms]) -> Terms:
+        return self.terms[kind]
+
+    def including(self, terms: object) -> "Conditions":
+        """With a product's own inputs, in place of any of the same class."""
+        return replace(self, terms={**self.terms, type(terms): terms})
+
+    def with_added(self, own: Bools, most_mw: Floats, takes_part: Bools) -> "Conditions":
+        """With the limits [interval, own resource] of the added resources that `own` marks."""
+        changed = replace(self, added_mw=self.added_mw.copy(), takes_part=self.takes_part.copy())
+        changed.added_mw[:, own] = most_mw
+        changed.takes_part[own] = takes_part
+        return changed
 
 
 def _derated(forecast: Conditions, available: Floats) -> tuple[Floats, Floats]:
@@ -59,38 +77,59 @@ class System:
     def __init__(self, study: Study, case: Case) -> None:
         self.stated_study, self.study, self.case = study, study.in_market(), case
         self.grid = grid_of(case)
-        self.reservoirs, self.bidders, self.areas = reservoirs_of(case), bidders_of(case), areas_of(case, self.grid)
-        self.units = units_of(case, self.reservoirs.initial_mwh)
         ranges = case["generators"][["pmin_mw", "pmax_mw"]].to_numpy()
         self.has_output: Bools = ranges.any(axis=1) | case.has_series("pmax_mw")
         self.contingencies = Contingencies(case, self.grid, self.study.security, self.has_output)
         self.shed_steps = shed_steps_of(case, study.penalties.unserved)
-        self.reserve_offers = reserve_offers_of(case)
-        self.resources = resources_of(case, self.bidders)
         self.loads = case.names("loads").to_numpy()
         self.load_bus = case.names("buses").get_indexer(case["loads"]["bus"])
-        self.islands = Islands(self.grid, self.load_bus, self.bidders, self.reservoirs)
+        # Uplift, mitigation and the ledger's allocations have rules about these two, so every system has them.
+        self.areas = areas_of(case, self.grid)
+        self.reserve_offers = reserve_offers_of(case)
+        active = [name for name, tables in product_tables().items() if tables.is_active(study, case.__getitem__)]
+        self.products = [product_class(name)(self) for name in active]
+        self._added_by = {product: block for product in self.products if (block := product.resources())}
+        self.added = joined_resources(self._added_by.values())
+        self.exceptions = joined_exceptions(filter(None, (product.unit_exceptions() for product in self.products)))
+        carried = {name: values for product in self.products for name, values in product.initial_state().items()}
+        self.units = units_of(case, carried)
+        self.resources = resources_of(case, self.added)
+        self.islands = Islands(self.grid, self.load_bus, self.added, self.exceptions)
         self.nodes, self.node_kinds = (case.nodes[column].to_numpy(dtype=object) for column in ("node", "kind"))
         self._screen = lru_cache(maxsize=8)(self._new_screen)
         self._network = lru_cache(maxsize=512)(self._new_network)
 
     @cached_property
     def secured(self) -> "System":
-        """The system that real-time dispatch keeps secure."""
+        """The system with the contingencies that operators keep out of the market."""
         return System(self.stated_study.secured(), self.case) if self.study.security.out_of_market else self
+
+    def added_by(self, product: Product) -> Bools:
+        """[added resource]: which of them are that product's."""
+        blocks = [np.full(len(block.names), owner is product) for owner, block in self._added_by.items()]
+        return np.concatenate(blocks)
+
+    def seen_by(self, stage: ClearingStage) -> "System":
+        return self.secured if stage.is_secured else self
+
+    def horizon(self, stage: ClearingStage, day: date) -> Intervals:
+        """The stage's intervals in a day, and its look-ahead as far as the data and the study go."""
+        own = self.study.intervals_of(day, stage.minutes)
+        latest = min(own.end + timedelta(minutes=stage.lookahead_minutes), self.study.lookahead_ends)
+        return Intervals.between(own.start, self.case.data_ends(stage.market, latest), stage.minutes)
 
     def outages(self, intervals: Intervals) -> Outages:
         return outages_in(self.case, self.study, intervals)
 
     def forecast(self, market: str, intervals: Intervals) -> Conditions:
         """The conditions before any outage, and with no network yet."""
-        load_mw, pmin_mw, pmax_mw, requirement_mw = (
-            self.case.values(market, name, intervals) for name in ("load_mw", "pmin_mw", "pmax_mw", "requirement_mw")
+        load_mw, pmin_mw, pmax_mw = (
+            self.case.values(market, name, intervals) for name in ("load_mw", "pmin_mw", "pmax_mw")
         )
         offers, cost_price = offers_in(self.case, self.study, market, intervals), None
         if self.study.mitigation:
             offers, cost_price = split_at_costs(offers, self.case, market, intervals)
-        return Conditions(
+        conditions = Conditions(
             intervals,
             load_mw,
             pmin_mw,
@@ -99,16 +138,17 @@ class System:
             forced_out=np.zeros(pmax_mw.shape, dtype=bool),
             offers=offers,
             networks=[],
-            requirement_mw=requirement_mw,
             instructions=instructions_in(self.case, market, intervals),
-            bids=bid_terms(self.case, market, intervals),
-            levels=levels_in(self.case, self.study, self.reservoirs, market, intervals),
-            export_limits_mw=export_limits_mw(self.case, market, intervals),
             cost_price=cost_price,
+            added_mw=np.zeros((intervals.count, len(self.added.names))),
+            takes_part=np.zeros(len(self.added.names), dtype=bool),
         )
+        for product in self.products:
+            conditions = product.forecast(conditions, market)
+        return conditions
 
     def with_outages(self, forecast: Conditions, outages: Outages, known: Bools) -> Conditions:
-        branches_left, available, bid_mw = self._left(forecast, outages, known)
+        branches_left, available, added_mw = self._left(forecast, outages, known)
         pmin_mw, pmax_mw = forecast.instructions.narrowed(*_derated(forecast, available))
         forced = known & outages.is_forced
         forced_out = outages.left(outages.generator, len(self.units.names), forecast.intervals, forced) < 1
@@ -122,12 +162,12 @@ class System:
             pmax_mw=pmax_mw,
             available=available,
             forced_out=forced_out,
-            bids=replace(forecast.bids, mw=bid_mw),
+            added_mw=added_mw,
             networks=list(map(self.network, branches_left, available * self.units.pickup_mw, in_force, preventive)),
         )
 
     def _left(self, forecast: Conditions, outages: Outages, known: Bools) -> tuple[Floats, Floats, Floats]:
-        """What the known outages leave: the share of each branch, the share of each unit, and the MW of each bid.
+        """What the known outages leave: the share of each branch and of each unit, and the MW of each added resource.
 
         A committable unit with a maximum of 0 is out too.
         """
@@ -135,9 +175,9 @@ class System:
         available = outages.left(outages.generator, len(self.units.names), forecast.intervals, known)
         available = available * ~(self.units.committable & (forecast.pmax_mw == 0) & (forecast.pmin_mw >= 0))
         tripped, barred = self.islands.cut_off(
-            branches_left > 0, *_derated(forecast, available), forecast.load_mw, forecast.bids.mw
+            branches_left > 0, *_derated(forecast, available), forecast.load_mw, forecast.added_mw
         )
-        return branches_left, available * ~tripped, forecast.bids.mw * ~barred
+        return branches_left, available * ~tripped, forecast.added_mw * ~barred
 
     def day_ahead_conditions(self, intervals: Intervals) -> Conditions:
         """For intervals that start with a trading day."""

@@ -1,5 +1,6 @@
 """The generators' fixed data as arrays, and the state that they carry from one interval to the next."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,7 +25,7 @@ class UnitState:
     mw: Floats
     online: Bools
     hours: Floats  # how long it has been online or offline
-    stored_mwh: Floats  # [reservoir]
+    carried: Mapping[str, Floats]  # what products carry from one interval to the next, by name
 
     @property
     def is_free(self) -> Bools:
@@ -33,7 +34,7 @@ class UnitState:
     def after(self, mw: Floats, online: Bools, hours_each: float) -> "UnitState":
         unchanged = (online == self.online) | self.is_free
         seconds = ((np.where(unchanged, self.hours, 0.0) + hours_each) * 3600).round()  # so that no error builds up
-        return UnitState(mw, online, seconds / 3600, self.stored_mwh)
+        return UnitState(mw, online, seconds / 3600, self.carried)
 
     def to_lists(self) -> dict[str, list[Any]]:
         hours = [None if np.isinf(value) else value for value in self.hours.tolist()]
@@ -41,7 +42,7 @@ class UnitState:
             "mw": self.mw.tolist(),
             "online": self.online.tolist(),
             "hours": hours,
-            "stored_mwh": self.stored_mwh.tolist(),
+            **{name: values.tolist() for name, values in self.carried.items()},
         }
 
     @classmethod
@@ -51,7 +52,7 @@ class UnitState:
             np.array(lists["mw"], dtype=float),
             np.array(lists["online"], dtype=bool),
             hours,
-            np.array(lists["stored_mwh"]),
+            {name: np.array(values) for name, values in lists.items() if name not in ("mw", "online", "hours")},
         )
 
 
@@ -90,7 +91,7 @@ class Units:
         return np.maximum(pmin_mw, np.where(np.isnan(self.stop_mw), self.ramp_down_mw_per_min * minutes, self.stop_mw))
 
 
-def units_of(case: Case, initial_mwh: Floats) -> Units:
+def units_of(case: Case, carried: Mapping[str, Floats]) -> Units:
     table = case["generators"]
     committable = table["committable"].to_numpy(dtype=bool)
     is_fast = table[["min_up_h", "min_down_h"]].max(axis=1).to_numpy() <= _FAST_CYCLE_H
@@ -112,7 +113,7 @@ def units_of(case: Case, initial_mwh: Floats) -> Units:
         start_after_h=start_after_h,
         start_cost=start_cost,
         initial=UnitState(
-            initial_mw, ~committable | (initial_mw != 0), table["initial_h"].fillna(np.inf).to_numpy(), initial_mwh
+            initial_mw, ~committable | (initial_mw != 0), table["initial_h"].fillna(np.inf).to_numpy(), carried
         ),
     )
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from simulator.arrays import Floats
-from simulator.clearing.ties import Ties
 from simulator.markets.crr.feasibility import Feasibility, Limit, Portfolio
 from simulator.markets.crr.periods import Period
+from simulator.pricing.ties import Ties
 from simulator.solver.model import Infeasible, Solution
 from simulator.system.rights import Rights
 

@@ -12,8 +12,8 @@ from scipy import sparse
 
 from simulator.arrays import Bools, Floats, Ints
 from simulator.case.checks import BASE_CASE
+from simulator.clearing.full_limits import BINDING_PRICE, FULL_MW, FullLimit
 from simulator.clearing.nodal import NodalRows
-from simulator.clearing.ties import BINDING_PRICE, FULL_MW, FullLimit
 from simulator.markets.crr.periods import Period
 from simulator.network.state import BASE, TOLERANCE_MW
 from simulator.solver.choice import solver_for

@@ -41,7 +41,7 @@ def digest_history(
     rows, points = Rows("history"), system.grid.point_count
     sums, hours = np.zeros((2, 2, points)), np.zeros(2)
     for day in days:
-        market = MarketDay(system, "day_ahead", system.study.intervals_of(day), reader(day))
+        market = MarketDay(system, "day_ahead", day, reader(day))
         _add_trips(rows, month, market)
         output_mw = np.hstack([np.zeros((market.intervals.count, system.grid.bus_count)), market.units("mw")])
         on_peak = market.intervals.on_peak(system.study.timezone)
@@ -63,7 +63,7 @@ def _add_trips(rows: Rows, month: str, market: MarketDay) -> None:
             system.contingencies.positions[row.contingency],
         )
         network = market.networks[hour]
-        if network.loss(contingency).contingency.trips:
+        if network.after(contingency).contingency.trips:
             added = (
                 market.flow_factors(hour, element, contingency) - network.flow_factors(element, contingency, False)[0]
             )

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from simulator.arrays import Floats
-from simulator.clearing.ties import BINDING_PRICE
+from simulator.clearing.full_limits import BINDING_PRICE
 from simulator.clock import Intervals, Spans
 from simulator.markets.crr.clearing import Cleared
 from simulator.network.state import TOLERANCE_MW

@@ -46,7 +46,7 @@ def _bound_in_history(system: System, periods: list[Period], history: History, p
         if element is None or contingency is None or deciding["added_mw"] <= _NO_FLOW:
             continue
         for number, period in enumerate(periods):
-            network, loss = period.network, period.network.loss(contingency)
+            network, loss = period.network, period.network.after(contingency)
             released_mw = network.limits_mw(contingency)[element]
             if (
                 in_force[period.hours, contingency].any()

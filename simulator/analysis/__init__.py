@@ -1,0 +1,1 @@
+"""What is asked of stored runs: summarise, explain, compare, score and value. Private."""

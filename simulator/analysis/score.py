@@ -1,0 +1,97 @@
+"""Score a run's prices against an operator's published ones."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from simulator.case.cells import Locale
+from simulator.case.columns import Column, Table
+from simulator.case.native import read_one_sheet
+from simulator.case.published import PriceSource, read_published
+from simulator.case.tables import completed, read_table
+from simulator.errors import InputError, Problems, suggestion
+from simulator.pipeline.steps import system_of
+from simulator.results.rows import Rows
+from simulator.store.files import parquet_bytes
+from simulator.store.run_folder import RunFolder
+
+_COLUMNS = (
+    Column("node", "text", "The run's.", required=True),
+    Column("published", "text", "The operator's.", required=True),
+)
+_NODE_MAP = Table("nodes", "Which published node stands for each of the run's.", ("node",), _COLUMNS)
+_ALL_HOURS = 0
+
+
+def score_run(
+    folder: RunFolder, prices: PriceSource | Sequence[PriceSource], nodes: Path | None
+) -> tuple[pd.DataFrame, list[str]]:
+    """Stores the table `scores`, and returns it with notes."""
+    system, rows = system_of(folder), Rows("")
+    published, timezone = read_published(prices, system.study.timezone), system.study.timezone
+    known, positions = published.hourly["node"].unique().tolist(), system.case.node_positions
+    names = _mapped(nodes, positions, known) if nodes else {name: name for name in known if name in positions}
+    matched = system.case.nodes.iloc[[positions[name] for name in names]].assign(label=list(names), name=names.values())
+    for market in (market for market in system.study.minutes_by_market if names and folder.periods(f"{market}/prices")):
+        ours = folder.table(f"{market}/prices", where=pc.field("node").isin(matched["node"].tolist())).merge(matched)
+        for part in ("lmp", "congestion"):
+            hourly = (
+                ours.groupby(["label", "name", ours["time"].dt.floor("h")])[part].mean().rename("ours").reset_index()
+            )
+            theirs = published.hourly[(published.hourly["market"] == market) & (published.hourly["part"] == part)]
+            pairs = hourly.merge(theirs.rename(columns={"node": "name", "price": "theirs"}), on=["name", "time"])
+            pairs["hour"] = pairs["time"].dt.tz_convert(timezone).dt.hour + 1
+            for merged in ({"label": "", "hour": _ALL_HOURS}, {"hour": _ALL_HOURS}, {"label": ""}, {}):
+                _add_scores(rows, market, part, pairs.assign(**merged))
+    table = rows.tables()["scores"]
+    if not len(table):
+        raise InputError(
+            f"{folder} and the published prices share no node and hour of one market. They name nodes such as "
+            f"{known[:1]}; match them to the run's with --nodes."
+        )
+    folder.files.write("scores/all.parquet", parquet_bytes(table))
+    unmatched = sorted(set(known) - set(names.values()))
+    notes = [f"{len(unmatched):,} published nodes match none of the run's, such as {name}." for name in unmatched[:1]]
+    return table.to_pandas(), published.notes + notes
+
+
+def _mapped(path: Path, positions: dict[str, int], published: list[str]) -> dict[str, str]:
+    problems = Problems()
+    sheet = read_one_sheet(path, [column.name for column in _COLUMNS], problems)
+    rows = read_table(sheet, _NODE_MAP, Locale(), problems, is_overlay=False) if sheet else None
+    records = [] if rows is None else completed(_NODE_MAP, rows, problems).dropna().to_dict("records")
+    for column, known, place in (("node", positions, "the run"), ("published", set(published), "the prices")):
+        for row in (row for row in records if row[column] not in known):
+            problems.add(path, f"{row[column]!r} is not in {place}{suggestion(row[column], known)}", row["row"], column)
+    problems.raise_if_any()
+    return {row["node"]: row["published"] for row in records}
+
+
+def _add_scores(rows: Rows, market: str, part: str, pairs: pd.DataFrame) -> None:
+    keys, error = [pairs["label"], pairs["hour"]], pairs["ours"] - pairs["theirs"]
+    ours, theirs = (pairs[side] - pairs[side].groupby(keys).transform("mean") for side in ("ours", "theirs"))
+    terms = {
+        "bias": error,
+        "size": error.abs(),
+        "square": error**2,
+        "both": ours * theirs,
+        "ours": ours**2,
+        "theirs": theirs**2,
+    }
+    means = pd.DataFrame(terms).groupby(keys).mean()
+    spread = np.sqrt(means["ours"] * means["theirs"]).where(means[["ours", "theirs"]].min(axis=1) > 1e-18)
+    rows.add(
+        "scores",
+        market=market,
+        part=part,
+        node=[label or None for label, _ in means.index],
+        hour_ending=[hour for _, hour in means.index],
+        hours=error.groupby(keys).size().to_numpy(),
+        bias=means["bias"].to_numpy(),
+        mean_error=means["size"].to_numpy(),
+        rms_error=np.sqrt(means["square"].to_numpy()),
+        correlation=(means["both"] / spread).to_numpy(),
+    )

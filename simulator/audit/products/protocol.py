@@ -1,0 +1,91 @@
+"""All that the rest of the audit knows of a product. Its file sets `AUDIT` to a subclass of `ProductAudit`."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from simulator.arrays import Bools, Floats, Ints, Names
+
+if TYPE_CHECKING:
+    from simulator.audit.ledger import Ledger
+    from simulator.audit.market import Market
+    from simulator.audit.market_checks import Checked
+    from simulator.audit.system import System
+    from simulator.audit.units import Units
+
+_NO_UNITS: Ints = np.zeros(0, dtype=int)
+
+
+class Added(NamedTuple):
+    """Resources that are neither generators nor loads. Arrays are [added resource]."""
+
+    names: Names
+    kinds: Names
+    owners: Names
+    nodes: Ints
+    signs: Floats  # 1 where it injects
+    is_physical: Bools
+    is_metered: Bools
+
+
+class ProductAudit(ABC):
+    """One active product in one run. Only `check` is required."""
+
+    added: Added | None = None
+    # The positions of the generators to which each general rule does not apply.
+    not_made_whole: Ints = _NO_UNITS
+    not_a_load: Ints = _NO_UNITS
+    not_a_supply: Ints = _NO_UNITS
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+
+    @abstractmethod
+    def check(self, checked: Checked) -> None:
+        """Check what one stage stored of it for one day, in `checked.market.sheets`."""
+
+    # What it changes in the general checks
+
+    def added_limits(self, market: Market, series: Callable[[str], Floats], times: Ints) -> tuple[Floats, Bools]:
+        """The most MW [time, own resource] of what it adds, and which of them are in that market at all."""
+        return np.zeros((len(times), 0)), np.zeros(0, dtype=bool)
+
+    def awards_kept(self, market: Market) -> Floats:
+        """[hour, own resource]: the most MW of what it adds, in residual commitment."""
+        return np.zeros((len(market.times), 0))
+
+    def initial_state(self) -> dict[str, Floats]:
+        return {}
+
+    def state_after(self, market: Market) -> dict[str, Floats]:
+        """What it carries into the next day."""
+        return {}
+
+    def stops_at_once(self, units: Units) -> Bools | bool:
+        """[interval, unit]: where a unit may go to 0 MW faster than its ramp rate."""
+        return False
+
+    def most_reserve_mw(self, market: Market, up: bool) -> Floats | float:
+        """[interval, unit]: a further limit on the sum of a unit's reserve awards in one direction."""
+        return np.inf
+
+    def opportunity_cost(self, market: Market) -> Floats | float:
+        """[last MW and next MW, interval, unit]: what its constraints add to the cost of a unit's output, in $/MWh."""
+        return 0.0
+
+    # Its money
+
+    def offered_cost(self, market: Market) -> Floats | float:
+        """[interval, unit] in $: what its awards cost as offered."""
+        return 0.0
+
+    def pay(self, ledger: Ledger) -> None:  # noqa: B027 (a product may have no charges)
+        """Post the lines that the stored ledger must hold for it. Bid cost recovery is worked out next."""
+
+    def totals(self, ledger: Ledger) -> dict[str, Floats]:
+        """[resource] in $, for each `Total` that it declares."""
+        return {}

@@ -1,0 +1,1 @@
+"""Unit commitment: its formulation, the search for a good one, and the Lagrangian bound. Private."""

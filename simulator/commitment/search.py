@@ -1,0 +1,200 @@
+"""Find a commitment that keeps every limit and is within a gap of the best.
+
+1. Solve the linear relaxation, in which a unit may be partly online. It finds the flow limits that matter, and its cost
+   is a lower bound.
+2. Round it by diving. That often meets the gap.
+3. If the gap is nearly met, round again in windows of some hours. If it is far off, branch briefly on the units that
+   the relaxation left in doubt.
+4. If the gap is still open, give the solver the whole integer problem.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from math import isclose
+
+import numpy as np
+
+from simulator.arrays import Bools, Floats
+from simulator.clearing.clearing import Clearing
+from simulator.commitment import large
+from simulator.commitment.dive import dive
+from simulator.errors import SolveError
+from simulator.pricing.marginal import pricing_run
+from simulator.solver.model import Goal, Infeasible, Solution
+
+_REPAIR_INTERVALS = 4  # on each side of a needless penalty
+_WINDOW_HOURS = (8, 12, 18)
+_NEARLY_THERE = 1.8  # times the gap: from such a start, a little more care or a better bound is enough
+_LEAST_GAIN = 2e-4  # of the cost
+_NEARBY_NODES = 50
+_SIFTING_SHARE = 0.25  # of the gap, which the bound may fall short of the relaxation by
+_NO_PENALTY = 1e-2  # $ an hour
+
+
+@dataclass(frozen=True)
+class Committed:
+    solution: Solution  # of the pricing run
+    bound: float
+    status: str = "optimal"
+
+    @property
+    def gap(self) -> float:
+        return max(self.solution.cost - self.bound, 0.0) / max(abs(self.solution.cost), 1.0)
+
+
+class Search:
+    """After a search, the model's integer columns stay fixed at the commitment found."""
+
+    def __init__(self, clearing: Clearing, gap: float, seconds: float | None = None) -> None:
+        self._clearing, self._model, self._gap, self._seconds = clearing, clearing.model, gap, seconds
+
+    def run(self, start: Floats | None = None) -> Committed:
+        """The integers of `start`, an earlier solution's values, are kept if they are still within the gap."""
+        while True:
+            try:
+                return self._search(start)
+            except Infeasible as failure:
+                self._clearing.use_last_resort(failure)
+
+    def priced(self, values: Floats) -> Solution:
+        """The pricing run for the integer values of an earlier solution."""
+        self._model.unfix()
+        integers = np.flatnonzero(self._model.is_integer[: len(values) - 1])
+        self._model.fix(integers, values[integers].round())
+        if large.is_large(self._clearing):
+            large.restart_solver(self._clearing)
+        return pricing_run(self._clearing)
+
+    def _search(self, start: Floats | None) -> Committed:
+        self._model.unfix()
+        if not self._model.is_integer.any():
+            solution = pricing_run(self._clearing)
+            if not self._model.is_integer.any():
+                return Committed(solution, solution.cost)
+        relaxed, roundings = self._relaxed()
+        if start is not None:
+            kept = Committed(self.priced(start), relaxed.bound)
+            if kept.gap <= self._gap and self._model.integers_are_fixed:
+                return self._without_needless_penalties(kept, relaxed)
+            self._model.unfix()
+        best = None
+        for rounded in roundings:
+            if self._is_enough(best := self._better(best, rounded, relaxed)):
+                break
+        if best and self._gap + 1e-9 < best.gap < _NEARLY_THERE * self._gap and not large.is_large(self._clearing):
+            best = self._improved(best, relaxed)
+        if best is None or best.gap > _NEARLY_THERE * self._gap + 1e-9:
+            self._model.unfix()
+            best = self._better(best, self._nearby(relaxed, best), relaxed)
+        if best and self._is_enough(best):
+            return best
+        return self._without_needless_penalties(self._branch(best, relaxed.bound), relaxed)
+
+    def _relaxed(self) -> tuple[Solution, Iterator[Floats | None]]:
+        """The relaxation, and its quick roundings, each made when it is asked for."""
+        if large.is_large(self._clearing) and (sifted := large.sifted(self._clearing, _SIFTING_SHARE * self._gap)):
+            return sifted
+        relaxed = self._clearing.solve()
+        return relaxed, map(partial(dive, self._clearing, relaxed), [self._gap])
+
+    def _better(self, best: Committed | None, rounded: Floats | None, relaxed: Solution) -> Committed | None:
+        if rounded is None:
+            return best
+        found = Committed(self.priced(rounded), relaxed.bound)
+        if not self._model.integers_are_fixed:  # the pricing run brought in new ones
+            return None
+        found = self._without_needless_penalties(found, relaxed)
+        if best is None or found.solution.cost < best.solution.cost:
+            return found
+        return replace(best, solution=self.priced(best.solution.values))
+
+    def _is_enough(self, best: Committed | None) -> bool:
+        return best is not None and best.gap <= self._gap + 1e-9
+
+    def _enough(self, bound: float) -> float:
+        """The highest cost that is within the gap."""
+        return bound / (1 - np.sign(bound) * self._gap)
+
+    def _improved(self, best: Committed, relaxed: Solution) -> Committed:
+        """Round some hours again, with care, while the others stay as they are."""
+        slots = np.arange(len(self._clearing.context.slots))
+        for width in _WINDOW_HOURS:
+            for first in range(0, max(len(slots) - width // 2, 1), width // 2):
+                columns = self._clearing.integer_columns()[(slots < first) | (slots >= first + width)]
+                self._model.unfix()
+                self._model.fix(columns, best.solution.value_of(columns).round())
+                rounded = dive(
+                    self._clearing, relaxed, 0.0, cutoff=best.solution.cost - _LEAST_GAIN * abs(relaxed.cost)
+                )
+                if rounded is not None:
+                    best = self._better(best, rounded, relaxed) or best
+                    if self._is_enough(best):
+                        return best
+        return replace(best, solution=self.priced(best.solution.values))
+
+    def _nearby(self, relaxed: Solution, best: Committed | None) -> Floats | None:
+        """A short search among the units that the relaxation left in doubt, or that `best` runs otherwise."""
+        columns = self._clearing.integer_columns()
+        values = relaxed.value_of(columns)
+        whole = (best.solution.value_of(columns) if best else values).round()
+        is_sure = (np.abs(values - whole) < 1e-6).all(axis=0)
+        self._model.fix(columns[:, is_sure], whole[:, is_sure])
+        goal = Goal(self._gap / 2, self._seconds, self._enough(relaxed.bound), _NEARBY_NODES)
+        try:
+            return self._clearing.solve_integer(goal, best.solution.values if best else None).values
+        except SolveError:
+            return None
+
+    def _branch(self, best: Committed | None, bound: float) -> Committed:
+        """A limit that the fixed commitment newly exceeds sends it back to the integer problem."""
+        while True:
+            self._model.unfix()
+            goal = Goal(self._gap, self._seconds, self._enough(bound))
+            found = self._clearing.solve_integer(goal, best.solution.values if best else None)
+            rows, bound = self._model.rows.count, max(bound, found.bound)
+            priced = self.priced(found.values)
+            is_final = self._model.rows.count == rows
+            if best is not None and best.solution.cost < priced.cost:
+                priced = self.priced(best.solution.values)
+            best = Committed(priced, bound, found.status)
+            if not self._model.integers_are_fixed:  # the pricing run brought in new ones
+                best = None
+            elif is_final or (best.gap <= self._gap and not self._penalised(priced).any()):
+                return best
+
+    def _penalised(self, solution: Solution) -> Bools:
+        return self._clearing.shortage_cost(solution) > _NO_PENALTY
+
+    def _is_short(self, solution: Solution) -> Bools:
+        """[slot]. With no capacity to spare, the last MW may come from a dear shuffle that only cuts losses."""
+        return self._penalised(solution) | self._clearing.is_priced_above_all_offers(solution)
+
+    def _without_needless_penalties(self, best: Committed, relaxed: Solution) -> Committed:
+        """Within a gap, a commitment may run just short of capacity and so set a spike. Prefer one that does not."""
+        for only_adds, attempts in ((True, 2), (False, 1)):
+            for _ in range(attempts):
+                needless = self._penalised(best.solution) & ~self._penalised(relaxed)
+                needless |= self._is_short(best.solution) & ~self._is_short(relaxed)
+                before = best.solution.cost
+                if not needless.any():
+                    return best
+                best = self._repaired(best, relaxed, needless, only_adds)
+                if isclose(best.solution.cost, before):
+                    break
+        return best
+
+    def _repaired(self, best: Committed, relaxed: Solution, needless: Bools, only_adds: bool) -> Committed:
+        """Round again near those intervals. A sliver of shortage can cost less than a start, so adding rounds up."""
+        is_near = np.convolve(needless, np.ones(2 * _REPAIR_INTERVALS + 1))[_REPAIR_INTERVALS:-_REPAIR_INTERVALS] > 0
+        columns = self._clearing.integer_columns()
+        values = best.solution.value_of(columns).round()
+        is_kept = ~is_near[:, None] | ((values > 0) & only_adds)
+        self._model.unfix()
+        self._model.fix(columns[is_kept], values[is_kept])
+        rounded = dive(self._clearing, relaxed, self._gap, up_from=0.0 if only_adds else 0.5)
+        if rounded is not None:
+            repaired = replace(best, solution=self.priced(rounded))
+            if self._model.integers_are_fixed and repaired.gap <= max(self._gap, best.gap):
+                return repaired
+        return replace(best, solution=self.priced(best.solution.values))

@@ -1,0 +1,1 @@
+"""From a solved model to its prices: the pricing run, ties between limits, and dead buses. Private."""

@@ -1,0 +1,1 @@
+"""Balancing areas, with limits on their net exports and accounts of their own."""

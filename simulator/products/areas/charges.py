@@ -1,0 +1,62 @@
+"""Each balancing area's real-time offset, its costs and rents, and its gains from trade."""
+
+import numpy as np
+
+from simulator.arrays import Floats
+from simulator.settlement.markets import Markets
+from simulator.settlement.trading_day import TradingDay
+from simulator.system.market_day import MarketDay, spread
+
+
+def settle_areas(day: TradingDay) -> None:
+    """Close the account `real_time_offset` area by area, and add the day's rows of `settlement/areas`."""
+    markets = day.markets
+    day_ahead, last, system = markets.day_ahead, markets.last, markets.last.system
+    areas, hours_each = system.areas, last.intervals.hours_each
+    price = last.prices("lmp") - last.prices("replacement")
+    of_resource = system.grid.node_points[system.resources.nodes] @ areas.members.T  # a hub may span several
+    deviation_mwh = (last.resource_mw - markets.by_interval(day_ahead.resource_mw)) * hours_each
+    node_paid = (system.grid.node_points[system.resources.nodes].T @ deviation_mwh.T).T * price[
+        :, : system.grid.point_count
+    ]
+    value, rent = _transfers(markets, price)
+    offset = node_paid @ areas.members.T - value
+    day.ledger.close_by_area(
+        "real_time_offset", offset.reshape(day_ahead.intervals.count, markets.steps, -1).sum(axis=1)
+    )
+
+    scheduled_mw, cost = day_ahead.areas("export_mw"), last.costs.sum(axis=0) @ of_resource
+    day.rows.add(
+        "areas",
+        day=day.date,
+        area=areas.names,
+        production_cost=cost,
+        imbalance_mwh=(last.areas("export_mw") - markets.by_interval(scheduled_mw)).sum(axis=0) * hours_each,
+        imbalance_value=value.sum(axis=0),
+        net_cost=cost - value.sum(axis=0),
+        day_ahead_rent=(day_ahead.areas("shadow_price") * scheduled_mw).sum(axis=0),
+        real_time_rent=rent.sum(axis=0),
+        uplift=day.uplift @ of_resource[: len(day.uplift)],
+        unserved_mwh=last.resources("shed_mw").sum(axis=0) @ of_resource * hours_each,
+        real_time_offset=offset.sum(axis=0),
+    )
+
+
+def _transfers(markets: Markets, price: Floats) -> tuple[Floats, Floats]:
+    """[interval, area]: what its change in exports is worth, and the part of that which is its share of the rent.
+
+    A tie's change in flow is worth each side's own price plus half the difference, which is the mean of the two.
+    """
+    grid, members = markets.last.system.grid, markets.last.system.areas.members
+    from_bus, to_bus = np.hstack([[grid.from_bus, grid.to_bus], grid.link_ends])
+    leaves = (members[:, from_bus] - members[:, to_bus]).T  # [branch or link, area]
+    change_mwh = (_flows_mw(markets.last) - markets.by_interval(_flows_mw(markets.day_ahead))) / markets.steps
+    at_start, at_end = price[:, from_bus], price[:, to_bus]
+    return change_mwh * (at_start + at_end) / 2 @ leaves, change_mwh * (at_end - at_start) / 2 @ np.abs(leaves)
+
+
+def _flows_mw(market: MarketDay) -> Floats:
+    """[interval, branch and then link]"""
+    flows, branches = market.table("flows"), market.system.case.names("branches").to_numpy()
+    on_branches_mw = spread(flows[flows["kind"] == "branch"], "flow_mw", market.intervals, "element", branches)
+    return np.hstack([on_branches_mw, market.transfers_mw])

@@ -1,0 +1,1 @@
+"""Virtual bids, price-sensitive demand, imports and exports."""

@@ -1,0 +1,1 @@
+"""Corrective action: contingencies that are answered minutes later, by reserves or by redispatch."""

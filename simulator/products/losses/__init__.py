@@ -1,0 +1,1 @@
+"""Marginal losses on the branches."""

@@ -1,0 +1,1 @@
+"""Groups of units of which operators keep some capacity online."""

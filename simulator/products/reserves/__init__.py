@@ -1,0 +1,1 @@
+"""Reserve products: capacity that is held back from the energy market."""

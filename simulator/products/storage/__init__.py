@@ -1,0 +1,1 @@
+"""Storage, and units with a daily limit on their energy."""

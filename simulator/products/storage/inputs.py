@@ -1,0 +1,104 @@
+"""Units whose energy is limited: storage, then those with a daily limit, which are refilled each midnight."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from simulator.arrays import Bools, Floats, Ints
+from simulator.case.case import Case
+from simulator.case.instruction_checks import with_range
+from simulator.case.tables import report
+from simulator.clock import Intervals
+from simulator.errors import Problems
+from simulator.study.settings import Study
+from simulator.system.market_day import MarketDay, spread
+
+_LEVEL_MARGIN = 1.0  # $/MWh, so that the scheduled level wins a tie
+
+
+@dataclass(frozen=True)
+class Reservoirs:
+    """Arrays are [reservoir]: the rows of `storage`, then those of `energy_limits`."""
+
+    unit: Ints
+    is_storage: Bools
+    capacity_mwh: Floats
+    efficiency: Floats
+    initial_mwh: Floats
+    final_mwh: Floats
+    reserve_h: Floats
+
+
+@dataclass(frozen=True)
+class Levels:
+    """[interval, reservoir]"""
+
+    refill_mwh: Floats  # what it opens with, or NaN where it carries on
+    target_mwh: Floats  # to hold if a window ends here; may stop short of the horizon
+    shortfall_price: Floats  # [reservoir]: $ for each MWh short of the target
+    is_final: bool = False  # whether the target is `final_mwh`, not a level that the day-ahead market scheduled
+
+
+def reservoirs_of(case: Case) -> Reservoirs:
+    storage, limits = case["storage"], case["energy_limits"]
+
+    def column(name: str, of_daily: float) -> Floats:
+        return np.concatenate([storage[name], np.full(len(limits), of_daily)])
+
+    return Reservoirs(
+        unit=case.names("generators").get_indexer([*storage["generator"], *limits["generator"]]),
+        is_storage=np.repeat([True, False], [len(storage), len(limits)]),
+        capacity_mwh=column("capacity_mwh", np.inf),
+        efficiency=column("efficiency", 1.0),
+        initial_mwh=column("initial_mwh", 0.0),
+        final_mwh=column("final_mwh", 0.0),
+        reserve_h=column("reserve_h", 0.0),
+    )
+
+
+def levels_in(case: Case, study: Study, reservoirs: Reservoirs, market: str, intervals: Intervals) -> Levels:
+    """For intervals that start with a trading day, with the targets of the day-ahead market."""
+    begins_day = np.diff(intervals.times.tz_convert(study.timezone).day, prepend=0) != 0
+    refill_mwh = np.full((intervals.count, len(reservoirs.unit)), np.nan)
+    refill_mwh[np.ix_(begins_day, ~reservoirs.is_storage)] = case.values(market, "daily_mwh", intervals)[
+        begins_day
+    ].clip(0)
+    price = np.full(len(reservoirs.unit), study.penalty("storage_target"))
+    return Levels(refill_mwh, np.tile(reservoirs.final_mwh, (intervals.count, 1)), price, is_final=True)
+
+
+def scheduled_levels(reservoirs: Reservoirs, levels: Levels, minutes: int, earlier: MarketDay) -> Levels:
+    """An earlier market's levels as targets. A MWh short of them costs what buying it at the day's peak would."""
+    names = earlier.system.units.names[reservoirs.unit]
+    steps = earlier.intervals.minutes // minutes
+    opening, closing = (
+        spread(earlier.table("storage"), column, earlier.intervals, "resource", names)[:, None]
+        for column in ("opening_mwh", "stored_mwh")
+    )
+    target_mwh = opening + (closing - opening) * (np.arange(steps)[:, None] + 1) / steps
+    highest = earlier.unit_lmp[:, reservoirs.unit].max(axis=0)
+    price = np.maximum(highest, 0) / reservoirs.efficiency + _LEVEL_MARGIN
+    return Levels(levels.refill_mwh, target_mwh.reshape(-1, len(names)), price)
+
+
+def check_storage(rows: pd.DataFrame, case: Case, problems: Problems) -> None:
+    for column in ("initial_mwh", "final_mwh"):
+        cause = f"{{{column}:g}} is above the capacity_mwh of {{generator!r}}"
+        report(problems, rows[rows[column] > rows["capacity_mwh"]], cause, column)
+    rows = with_range(rows, case)
+    cause = "{generator!r} is storage, so its row in generators needs a negative pmin_mw, a positive pmax_mw and "
+    is_wrong = (rows["pmin_mw"] >= 0) | (rows["pmax_mw"] <= 0) | rows["committable"]
+    report(problems, rows[is_wrong], cause + "no commitment", "generator")
+
+
+def check_energy_limits(rows: pd.DataFrame, case: Case, problems: Problems) -> None:
+    rows = with_range(rows, case)
+    report(problems, rows[rows["pmin_mw"] < 0], "{generator!r} has a negative pmin_mw; use the table storage")
+    cause = "{generator!r} is always on, and its pmin_mw of {pmin_mw:g} uses more than {daily_mwh:g} MWh a day"
+    report(problems, rows[~rows["committable"] & (24 * rows["pmin_mw"] > rows["daily_mwh"])], cause, "daily_mwh")
+
+
+def check_is_not_storage(what: str, rows: pd.DataFrame, case: Case, problems: Problems) -> None:
+    is_storage = rows["generator"].isin(case.names("storage"))
+    report(problems, rows[is_storage], f"{{generator!r}} is storage, which cannot follow {what}", "generator")

@@ -1,0 +1,43 @@
+"""A trading day while it is being settled: what products read, and what they add to."""
+
+from datetime import date
+from functools import cached_property
+
+import numpy as np
+
+from simulator.arrays import Floats
+from simulator.results.rows import Rows
+from simulator.settlement.ledger import Ledger
+from simulator.settlement.markets import Markets
+from simulator.settlement.own_course import OwnCourse, own_course
+
+
+class TradingDay:
+    """Money is in $, and intervals are those of the last market."""
+
+    def __init__(self, day: date, markets: Markets) -> None:
+        last = markets.last
+        hours = markets.day_ahead.intervals
+        resources = last.system.resources
+        metered_mw = -last.resource_mw[:, resources.is_metered]
+        self.date = day
+        self.markets = markets
+        self.rows = Rows("settlement")
+        self.metered_mwh: Floats = metered_mw.reshape(hours.count, -1, metered_mw.shape[1]).mean(axis=1)  # [hour, load]
+        self.ledger = Ledger(last.system, self.rows, hours, self.metered_mwh)
+        self.revenue: Floats = np.zeros(last.resource_mw.shape)  # [interval, resource]: all that the markets paid
+        # [interval, unit]: profit on products other than energy and reserves. Bid cost recovery is that much less.
+        self.day_ahead_profit: Floats = np.zeros(last.output_mw.shape)
+        self.real_time_profit: Floats = np.zeros(last.output_mw.shape)
+        self.uplift: Floats = np.zeros(last.output_mw.shape[1])  # [unit], of every kind. It is known before `conclude`.
+        self.totals: dict[str, float] = {}  # by column of `settlement/days`
+        self.by_resource: dict[str, Floats] = {}  # by column of `settlement/parties`
+
+    @cached_property
+    def course(self) -> OwnCourse:
+        return own_course(self.markets)
+
+    def add_total(self, name: str, by_resource: Floats) -> None:
+        """Fill in a `Total` that a product declares, for each party and for the day."""
+        self.by_resource[name] = by_resource
+        self.totals[name] = by_resource.sum()
