@@ -87,7 +87,8 @@ class _Workers(Executor):
 def run_as_tasks(folder: RunFolder, workers: int) -> None:
     """From inside a flow. With `workers`, tasks go to the flow's task runner."""
     run_backcast(folder, PROGRESS.get(), _Workers(workers) if workers else _Tasks())
-    manifest, rows = folder.manifest(), []
+    manifest = folder.manifest()
+    rows = []
     for name, run in runs_in(folder).items():
         if name not in manifest.get("failures", {}):
             summary = summary_of(run)

@@ -120,12 +120,15 @@ def _prefect_settings(variables: Mapping[str, str]) -> Iterator[None]:
 @contextmanager
 def kept_off_console(logger: logging.Logger, with_handlers: bool = False) -> Iterator[None]:
     """Leaves the level alone, so that run logs still reach a user's server."""
-    propagated, handlers = logger.propagate, logger.handlers
-    logger.propagate, logger.handlers = False, [logging.NullHandler(), *([] if with_handlers else handlers)]
+    propagated = logger.propagate
+    handlers = logger.handlers
+    logger.propagate = False
+    logger.handlers = [logging.NullHandler(), *([] if with_handlers else handlers)]
     try:
         yield
     finally:
-        logger.propagate, logger.handlers = propagated, handlers
+        logger.propagate = propagated
+        logger.handlers = handlers
 
 
 def _check_reachable(api_url: str) -> None:

@@ -40,7 +40,8 @@ class OwnServer:
     """The parent's handle on the server process, which prints its API URL once it is ready."""
 
     def __init__(self, process: "subprocess.Popen[str]", log_file: Path, is_lasting: bool) -> None:
-        self._process, self.is_lasting = process, is_lasting
+        self._process = process
+        self.is_lasting = is_lasting
         self._log_file = log_file
 
     def wait_for_api_url(self) -> str:

@@ -33,7 +33,8 @@ def plain_table(*headers: str, left: int = 1) -> Table:
 
 class _Bar(Progress):
     def __init__(self, bar: rich.progress.Progress) -> None:
-        self._bar, self._task = bar, bar.add_task("Reading the case", total=None, left="")
+        self._bar = bar
+        self._task = bar.add_task("Reading the case", total=None, left="")
         self._clock = _Clock([])
 
     def plan(self, jobs: list[Job]) -> None:
@@ -54,10 +55,12 @@ class _Lines(Progress):
     """For a log: a line now and then."""
 
     def plan(self, jobs: list[Job]) -> None:
-        self._clock, self._last_line = _Clock(jobs), time.monotonic()
+        self._clock = _Clock(jobs)
+        self._last_line = time.monotonic()
 
     def end(self, job: Job, report: StepReport) -> None:
-        left, clock = self._clock.time_left(report), self._clock
+        left = self._clock.time_left(report)
+        clock = self._clock
         if time.monotonic() - self._last_line > _SECONDS_BETWEEN_LINES and clock.done < clock.total:
             console.print(f"{job.run}: {job}, step {clock.done} of {clock.total}, {left}")
             self._last_line = time.monotonic()
@@ -68,11 +71,15 @@ class _Lines(Progress):
 
 class _Clock:
     def __init__(self, jobs: list[Job]) -> None:
-        self.total, self.done, self._worked, self._began = len(jobs), 0, 0, time.monotonic()
+        self.total = len(jobs)
+        self.done = 0
+        self._worked = 0
+        self._began = time.monotonic()
 
     def time_left(self, report: StepReport) -> str:
         """Once that step is done too. Reused steps say nothing of the pace."""
-        self.done, self._worked = self.done + 1, self._worked + (report.action != "reused")
+        self.done = self.done + 1
+        self._worked = self._worked + (report.action != "reused")
         seconds = (time.monotonic() - self._began) / (self._worked or self.done) * (self.total - self.done)
         return f"about {seconds:,.0f} s left" if seconds < 120 else f"about {seconds / 60:,.0f} min left"
 
@@ -94,7 +101,8 @@ def showing_progress() -> Iterator[Progress]:
 
 
 def print_summary(summary: Summary) -> None:
-    study, totals = summary.study, summary.days.drop(columns="day").sum()
+    study = summary.study
+    totals = summary.days.drop(columns="day").sum()
     count, unit = (study.hours, "hour") if study.hours else (len(summary.days), "day")
     console.print(
         f"\n{summary.name}: {count} {unit}{'s' * (count > 1)} from {study.start} ({study.timezone})", style="bold"
@@ -138,7 +146,8 @@ def print_summary(summary: Summary) -> None:
 
 
 def print_comparison(folder: RunFolder) -> None:
-    totals, holders = folder.table("comparison").set_index("variant"), folder.table("comparison_holders")
+    totals = folder.table("comparison").set_index("variant")
+    holders = folder.table("comparison_holders")
     if totals.empty:
         return
     by_holder = {

@@ -81,7 +81,8 @@ def _split(text: str) -> tuple[str | None, re.Match[str] | None, str]:
     weekday = None
     if text[:1].isalpha():
         if named := _WEEKDAY.match(text):
-            weekday, text = named[1], text[named.end() :]
+            weekday = named[1]
+            text = text[named.end() :]
         if year_last := _YEAR_LAST.fullmatch(text):
             text = year_last.expand(r"\1 \3 \2")
     found = _match_date(text)
@@ -111,7 +112,8 @@ def _date(text: str, date_order: str | None) -> date:
 
 
 def _day_and_month(parts: dict[str, str], date_order: str | None) -> tuple[str, str]:
-    first, second = parts["first"], parts["second"]
+    first = parts["first"]
+    second = parts["second"]
     if parts["mark"] == "-" and len(parts["year"]) == 2 and int(first) > 12:
         raise ValueError("could be year first or day first; write it as 2020-07-06")
     order = "day_first" if parts["mark"] == "." else date_order

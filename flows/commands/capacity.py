@@ -67,12 +67,11 @@ def _print_auction(folder: "RunFolder") -> None:
     from simulator.money import cents, dollars
     from simulator.pipeline.capacity import capacity_warnings, scenario_count
 
-    totals, units, manifest = (
-        folder.table("capacity/summary").iloc[0],
-        folder.table("capacity/resources"),
-        folder.manifest(),
-    )
-    title, is_drawn = f"{manifest['name']}: {scenario_count(folder)}", bool(folder.study().capacity.samples)
+    totals = folder.table("capacity/summary").iloc[0]
+    units = folder.table("capacity/resources")
+    manifest = folder.manifest()
+    title = f"{manifest['name']}: {scenario_count(folder)}"
+    is_drawn = bool(folder.study().capacity.samples)
     figures = plain_table("", "")
     for label, name in (("Unserved energy, MWh", "unserved_{}mwh"), ("Loss of load, hours", "loss_of_load_{}hours")):
         figures.add_row(

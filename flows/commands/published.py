@@ -23,7 +23,8 @@ def value(
     from simulator.money import cents
 
     folder = value_rights(holdings, [*prices, *(more or [])], out, timezone)
-    rights, money = folder.table("valuation"), ["on_peak_payout", "off_peak_payout", "payout"]
+    rights = folder.table("valuation")
+    money = ["on_peak_payout", "off_peak_payout", "payout"]
     table = plain_table("Right", "Holder", "MW", "Hours", "On peak", "Off peak", "Payout", left=2)
     for _, row in rights.sort_values("payout", key=abs, ascending=False, kind="stable")[:_ROWS_SHOWN].iterrows():
         table.add_row(row["crr"], row["holder"], f"{row['mw']:,.1f}", f"{row['hours']:,.0f}", *map(cents, row[money]))

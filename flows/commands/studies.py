@@ -91,7 +91,8 @@ def _carry_out(
             from simulator.pipeline.prepare import prepared
             from simulator.pipeline.variants import prepared_comparison
 
-        study_file, progress = study_file_of(study, overrides), cleanup.enter_context(terminal.showing_progress())
+        study_file = study_file_of(study, overrides)
+        progress = cleanup.enter_context(terminal.showing_progress())
         prepare = prepared_comparison if compares else prepared
         folder = cleanup.enter_context(prepare(study_file, out or default_out(study_file)))
         if backend is None:
@@ -133,7 +134,8 @@ def _run_flow(
         from flows.backcast import PROGRESS, backcast_flow, compare_flow, noticing_a_lost_server
 
     PROGRESS.set(progress)
-    manifest, size = folder.manifest(), 0
+    manifest = folder.manifest()
+    size = 0
     flow = compare_flow if manifest["kind"] == "comparison" else backcast_flow
     with ExitStack() as cleanup:
         if workers or cluster:

@@ -55,11 +55,16 @@ def side_by_side(totals: pd.DataFrame) -> pd.DataFrame:
 
 
 def comparison_tables(runs: dict[str, RunFolder]) -> dict[str, pa.Table]:
-    rows, first_cost = Rows(""), pd.Series(dtype=float)
+    rows = Rows("")
+    first_cost = pd.Series(dtype=float)
     for name, run in runs.items():
-        study, days, adequacy = run.study(), run.table("settlement/days"), run.table("settlement/adequacy")
-        totals, holders = days.drop(columns="day").sum(), holder_results(run)
-        awards, withheld = run.table("crr/awards"), _withheld(run, adequacy)
+        study = run.study()
+        days = run.table("settlement/days")
+        adequacy = run.table("settlement/adequacy")
+        totals = days.drop(columns="day").sum()
+        holders = holder_results(run)
+        awards = run.table("crr/awards")
+        withheld = _withheld(run, adequacy)
         rows.add(
             "comparison",
             variant=name,
@@ -87,7 +92,8 @@ def _mean_mw(run: RunFolder, table: pd.DataFrame, column: str) -> pd.Series:
 
 
 def holder_results(run: RunFolder) -> pd.DataFrame:
-    awards, allocations = run.table("crr/awards"), run.table("crr/allocations")
+    awards = run.table("crr/awards")
+    allocations = run.table("crr/allocations")
     bought, sold = (awards[awards["side"] == side] for side in ("buy", "sell"))
     wanted = pd.concat([bought, allocations.rename(columns={"nominated_mw": "bid_mw"})], ignore_index=True)
     parties = run.table("settlement/parties").groupby("party")[list(HOLDER_TOTALS)].sum()
@@ -112,7 +118,8 @@ def _withheld(run: RunFolder, adequacy: pd.DataFrame) -> pd.DataFrame:
 
     Unused is what could have been sold without making any of them short in any hour of the study.
     """
-    timezone, rows = run.study().timezone, []
+    timezone = run.study().timezone
+    rows = []
     adequacy = adequacy.assign(spare_mw=-adequacy["shortfall"] / adequacy["shadow_price"])
     by_element = dict(iter(adequacy.groupby("element")))
     keys = ["element", "direction", "time_of_use", "start", "end", "hours"]

@@ -53,7 +53,9 @@ class _Prices:
     """One market's prices. The large tables are read only for the days whose prices are far apart or high."""
 
     def __init__(self, folder: RunFolder, study: Study, market: str) -> None:
-        self._folder, self._study, self._market = folder, study, market
+        self._folder = folder
+        self._study = study
+        self._market = market
         self._stage = study.clearing(market).priced_by
         self._label = study.stage(market).label
         penalties = study.penalties
@@ -134,7 +136,8 @@ class _Prices:
 
     def outlier_lines(self, penalised: set[pd.Timestamp]) -> list[str]:
         """Hours far from their day's median price, for no penalty that is named already."""
-        outliers, times = [], set()
+        outliers = []
+        times = set()
         for rows in self._by_day.values():
             hour = (rows.index - rows.index[0]) // pd.Timedelta(hours=1)
             hourly = rows["energy"].groupby(hour).mean()

@@ -52,7 +52,9 @@ def _explanation(
 
 def _binding(market: MarketDay, intervals: list[int]) -> list[tuple[int, str, int, float, Floats]]:
     """Interval, name, contingency, shadow price, and the factors [point] in the direction that binds."""
-    system, rows, found = market.system, market.table("constraints"), []
+    system = market.system
+    rows = market.table("constraints")
+    found = []
     for at, row in zip(market.intervals.position(rows["time"]).tolist(), rows.itertuples(), strict=True):
         if at in intervals:
             contingency = system.contingencies.positions[row.contingency]
@@ -61,7 +63,8 @@ def _binding(market: MarketDay, intervals: list[int]) -> list[tuple[int, str, in
     area_prices = market.areas("shadow_price")
     for at, area in np.argwhere(np.abs(area_prices) > BINDING_PRICE).tolist():
         if at in intervals:
-            price, label = area_prices[at, area], f"Net export of area {system.areas.names[area]}"
+            price = area_prices[at, area]
+            label = f"Net export of area {system.areas.names[area]}"
             found.append((at, label, BASE, abs(price), np.sign(price) * system.areas.members[area]))
     return found
 
@@ -70,17 +73,17 @@ def explain_node(folder: RunFolder, name: str, time: str, market_name: str) -> l
     system = system_of(folder)
     if name not in system.case.node_positions:
         raise InputError(f"{name!r} is not one node of {folder}{suggestion(name, system.case.node_positions)}")
-    node, (day, at) = system.case.node_positions[name], moment_in(folder, market_name, time)
+    node = system.case.node_positions[name]
+    day, at = moment_in(folder, market_name, time)
     intervals = system.study.intervals_of(day, system.study.minutes_by_market[market_name])
     stage = system.study.clearing(market_name).priced_by
-    market, points = (
-        MarketDay(system, stage, day, reader_of(folder, day)),
-        system.grid.node_points[[node]].toarray()[0],
-    )
+    market = MarketDay(system, stage, day, reader_of(folder, day))
+    points = system.grid.node_points[[node]].toarray()[0]
     lmp, energy, replacement = (market.prices(part)[at] for part in ("lmp", "energy", "replacement"))
     load_mw = np.maximum(system.case.values(market.stage.market, "load_mw", intervals)[at], 0)
     load_mw = load_mw if load_mw.any() else load_mw + 1
-    parts, binding = [("Energy: the load-weighted mean price", np.nan, np.nan, energy[node])], _binding(market, [at])
+    parts = [("Energy: the load-weighted mean price", np.nan, np.nan, energy[node])]
+    binding = _binding(market, [at])
     for _, label, _, shadow_price, factors in binding:
         factor = factors @ points - np.average(factors[system.load_bus], weights=load_mw)
         parts.append((label, shadow_price, factor, -shadow_price * factor))
@@ -120,7 +123,8 @@ def explain_node(folder: RunFolder, name: str, time: str, market_name: str) -> l
 
 def _is_dead(market: MarketDay, interval: int, points: Floats) -> bool:
     """Whether nothing flows in the node's island, so that the market's own balance does not price it."""
-    grid, island = market.system.grid, market.networks[interval].topology.point_island
+    grid = market.system.grid
+    island = market.networks[interval].topology.point_island
     mw = np.abs(market.resource_mw[interval]) + market.resources("surplus_mw")[interval]
     point_mw = mw @ abs(grid.node_points[market.system.resources.nodes])
     point_mw += np.abs(market.transfers_mw[interval]) @ abs(grid.link_points)
@@ -139,7 +143,8 @@ def _uniqueness(least: float, most: float, below: str, above: str) -> str:
 
 
 def explain_right(folder: RunFolder, name: str) -> list[Explanation]:
-    system, awards = system_of(folder), folder.table("crr/awards")
+    system = system_of(folder)
+    awards = folder.table("crr/awards")
     tables = (system.case["crr_holdings"], folder.table("crr/allocations"), awards)
     terms = pd.concat([rows.rename(columns={"nomination": "crr", "bid": "crr"}) for rows in tables], ignore_index=True)
     if name not in set(terms["crr"]):
@@ -151,14 +156,15 @@ def explain_right(folder: RunFolder, name: str) -> list[Explanation]:
 
 def _auction_price(folder: RunFolder, name: str, award: pd.Series) -> Explanation:
     bids, cleared = reopened_auction(folder, award["month"])
-    feasibility, step = cleared.feasibility, int(np.flatnonzero(bids.table["bid"] == name)[0])
+    feasibility = cleared.feasibility
+    step = int(np.flatnonzero(bids.table["bid"] == name)[0])
     weights = np.array([period.weight for period in feasibility.periods])
-    covered, path, parts = feasibility.covered[:, step], bids.paths[[step]].toarray()[0], []
+    covered = feasibility.covered[:, step]
+    path = bids.paths[[step]].toarray()[0]
+    parts = []
     for key, limit in enumerate(feasibility.limits):
-        dual, period = (
-            -cleared.solution.duals[feasibility.nodal.rows[key, limit.period]],
-            feasibility.periods[limit.period],
-        )
+        dual = -cleared.solution.duals[feasibility.nodal.rows[key, limit.period]]
+        period = feasibility.periods[limit.period]
         factor = max(limit.factors @ path, 0.0) if bids.is_option[step] else limit.factors @ path
         if covered[limit.period] and dual > BINDING_PRICE and abs(factor) > 1e-9:
             label = constraint_name(limit.element, limit.contingency)
@@ -169,7 +175,8 @@ def _auction_price(folder: RunFolder, name: str, award: pd.Series) -> Explanatio
     found.remarks.append(
         f"It was awarded {award['mw']:,.3f} of {award['bid_mw']:,.3f} MW. Each part is weighted by its hours."
     )
-    column, sides = feasibility.amounts[[step]], []
+    column = feasibility.amounts[[step]]
+    sides = []
     for step_mw in (-_STEP_MW, _STEP_MW) if award["side"] == "buy" else (_STEP_MW, -_STEP_MW):
         feasibility.model.fix(column, cleared.solution.values[column] + step_mw)
         try:
@@ -185,21 +192,20 @@ def _auction_price(folder: RunFolder, name: str, award: pd.Series) -> Explanatio
 
 
 def _payout(folder: RunFolder, name: str, terms: pd.DataFrame) -> Explanation:
-    system, rows, total, cut = system_of(folder), [], 0.0, 0.0
+    system = system_of(folder)
+    rows = []
+    total = 0.0
+    cut = 0.0
     for day in map(date.fromisoformat, folder.periods("settlement/ledger")):
         lines = folder.part("settlement/ledger", str(day), ["time", "item", "charge", "amount", "mwh"])
         lines = lines[lines["item"] == name]
         cut -= lines["amount"][lines["charge"] == "crr_haircut"].sum()
-        lines, own = (
-            lines[lines["charge"] == "crr_payout"],
-            terms[terms["month"].isna() | (terms["month"] == f"{day:%Y-%m}")],
-        )
+        lines = lines[lines["charge"] == "crr_payout"]
+        own = terms[terms["month"].isna() | (terms["month"] == f"{day:%Y-%m}")]
         if lines.empty:
             continue
-        right, market = (
-            Rights(system, own[:1]),
-            MarketDay(system, "day_ahead", day, reader_of(folder, day)),
-        )
+        right = Rights(system, own[:1])
+        market = MarketDay(system, "day_ahead", day, reader_of(folder, day))
         lines = lines[lines["amount"] > 0] if right.is_option[0] else lines
         mwh = dict(zip(market.intervals.position(lines["time"]).tolist(), lines["mwh"], strict=True))
         total += lines["amount"].sum()

@@ -24,7 +24,8 @@ class Side:
 
 def sides_of(clearing: Clearing, interval: int, points: Floats) -> tuple[Side, Side]:
     """With a little more injected at those points, and with a little less."""
-    slot, sides = interval % len(clearing.context.slots), []
+    slot = interval % len(clearing.context.slots)
+    sides = []
     unmoved = clearing.solve()
     for step_mw in (_STEP_MW, -_STEP_MW):
         clearing.nodal.fixed_mw[slot] += step_mw * points
@@ -42,7 +43,8 @@ def sides_of(clearing: Clearing, interval: int, points: Floats) -> tuple[Side, S
 
 
 def _changes(clearing: Clearing, slot: int, before: Solution, after: Solution, load_mw: float) -> list[str]:
-    model, found = clearing.model, []
+    model = clearing.model
+    found = []
     change = (after.grown_to(model).values - before.grown_to(model).values) / load_mw
     cost = change * model.cost
     cost[clearing.energy.output] += cost[clearing.energy.steps].sum(axis=2)
@@ -50,7 +52,8 @@ def _changes(clearing: Clearing, slot: int, before: Solution, after: Solution, l
     for block in model.columns.blocks:  # a block with no words holds no decision of its own: it follows from the others
         words = by_start.get(max(filter(block.name.startswith, by_start), key=len, default=""))
         for place in np.argwhere(np.abs(change[block.indices]) > _LEAST_SHARE).tolist() if words else ():
-            column, (name, when) = block.indices[*place], _labels(clearing, slot, block, place)
+            column = block.indices[*place]
+            name, when = _labels(clearing, slot, block, place)
             price = cost[column] / change[column]
             if abs(price) >= 0.005 or block.name in ("output", "loss"):
                 at_price = f" at {cents(price)}/MWh" * (block.name != "loss")
@@ -63,7 +66,8 @@ def _changes(clearing: Clearing, slot: int, before: Solution, after: Solution, l
 
 def _labels(clearing: Clearing, slot: int, block: Block, place: list[int]) -> tuple[str, str]:
     """A column's resource or element, and its time if that is not the interval explained."""
-    window, timezone = clearing.context.window, clearing.context.system.study.timezone
+    window = clearing.context.window
+    timezone = clearing.context.system.study.timezone
     positions = list(zip(block.axes, place, strict=True))
     its_slot = next((at for axis, at in positions if axis is clearing.context.slots), slot)
     name = next((str(axis[at]) for axis, at in positions if axis is not clearing.context.slots), "")

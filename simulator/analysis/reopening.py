@@ -39,7 +39,8 @@ def moment_in(folder: RunFolder, market: str, text: str) -> tuple[date, int]:
 
 def reopened_market(folder: RunFolder, market: str, day: date, interval: int) -> Clearing:
     """The model of the pricing run that bound that interval."""
-    system, before = system_of(folder), units_before(folder, Step(market, str(day)))
+    system = system_of(folder)
+    before = units_before(folder, Step(market, str(day)))
     stage = system.study.clearing(market)
     if stage.rolls:
         return dispatch_at(system, stage, day, before, reader_of(folder, day), interval)
@@ -63,7 +64,8 @@ def export_model(folder: RunFolder, stage: str, when: str, file: Path, pricing_r
         model = reopened_auction(folder, when[:7])[1].feasibility.model
     else:
         clearing = reopened_market(folder, stage, *moment_in(folder, stage, when))
-        window, model = clearing.context.window, clearing.model
+        window = clearing.context.window
+        model = clearing.model
         clearing.context.slots[:] = window.conditions.intervals.times[window.at].strftime("%m%dT%H%MZ")
         if not pricing_run:
             model.unfix()

@@ -30,9 +30,12 @@ def score_run(
     folder: RunFolder, prices: PriceSource | Sequence[PriceSource], nodes: Path | None
 ) -> tuple[pd.DataFrame, list[str]]:
     """Stores the table `scores`, and returns it with notes."""
-    system, rows = system_of(folder), Rows("")
-    published, timezone = read_published(prices, system.study.timezone), system.study.timezone
-    known, positions = published.hourly["node"].unique().tolist(), system.case.node_positions
+    system = system_of(folder)
+    rows = Rows("")
+    published = read_published(prices, system.study.timezone)
+    timezone = system.study.timezone
+    known = published.hourly["node"].unique().tolist()
+    positions = system.case.node_positions
     names = _mapped(nodes, positions, known) if nodes else {name: name for name in known if name in positions}
     matched = system.case.nodes.iloc[[positions[name] for name in names]].assign(label=list(names), name=names.values())
     for market in (market for market in system.study.minutes_by_market if names and folder.periods(f"{market}/prices")):
@@ -71,7 +74,8 @@ def _mapped(path: Path, positions: dict[str, int], published: list[str]) -> dict
 
 
 def _add_scores(rows: Rows, market: str, part: str, pairs: pd.DataFrame) -> None:
-    keys, error = [pairs["label"], pairs["hour"]], pairs["ours"] - pairs["theirs"]
+    keys = [pairs["label"], pairs["hour"]]
+    error = pairs["ours"] - pairs["theirs"]
     ours, theirs = (pairs[side] - pairs[side].groupby(keys).transform("mean") for side in ("ours", "theirs"))
     terms = {
         "bias": error,

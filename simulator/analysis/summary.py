@@ -116,7 +116,8 @@ def constraint_name(element: object, contingency: object) -> str:
 
 
 def _market_warnings(folder: RunFolder, study: Study, market: str, figures: dict[str, float]) -> list[str]:
-    label, lines = study.stage(market).label, []
+    label = study.stage(market).label
+    lines = []
     if figures["shed_mwh"] > 1e-6:
         lines.append(f"{label}: {figures['shed_mwh']:,.3f} MWh of load was shed.")
     if figures["surplus_mwh"] > 1e-6:
@@ -147,7 +148,8 @@ def _market_warnings(folder: RunFolder, study: Study, market: str, figures: dict
 
 
 def _product_warnings(folder: RunFolder, study: Study, stage: str) -> list[str]:
-    label, lines = study.stage(stage).label, []
+    label = study.stage(stage).label
+    lines = []
     for table, key, column, text in (alert for product in product_tables().values() for alert in product.alerts):
         if not folder.periods(f"{stage}/{table}"):
             continue
@@ -161,7 +163,8 @@ def _product_warnings(folder: RunFolder, study: Study, stage: str) -> list[str]:
         names = [f"{link} (by up to {mw:,.1f} MW)" for link, mw in rows.groupby("element")["short_mw"].max().items()]
         lines.append(f"{label}: links could not carry what they must: {_listed(names)}.")
     if study.losses == "marginal" and len(rows := folder.table(f"{stage}/losses", where=~pc.field("settled"))):
-        count, most_mw = rows["time"].nunique(), rows["error_mw"].abs().max()
+        count = rows["time"].nunique()
+        most_mw = rows["error_mw"].abs().max()
         lines.append(
             f"{label}: losses did not settle in {count} interval{'s' * (count > 1)}, by up to {most_mw:,.3f} MW."
         )

@@ -30,11 +30,13 @@ def value_rights(
         published = read_published(prices, timezone and known_zone(timezone))
     except ValueError as error:
         raise InputError(f"--timezone: {error}") from None
-    congestion, timezone = published.prices("day_ahead", "congestion"), timezone or published.timezone
+    congestion = published.prices("day_ahead", "congestion")
+    timezone = timezone or published.timezone
     if congestion.empty:
         raise InputError("--prices: rights earn day-ahead congestion prices (MCC), and the files hold none")
     rights, warnings = _read_holdings(holdings, timezone, congestion.columns)
-    timezone, hours = timezone or "UTC", Intervals.between(congestion.index[0], congestion.index[-1] + HOUR)
+    timezone = timezone or "UTC"
+    hours = Intervals.between(congestion.index[0], congestion.index[-1] + HOUR)
     # Whole hours that no file has lie between the periods asked for, and are named in a note.
     is_published = hours.times.isin(congestion.index)
     covered = hours_covered(rights, hours, timezone) & is_published[:, None]
@@ -63,7 +65,8 @@ def value_rights(
 
 
 def _read_holdings(path: Path, timezone: str | None, nodes: pd.Index) -> tuple[pd.DataFrame, list[str]]:
-    table, problems = TABLES["crr_holdings"], Problems()
+    table = TABLES["crr_holdings"]
+    problems = Problems()
     sheet = read_one_sheet(path, [column.name for column in table.columns], problems)
     rows = read_table(sheet, table, Locale(timezone or "UTC"), problems, is_overlay=False) if sheet else None
     if rows is not None:
@@ -94,10 +97,13 @@ def _store(
 ) -> None:
     for step in folder.steps():
         folder.remove_step(step)
-    names, mwh = {name: rights[name].to_numpy(dtype=object) for name in rights}, covered * rights["mw"].to_numpy()
-    days, on_peak = hours.times.tz_convert(timezone).date, hours.on_peak(timezone)[:, None]
+    names = {name: rights[name].to_numpy(dtype=object) for name in rights}
+    mwh = covered * rights["mw"].to_numpy()
+    days = hours.times.tz_convert(timezone).date
+    on_peak = hours.on_peak(timezone)[:, None]
     for day in dict.fromkeys(days):
-        rows, at = Rows("settlement"), days == day
+        rows = Rows("settlement")
+        at = days == day
         parties = {"party": names["holder"], "item": names["crr"], "charge": "crr_payout", "account": "crr_balancing"}
         sizes = {"amount": mwh[at] * value[at], "mwh": mwh[at], "price": value[at]}
         rows.add("ledger", covered[at], time=hours.edges_ns[:-1][at, None], **parties, **sizes)

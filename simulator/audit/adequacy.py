@@ -43,14 +43,17 @@ class Adequacy:
 
     def __init__(self, day_ahead: Checked, rights: Rights) -> None:
         self._market = market = day_ahead.market
-        self.rights, self._system, self._grid = rights, market.system, market.system.grid
+        self.rights = rights
+        self._system = market.system
+        self._grid = market.system.grid
         self._month_hour = np.searchsorted(rights.hours, market.times)
         unpaid = np.zeros(market.point_mw.shape)
         for binding in filter(self._is_unpaid, day_ahead.bindings):
             unpaid[binding.interval] -= binding.shadow_price * binding.factors
         earned = market.prices["congestion"] - unpaid @ self._grid.node_points.T
         value = earned[:, rights.sinks] - earned[:, rights.sources]
-        self.mw, self.value = rights.held_mw(market.times)[0], np.where(rights.is_option, value.clip(0), value)
+        self.mw = rights.held_mw(market.times)[0]
+        self.value = np.where(rights.is_option, value.clip(0), value)
         self.paying_mw = self.mw * (~rights.is_option | (value > 0))
         self._transfers_mw = rights.transfers_mw[self._month_hour]
         self._links_mw = self._transfers_mw @ self._grid.link_points
@@ -70,8 +73,12 @@ class Adequacy:
         return is_corrective and self._system.study.crr.corrective == "unpaid"
 
     def _of_flow(self, binding: Binding) -> Account:
-        hour, element, sign, event = binding.interval, binding.element, binding.direction, binding.event
-        network, is_paid = self.rights.network_at(self._month_hour[hour]), not self._is_unpaid(binding)
+        hour = binding.interval
+        element = binding.element
+        sign = binding.direction
+        event = binding.event
+        network = self.rights.network_at(self._month_hour[hour])
+        is_paid = not self._is_unpaid(binding)
         known = self._system.event(network.closed, event.form)
         known = known if known.after.exists else event
         rights_mw = (self._rights_mw if is_paid else self._links_mw)[hour]
@@ -82,29 +89,31 @@ class Adequacy:
             event.limits_mw(rating)[element] - sign * known.shift_mw[element]
             for rating in (network.rating, self._market.rating[hour])
         )
-        d, f = binding.factors @ rights_mw, binding.factors @ self._market.point_mw[hour]
+        d = binding.factors @ rights_mw
+        f = binding.factors @ self._market.point_mw[hour]
         names = ("flow", self._grid.elements[element], event.form.name)
         flows_mw = (float(d), float(p), float(a), rated_mw, in_force_mw, float(f))
         return Account(hour, names, binding.shadow_price, binding.factors * is_paid, flows_mw)
 
     def _of_links(self) -> Iterator[Account]:
-        grid, flow_mw = self._grid, self._market.links["flow_mw"]
+        grid = self._grid
+        flow_mw = self._market.links["flow_mw"]
         across = self._congestion @ grid.link_points.T
         for hour, link in np.argwhere(np.abs(across) > _LEAST_PRICE).tolist():
             sign = np.sign(across[hour, link])
-            sold_mw, limit_mw = sign * self._transfers_mw[hour, link], (sign * grid.link_range_mw[:, link]).max()
+            sold_mw = sign * self._transfers_mw[hour, link]
+            limit_mw = (sign * grid.link_range_mw[:, link]).max()
             flows_mw = (sold_mw, sold_mw, sold_mw, limit_mw, limit_mw, sign * flow_mw[hour, link])
             names = ("link", grid.links[link], BASE.name)
             yield Account(hour, names, abs(across[hour, link]), np.zeros(len(grid.point_bus)), flows_mw)
 
     def _of_areas(self) -> Iterator[Account]:
-        cells, price = self._market.areas, self._market.areas["shadow_price"]
+        cells = self._market.areas
+        price = self._market.areas["shadow_price"]
         for hour, area in np.argwhere(np.abs(price) > _LEAST_PRICE).tolist():
             sign = np.sign(price[hour, area])
-            factors, limit_mw = (
-                sign * self._grid.area_points[area],
-                sign * cells["max_mw" if sign > 0 else "min_mw"][hour, area],
-            )
+            factors = sign * self._grid.area_points[area]
+            limit_mw = sign * cells["max_mw" if sign > 0 else "min_mw"][hour, area]
             sent_mw = factors @ (self._rights_mw - self._links_mw)[hour]
             flows_mw = (sent_mw, sent_mw, sent_mw, limit_mw, limit_mw, sign * cells["export_mw"][hour, area])
             yield Account(hour, ("area", self._grid.areas[area], BASE.name), abs(price[hour, area]), factors, flows_mw)
@@ -130,9 +139,11 @@ class Adequacy:
             level[binding.interval] += binding.shadow_price * binding.factors
         for hour, point in np.argwhere(day_ahead.dead & self._market.is_corrected).tolist():
             lower = level[hour, self._market.event(hour).island[point]] - level[hour, point]
-            sent_mw, factors = np.sign(lower) * self._rights_mw[hour, point], np.zeros(level.shape[1])
+            sent_mw = np.sign(lower) * self._rights_mw[hour, point]
+            factors = np.zeros(level.shape[1])
             if abs(lower) > 1e-5 and abs(sent_mw) > 1e-6:
-                factors[point], names = np.sign(lower), ("island", self._system.inputs.node_names[point], BASE.name)
+                factors[point] = np.sign(lower)
+                names = ("island", self._system.inputs.node_names[point], BASE.name)
                 yield Account(hour, names, abs(lower), factors, (sent_mw, sent_mw, 0.0, 0.0, 0.0, 0.0))
 
     def table(self) -> pd.DataFrame:

@@ -17,7 +17,8 @@ _ALLOCATION_MW = 0.01  # a quadratic programme is solved less exactly than a lin
 
 
 def check_auction(rights: Rights) -> None:
-    system, awards = rights.system, rights.sheets["awards"]
+    system = rights.system
+    awards = rights.sheets["awards"]
     check_pickup(rights)
     _check_against_inputs(rights)
     for name in ("awards", "allocations", "constraints", "withheld"):
@@ -27,7 +28,8 @@ def check_auction(rights: Rights) -> None:
         sheet.each().never("auction periods", (hours == 0) | (not len(rights.table)), "it covers no hour with rights")
     uses_history = system.study.crr.method in ("withhold", "nodal_cap")
     history = system.folder.sheet("history/constraints", rights.month) if uses_history else None
-    periods, cost = periods_of(rights), np.zeros(len(rights.table))
+    periods = periods_of(rights)
+    cost = np.zeros(len(rights.table))
     for period in periods:
         period.check_withheld(history)
         cost += _check_period(period) * period.covers * len(period.hours)
@@ -49,7 +51,8 @@ def _within_month(rights: Rights, rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _check_against_inputs(rights: Rights) -> None:
-    inputs, sheets = rights.system.inputs, rights.sheets
+    inputs = rights.system.inputs
+    sheets = rights.sheets
     nominations = _within_month(rights, inputs["crr_nominations"]).rename(columns={"mw": "nominated_mw"})
     allocations = sheets["allocations"]
     allocations.matches("allocations", nominations[["nomination", *_TERMS, "nominated_mw"]], ["nomination"])
@@ -64,13 +67,15 @@ def _check_against_inputs(rights: Rights) -> None:
 
 
 def _check_steps(rights: Rights) -> None:
-    awards, steps = rights.sheets["awards"], rights.sheets["bids"]
+    awards = rights.sheets["awards"]
+    steps = rights.sheets["bids"]
     totals = steps.rows.groupby("bid", as_index=False)[["mw", "awarded_mw"]].sum()
     awards.matches("awards", totals.rename(columns={"mw": "bid_mw", "awarded_mw": "mw"}), ["bid"])
     award = awards.rows.drop_duplicates("bid")
     award = award.iloc[steps.positions("bid", award["bid"])]
     margin = (steps["price"] - award["price"].to_numpy()) * np.where(award["side"] == "sell", -1, 1)
-    least_mw, most_mw = steps["mw"] * (margin > PRICE), steps["mw"] * (margin >= -PRICE)
+    least_mw = steps["mw"] * (margin > PRICE)
+    most_mw = steps["mw"] * (margin >= -PRICE)
     steps.each().equal("awards against price", "awarded_mw", np.clip(steps["awarded_mw"], least_mw, most_mw))
 
 
@@ -83,14 +88,18 @@ def _raised_range_mw(period: Period, limit: Limit) -> Floats:
 
 def _check_period(period: Period) -> Floats:
     """Returns what 1 MW of each right costs an hour by the stored shadow prices."""
-    rights, sheet, check = period.rights, period.rows("constraints"), "auction constraints"
+    rights = period.rights
+    sheet = period.rows("constraints")
+    check = "auction constraints"
     keys: list[Key] = list(sheet.rows[["kind", *CONSTRAINT]].itertuples(index=False, name=None))
     found = [period.limit(key) for key in keys]
     sheet.each().never(check, np.array([limit is None for limit in found], dtype=bool), "the auction has no such limit")
     sheet.each().never(check, sheet.rows.duplicated(["kind", *CONSTRAINT]), "it appears twice")
     raised_mw = dict(zip(keys, sheet["raised_mw"], strict=True))
-    sheet, limits = sheet.where([limit is not None for limit in found]), [limit for limit in found if limit]
-    rows, shadow_price = sheet.each(), sheet["shadow_price"]
+    sheet = sheet.where([limit is not None for limit in found])
+    limits = [limit for limit in found if limit]
+    rows = sheet.each()
+    shadow_price = sheet["shadow_price"]
     loading_mw = np.array([limit.loading_mw(period.mw, period.transfers_mw) for limit in limits])
     least_mw, most_mw = np.array([_raised_range_mw(period, limit) for limit in limits]).reshape(-1, 2).T
     rows.equal(check, "raised_mw", np.clip(sheet["raised_mw"], least_mw, most_mw))
@@ -104,9 +113,11 @@ def _check_period(period: Period) -> Floats:
             names = ", ".join(filter(None, [shown(rights.hours[period.hours[0]]), *key[:3]]))
             cause = f"{names}: the rights together exceed this limit"
             rights.sheets["awards"].fail("simultaneous feasibility", cause, None, excess_mw, "MW")
-    link_cost, cost = np.zeros(len(period.transfers_mw)), np.zeros(len(period.mw))
+    link_cost = np.zeros(len(period.transfers_mw))
+    cost = np.zeros(len(period.mw))
     for limit, price in zip(limits, shadow_price, strict=True):
-        link_cost, cost = link_cost + price * limit.by_link, cost + price * limit.by_right
+        link_cost = link_cost + price * limit.by_link
+        cost = cost + price * limit.by_right
     least_mw, most_mw = rights.system.grid.link_range_mw * rights.system.study.crr.release
     best_mw = np.where(link_cost > 0, least_mw, most_mw)
     expected_mw = np.where(np.abs(link_cost) > PRICE, best_mw, np.clip(period.transfers_mw, least_mw, most_mw))
@@ -116,11 +127,13 @@ def _check_period(period: Period) -> Floats:
 
 def _check_allocation(rights: Rights, periods: list[Period]) -> None:
     """The cuts are least if some prices on the full limits explain them all."""
-    sheet, is_allocated = rights.sheets["allocations"], rights.role == "allocated"
+    sheet = rights.sheets["allocations"]
+    is_allocated = rights.role == "allocated"
     weight = rights.system.inputs["crr_nominations"].set_index("nomination")["weight"]
     weight = weight.iloc[sheet.positions("nomination", weight.index)].to_numpy()
     mw_per_price = sheet["nominated_mw"] / (weight * np.maximum(sheet["hours"], 1))
-    cut_mw, ones = sheet["nominated_mw"] - sheet["mw"], np.eye(len(sheet))
+    cut_mw = sheet["nominated_mw"] - sheet["mw"]
+    ones = np.eye(len(sheet))
     columns = [*ones[cut_mw < TIGHT_MW], *-ones[sheet["mw"] < TIGHT_MW], np.zeros(len(sheet))]
     for period in periods:
         held_mw = period.mw * (rights.role == "held")

@@ -20,8 +20,11 @@ _SHORT_MW = 1e-5
 
 class CapacityAudit:
     def __init__(self, system: System) -> None:
-        self._system, self._grid, self._scenarios = system, system.grid, Scenarios(system)
-        grid, names = system.grid, self._scenarios.names
+        self._system = system
+        self._grid = system.grid
+        self._scenarios = Scenarios(system)
+        grid = system.grid
+        names = self._scenarios.names
         tables = ("prices", "constraints", "dispatch", "nodes", "resources", "loads", "summary")
         self._sheets = sheets = {table: system.folder.sheet(f"capacity/{table}", "all") for table in tables}
         self._points = np.union1d(np.arange(len(grid.buses)), grid.element_points.indices)
@@ -32,7 +35,9 @@ class CapacityAudit:
         def by_scenario(sheet: Any, columns: Ints, width: int, values: Floats) -> Any:
             return matrix_of(sheet.positions("scenario", names), columns, values, (len(names), width))
 
-        prices, bound, dispatch = sheets["prices"], sheets["constraints"], sheets["dispatch"]
+        prices = sheets["prices"]
+        bound = sheets["constraints"]
+        dispatch = sheets["dispatch"]
         node = pd.MultiIndex.from_arrays(list(self._nodes.values())).get_indexer(
             pd.MultiIndex.from_frame(prices.rows[["node", "kind"]])
         )
@@ -49,7 +54,8 @@ class CapacityAudit:
         self._steps = system.shed_steps()
         self._sums: dict[str, Any] = defaultdict(float)
         self._squares: dict[str, Any] = defaultdict(float)
-        self._shed_mw, self._peak_mw = np.zeros(len(names)), np.full(len(grid.loads), -np.inf)
+        self._shed_mw = np.zeros(len(names))
+        self._peak_mw = np.full(len(grid.loads), -np.inf)
 
     def check(self) -> None:
         has_prices = np.diff(self._price_rows.indptr) > 0
@@ -73,15 +79,20 @@ class CapacityAudit:
         self._check_totals()
 
     def _check_priced(self, group: Group) -> None:
-        grid, power_flow, rows = self._grid, group.power_flow, Cells(self._scenarios.sheet, group.rows)
+        grid = self._grid
+        power_flow = group.power_flow
+        rows = Cells(self._scenarios.sheet, group.rows)
         spare_mw, shed_mw, transfer_mw = (mw[group.rows].toarray() for mw in self._mw)
         low_mw, high_mw = (share * self._capacity_mw for share in (group.minimum, group.availability))
         point_mw = (shed_mw - group.load_mw) @ grid.load_points + transfer_mw @ grid.link_points
         point_mw[:, grid.unit_points] += high_mw - spare_mw
         island = power_flow.piece[grid.point_bus]
-        flows_mw, duals = power_flow.flows(point_mw), self._duals[group.rows].toarray()
+        flows_mw = power_flow.flows(point_mw)
+        duals = self._duals[group.rows].toarray()
         prices = self._checked_prices(group, duals, island)
-        at_units, at_loads, across = prices[:, grid.unit_points], prices[:, grid.load_bus], prices @ grid.link_points.T
+        at_units = prices[:, grid.unit_points]
+        at_loads = prices[:, grid.load_bus]
+        across = prices @ grid.link_points.T
         cost, most_mw, best_gain = self._shedding(group, shed_mw, at_loads)
         least_link_mw, most_link_mw = grid.link_range_mw
         for cause, excess_mw in {
@@ -130,7 +141,8 @@ class CapacityAudit:
 
     def _shedding(self, group: Group, shed_mw: Floats, prices: Floats) -> tuple[Floats, Floats, Floats]:
         """Its cost [scenario], the most that may be shed [scenario, load], and the best gain at these prices."""
-        names, parts = self._scenarios.names[group.rows], np.zeros((3, *shed_mw.shape))
+        names = self._scenarios.names[group.rows]
+        parts = np.zeros((3, *shed_mw.shape))
         for name in {"", *(self._own_steps & set(names))}:
             steps = self._system.shed_steps(name) if name else self._steps
             own = names == name if name else ~np.isin(names, list(self._own_steps))
@@ -145,13 +157,17 @@ class CapacityAudit:
         return np.sqrt(np.maximum(variance, 0))
 
     def _check_totals(self) -> None:
-        system, sheets, sums, mw = self._system, self._sheets, self._sums, self._capacity_mw
+        system = self._system
+        sheets = self._sheets
+        sums = self._sums
+        mw = self._capacity_mw
         offers = system.inputs["capacity_offers"][: None if system.study.capacity.auction else 0]
         offers = offers.set_index("generator").reindex(self._grid.units)
         least_mw, most_mw = (
             np.where(offers[end].isna(), system.inputs.unit("pmax_mw").clip(0), offers[end]) for end in ("min_mw", "mw")
         )
-        asked, price = offers["price"].fillna(0.0).to_numpy(), sums["capacity_price"] + 0 * mw
+        asked = offers["price"].fillna(0.0).to_numpy()
+        price = sums["capacity_price"] + 0 * mw
         slack = PRICE + 1e-7 * np.abs(asked)
         awarded_mw = np.clip(
             mw, np.where(price > asked + slack, most_mw, least_mw), np.where(price < asked - slack, least_mw, most_mw)
@@ -165,7 +181,8 @@ class CapacityAudit:
         sheets["loads"].matches("payments", pd.DataFrame(loads), ["load"])
         nodes = self._nodes | {"mean_lsrp": sums["mean_lsrp"], "price": sums["price"], "unserved_mwh": sums["at_nodes"]}
         sheets["nodes"].matches("prices", pd.DataFrame(nodes | {"price_error": self._error("price")}), ["node", "kind"])
-        is_short, hours = self._shed_mw > _SHORT_MW, sums["loss_of_load_hours"]
+        is_short = self._shed_mw > _SHORT_MW
+        hours = sums["loss_of_load_hours"]
         totals = {
             name: sums[name] for name in ("unserved_cost", "congestion_rent", "unserved_mwh", "loss_of_load_hours")
         }

@@ -12,8 +12,10 @@ _MONEY = ["congestion_charge", "crr_auction", "crr_payout", "crr_haircut"]
 
 
 def check_comparison(folder: Folder, studies: dict[str, Study]) -> None:
-    totals, holders = folder.sheet("comparison", "all"), folder.sheet("comparison_holders", "all")
-    areas, first_cost = folder.sheet("comparison_areas", "all"), dict[str, float]()
+    totals = folder.sheet("comparison", "all")
+    holders = folder.sheet("comparison_holders", "all")
+    areas = folder.sheet("comparison_areas", "all")
+    first_cost = dict[str, float]()
     for sheet in (totals, holders, areas):
         sheet.positions("variant", list(studies))
     for name, study in studies.items():
@@ -31,7 +33,9 @@ def check_comparison(folder: Folder, studies: dict[str, Study]) -> None:
 class _Variant:
     def __init__(self, folder: Folder, study: Study, is_corrected: bool) -> None:
         self._is_corrected = is_corrected
-        self._folder, self._study, self._months = folder, study, days_by_month(study)
+        self._folder = folder
+        self._study = study
+        self._months = days_by_month(study)
         self._hours_sold = sum(len(month_hours(month, study.timezone)) for month in self._months)
         self._awards = self._by_month("awards")
 
@@ -52,15 +56,19 @@ class _Variant:
         return sum(day["load_cost"] for day in figures) / served_mwh if served_mwh else 0.0
 
     def totals(self) -> dict[str, object]:
-        days, adequacy, withheld = self.by_day("days"), self.by_day("adequacy"), self._by_month("withheld")
-        bought, unused_mw = self._awards[self._awards["side"] == "buy"], 0.0
+        days = self.by_day("days")
+        adequacy = self.by_day("adequacy")
+        withheld = self._by_month("withheld")
+        bought = self._awards[self._awards["side"] == "buy"]
+        unused_mw = 0.0
         # The first rules counted each row by itself.
         keys = ["element", "direction", "time_of_use", "start", "end"] if self._is_corrected else withheld.index
         withheld_mw = 0.0
         for _, rows in withheld.groupby(keys):
             bound = adequacy[covered(adequacy["time"].to_numpy(), rows[:1], self._study.timezone)[:, 0]]
             bound = bound[bound["element"].isin(rows["element"]) & bound["contingency"].isin(rows["contingency"])]
-            most_mw, weight = rows["withheld_mw"].max(), rows["weight"].iat[0]
+            most_mw = rows["withheld_mw"].max()
+            weight = rows["weight"].iat[0]
             spare_mw = (-bound["shortfall"] / bound["shadow_price"]).to_numpy().min(initial=most_mw)
             withheld_mw += most_mw * weight
             unused_mw += max(spare_mw, 0.0) * weight

@@ -82,7 +82,8 @@ class Contingencies:
             while name in self._taken:
                 name += "_all"
             self._taken.add(name)
-            self.forms[name], self._alike[form.branches, form.trips] = replace(form, name=name), [name]
+            self.forms[name] = replace(form, name=name)
+            self._alike[form.branches, form.trips] = [name]
         return self._alike[form.branches, form.trips]
 
     def treatment(self, form: Form) -> str:
@@ -106,7 +107,8 @@ class Contingencies:
 
 
 def _listed(inputs: Inputs, grid: Grid) -> list[Form]:
-    forms, own = [], inputs["contingency_limits"]
+    forms = []
+    own = inputs["contingency_limits"]
     unit_at = {name: at for at, name in enumerate(grid.units)}
     rows_by_name: dict[str, list[dict[str, Any]]] = {}
     for record in inputs["contingencies"].to_dict("records"):
@@ -128,7 +130,8 @@ class Event:
     """One contingency in one topology. `kept` is the share of each point's injection that survives it."""
 
     def __init__(self, grid: Grid, closed: Bools, form: Form) -> None:
-        self.grid, self.form = grid, form
+        self.grid = grid
+        self.form = form
         bus_island = grid.power_flow(closed).piece
         self.island = bus_island[grid.point_bus]
         left = closed.copy()

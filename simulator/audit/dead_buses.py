@@ -14,13 +14,15 @@ class DeadBuses:
     """`points` [interval, point] marks all that take a price: that of the `nearest` live buses, or an offer's."""
 
     def __init__(self, market: Market) -> None:
-        self._market, self._grid = market, market.system.grid
+        self._market = market
+        self._grid = market.system.grid
         self.nearest: dict[int, dict[int, list[int]]] = {}  # by interval and dead bus
         self.points: Bools = self._found() if market.is_corrected else idle_points(market)
 
     def _in_island(self, units: Bools, loads: Bools, added: Bools, links: Bools) -> Bools:
         """[interval, point]: whether its island has any of them."""
-        market, grid = self._market, self._grid
+        market = self._market
+        grid = self._grid
         marks = (
             loads @ grid.load_points
             + added @ abs(grid.node_points[market.system.added.nodes])
@@ -33,14 +35,16 @@ class DeadBuses:
         return found
 
     def _found(self) -> Bools:
-        market, grid = self._market, self._grid
+        market = self._market
+        grid = self._grid
         served_mw = market.load_mw - market.loads["shed_mw"]
         flows = [
             np.abs(mw) > _NO_MW
             for mw in (market.output_mw, served_mw, market.added_cells["mw"], market.links["flow_mw"])
         ]
         is_standing_by = market.online & (market.pmax_mw > 0) & ~market.system.is_excepted("not_a_supply")
-        is_flowing, is_dead = self._in_island(*flows), ~self._in_island(flows[0] | is_standing_by, *flows[1:])
+        is_flowing = self._in_island(*flows)
+        is_dead = ~self._in_island(flows[0] | is_standing_by, *flows[1:])
         is_wanted = self._in_island(flows[0] & False, market.load_mw != 0, market.added_mw > 0, flows[3] | True)
         points = ~is_flowing & ~is_wanted
         if not is_dead.any():
@@ -54,9 +58,11 @@ class DeadBuses:
 
     def reprice(self, lmp: Floats, loss: Floats, replacement: Floats) -> None:
         """Each is [interval, point]."""
-        market, grid = self._market, self._grid
+        market = self._market
+        grid = self._grid
         for interval in np.flatnonzero(self.points.any(axis=1)).tolist():
-            island, nearest = market.event(interval).island, self.nearest.get(interval, {})
+            island = market.event(interval).island
+            nearest = self.nearest.get(interval, {})
             weights = market.load_mw[interval].clip(0) * ~np.isin(grid.load_bus, list(nearest))
             if not market.is_corrected and not weights.any():
                 weights = weights + 1

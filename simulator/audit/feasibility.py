@@ -33,10 +33,15 @@ class Period:
     """Hours, counted from the start of the month, in which the same rights meet the same network."""
 
     def __init__(self, rights: Rights, hours: Ints) -> None:
-        self.rights, self.hours, self.network = rights, hours, rights.network_at(hours[0])
-        self._system, self._grid, self._release = rights.system, rights.system.grid, rights.system.study.crr.release
+        self.rights = rights
+        self.hours = hours
+        self.network = rights.network_at(hours[0])
+        self._system = rights.system
+        self._grid = rights.system.grid
+        self._release = rights.system.study.crr.release
         self.covers = rights.covered(rights.table, rights.hours[hours[:1]])[0]
-        self.mw, self.transfers_mw = rights.mw * self.covers, rights.transfers_mw[hours[0]]
+        self.mw = rights.mw * self.covers
+        self.transfers_mw = rights.transfers_mw[hours[0]]
         self.before_auction_mw = self.mw * np.isin(rights.role, ["held", "allocated"])
         self._forms = {form.name: form for form in self.network.enforced}
         self.other_limits = dict(self._sink_limits()) | dict(self._islands())
@@ -73,7 +78,8 @@ class Period:
 
     def limit(self, key: Key) -> Limit | None:
         kind, name, contingency, sign = key
-        form, element = self._forms.get(contingency), self._grid.element_at.get(name)
+        form = self._forms.get(contingency)
+        element = self._grid.element_at.get(name)
         if kind != "flow" or form is None or element is None or abs(sign) != 1:
             return self.other_limits.get(key)
         if not self._is_enforced(event := self._system.event(self.network.closed, form)):
@@ -87,7 +93,8 @@ class Period:
 
     def near_limits(self, mw: Floats, transfers_mw: Floats, within_mw: float = TIGHT_MW) -> dict[Key, float]:
         """Every limit that these rights nearly fill or exceed, with the MW above it. Flows come from bus angles."""
-        rights, found = self.rights, {}
+        rights = self.rights
+        found = {}
         net_mw = (mw * ~rights.is_option) @ rights.paths + transfers_mw @ self._grid.link_points
         options = np.flatnonzero(rights.is_option & (mw != 0))
         option_paths = rights.paths[options].toarray()

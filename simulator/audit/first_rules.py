@@ -11,7 +11,8 @@ _NIL = 1e-5
 
 def idle_points(market: Market) -> Bools:
     """[interval, point]: in an island where nothing is made or used, so that no balance sets a price."""
-    grid, dead = market.system.grid, np.zeros(market.point_mw.shape, dtype=bool)
+    grid = market.system.grid
+    dead = np.zeros(market.point_mw.shape, dtype=bool)
     is_used = (np.abs(market.point_mw) > 1e-6) | ((market.load_mw != 0) @ grid.load_points > 0)
     is_used[:, grid.link_points.indices] = True
     is_used |= (market.added_mw > 0) @ grid.node_points[market.system.added.nodes] > 0
@@ -29,7 +30,8 @@ def unrecovered_cost(last: Market, cost: Floats, revenue: Floats) -> Floats:
 
 def transfers(last: Market, imbalance_mwh: Floats) -> tuple[Floats, Floats]:
     """[interval, area]: the value of each area's imbalance at its mean price, and the rent on its own limit."""
-    grid, priced = last.system.grid, last.earlier.get("pricing", last)
+    grid = last.system.grid
+    priced = last.earlier.get("pricing", last)
     buses = grid.area_points[:, : len(grid.buses)]
     weights = buses * grid.bus_load_mw.clip(0)
     weights = np.where(weights.any(axis=1, keepdims=True), weights, buses)
@@ -47,7 +49,8 @@ def counts_for_uplift(last: Market) -> Bools:
 
 def instructions_of(last: Market) -> pd.DataFrame:
     """The rows of `settlement/instructions`."""
-    priced, parts = last.earlier.get("pricing", last), []
+    priced = last.earlier.get("pricing", last)
+    parts = []
     lmp = priced.lmp[:, last.system.grid.unit_points]
     for reason, (moved_mw, extra_cost) in {
         "exceptional_dispatch": _exceptional_moves(priced, lmp),
@@ -63,12 +66,14 @@ def instructions_of(last: Market) -> pd.DataFrame:
 
 
 def _exceptional_moves(priced: Market, lmp: Floats) -> tuple[Floats, Floats]:
-    mw, offers = priced.output_mw, priced.offers
+    mw = priced.output_mw
+    offers = priced.offers
     if not priced.is_real_time:
         return np.zeros(mw.shape), np.zeros(mw.shape)
     least_mw = np.where(offers.price < lmp[..., None] - _NIL, offers.to_mw, -np.inf).max(axis=-1)
     most_mw = np.where(offers.price < lmp[..., None] + _NIL, offers.to_mw, -np.inf).max(axis=-1)
-    low_mw, high_mw = np.clip(priced.self_mw, *priced.own_range_mw), priced.own_range_mw[1]
+    low_mw = np.clip(priced.self_mw, *priced.own_range_mw)
+    high_mw = priced.own_range_mw[1]
     wanted_mw = np.clip(np.clip(mw, least_mw, most_mw), low_mw, high_mw)
     is_held = priced.online & np.where(wanted_mw < mw, mw < priced.floor_mw + _NIL, mw > priced.cap_mw - _NIL)
     wanted_mw = np.where(is_held, wanted_mw, mw)

@@ -58,7 +58,10 @@ class Folder:
     """`prefix` is its place within the folder being audited, for the names in failures."""
 
     def __init__(self, root: Path, verdict: Verdict, check_hashes: bool, prefix: str = "") -> None:
-        self.root, self.verdict, self.check_hashes, self.prefix = root, verdict, check_hashes, prefix
+        self.root = root
+        self.verdict = verdict
+        self.check_hashes = check_hashes
+        self.prefix = prefix
         self.rules = cache(self._rules)
 
     def inside(self, name: str) -> "Folder":
@@ -112,7 +115,8 @@ class Folder:
 
     def sheet(self, table: str, period: str) -> Sheet:
         """Columns that came after the step's rules hold their defaults, if they have any."""
-        name, columns = f"{table}/{period}.parquet", TABLES[table].columns
+        name = f"{table}/{period}.parquet"
+        columns = TABLES[table].columns
         has_grown = any(column.since > FIRST_RULES for column in columns)
         rules = self.rules(table.partition("/")[0], period) if has_grown else FIRST_RULES
         later = {column.name: column.default for column in columns if column.since > rules}
@@ -156,7 +160,8 @@ def check_step(folder: Folder, study: Study, stage: str, period: str) -> None:
             if table.startswith(f"{stage}/") and folder.stores(table, period)
         }
         folder.expect(set(record["files"]) == files, name, "does not list the files of its step")
-        hashes, depends_on = dict(record["files"]), dict(record["depends_on"])
+        hashes = dict(record["files"])
+        depends_on = dict(record["depends_on"])
     for file in sorted(files & hashes.keys()):
         try:
             folder.has_hash(file, hashes[file], name)
@@ -182,7 +187,8 @@ def check_listing(folder: Folder, manifest: dict[str, Any], periods: dict[str, l
             name = path.relative_to(folder.root).as_posix()
             folder.expect(path.stem in periods.get(stage, []), name, "is no part of this study")
     for stage, period in ((key, period) for key, some in periods.items() for period in some):
-        name, step = record_name(stage, period), {"stage": stage, "period": period}
+        name = record_name(stage, period)
+        step = {"stage": stage, "period": period}
         with folder.reading(name):
             solves = [step | solve for solve in folder.json(name)["solves"]]
         with folder.reading(MANIFEST):

@@ -16,12 +16,14 @@ class Funding:
     """A *pool* is the set of hours' shortfalls and surpluses that may offset one another."""
 
     def __init__(self, rights: Rights) -> None:
-        self._rule, self._count = rights.system.study.crr.funding, len(rights.table)
+        self._rule = rights.system.study.crr.funding
+        self._count = len(rights.table)
         self._holder = pd.factorize(rights.table["holder"])[0]
         self._cuts: dict[object, Floats] = {}
         self._surplus: dict[object, float] = {}
         self._paid_to_loads = np.zeros(len(rights.system.grid.loads) + rights.system.added.is_metered.sum())
-        self._repaid, self._given_back = np.zeros(self._count), np.zeros(len(self._paid_to_loads))
+        self._repaid = np.zeros(self._count)
+        self._given_back = np.zeros(len(self._paid_to_loads))
 
     def _shortfalls(self, adequacy: Adequacy) -> Iterator[tuple[int, object, float, Floats]]:
         """The hour, the pool, the shortfall, and each right's claim."""
@@ -49,5 +51,6 @@ class Funding:
             repaid += cut / cut.sum() * min(self._surplus.get(pool, 0.0), cut.sum())
         given_back = self._paid_to_loads / max(self._paid_to_loads.sum(), _NIL) * repaid.sum()
         today = (cuts, repaid - self._repaid, given_back - self._given_back)
-        self._repaid, self._given_back = repaid, given_back
+        self._repaid = repaid
+        self._given_back = given_back
         return today

@@ -23,13 +23,15 @@ class Grid:
         self.buses, self.units, self.loads, self.links = map(inputs.names, ("buses", "generators", "loads", "links"))
         count = len(self.buses)
         self.from_bus, self.to_bus = (inputs.positions("buses", branches[end]) for end in ("from_bus", "to_bus"))
-        self.x, self.shift_radians = branches["x"].to_numpy(), np.radians(branches["shift_deg"].to_numpy())
+        self.x = branches["x"].to_numpy()
+        self.shift_radians = np.radians(branches["shift_deg"].to_numpy())
         self.point_bus = np.concatenate([np.arange(count), inputs.positions("buses", inputs["generators"]["bus"])])
         self.unit_points = np.arange(count, len(self.point_bus))
         self.load_bus = inputs.positions("buses", inputs["loads"]["bus"])
         self.bus_load_mw = np.bincount(self.load_bus, inputs["loads"]["mw"].to_numpy(), count)
         points = len(self.point_bus)
-        self.to_buses, self.load_points = placing(self.point_bus, count), placing(self.load_bus, points)
+        self.to_buses = placing(self.point_bus, count)
+        self.load_points = placing(self.load_bus, points)
         self.incidence = placing(self.from_bus, count) - placing(self.to_bus, count)
         self.link_ends = np.array([inputs.positions("buses", links[end]) for end in ("from_bus", "to_bus")])
         self.link_points = placing(self.link_ends[1], points) - placing(self.link_ends[0], points)
@@ -124,8 +126,11 @@ class PowerFlow:
     """Buses joined by x = 0 are solved as one, and then what each has left over is shared out along those branches."""
 
     def __init__(self, grid: Grid, closed: Bools) -> None:
-        self.grid, self.closed, self.piece = grid, closed, grid.pieces(closed)
-        buses, solid = np.arange(len(grid.buses)), closed & (grid.x == 0)
+        self.grid = grid
+        self.closed = closed
+        self.piece = grid.pieces(closed)
+        buses = np.arange(len(grid.buses))
+        solid = closed & (grid.x == 0)
         leader = grid.pieces(solid) if solid.any() else buses
         mw_per_radian = np.divide(100, grid.x, out=np.zeros(len(closed)), where=closed & ~solid)
         self._outer = _Angles(grid, mw_per_radian, leader, self.piece)
@@ -134,7 +139,8 @@ class PowerFlow:
         self.exists = bool(self._outer.is_regular)
 
     def flows(self, point_mw: Floats, shifted: bool = True) -> Floats:
-        grid, held_back_mw = self.grid, self._held_back_mw * shifted
+        grid = self.grid
+        held_back_mw = self._held_back_mw * shifted
         bus_mw = grid.to_buses.T @ point_mw.T
         branch_mw = self._outer.flows(bus_mw + grid.incidence.T @ held_back_mw) - held_back_mw
         if self._inner:

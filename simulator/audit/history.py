@@ -23,11 +23,14 @@ class Digest:
     """The history, summed up a day at a time."""
 
     def __init__(self, system: System) -> None:
-        self._system, self._trips = system, list[tuple[int, str, str, int, float]]()
-        self._sums, self._hours = np.zeros((2, 2, len(system.grid.point_bus))), np.zeros(2)
+        self._system = system
+        self._trips = list[tuple[int, str, str, int, float]]()
+        self._sums = np.zeros((2, 2, len(system.grid.point_bus)))
+        self._hours = np.zeros(2)
 
     def add(self, day_ahead: Checked) -> None:
-        market, grid = day_ahead.market, day_ahead.market.system.grid
+        market = day_ahead.market
+        grid = day_ahead.market.system.grid
         for binding in (binding for binding in day_ahead.bindings if binding.event.form.trips):
             plain = market.event(binding.interval, binding.event.form.without_trips)
             unmoved = plain.flow_factors(binding.element, plain.shares(market.pickup_mw[binding.interval]))
@@ -41,7 +44,9 @@ class Digest:
             self._hours[position] += hours.sum()
 
     def check(self, month: str) -> None:
-        folder, inputs, count = self._system.folder, self._system.inputs, self._sums.shape[2]
+        folder = self._system.folder
+        inputs = self._system.inputs
+        count = self._sums.shape[2]
         trips = pd.DataFrame(self._trips, columns=["time", *CONSTRAINT, "added_mw"])
         folder.sheet("history/constraints", month).matches("history", trips, ["time", *CONSTRAINT])
         parts = []
@@ -53,11 +58,13 @@ class Digest:
 
 
 def check_pickup(rights: Rights) -> None:
-    system, sheet = rights.system, rights.sheets["pickup"]
+    system = rights.system
+    sheet = rights.sheets["pickup"]
     weights = np.tile(system.inputs.unit("pickup_mw"), (2, 1))
     if system.study.crr.pickup == "history":
         nodes = system.folder.sheet("history/nodes", rights.month)
-        units, output_mw = nodes.where(nodes["kind"] == "generator"), np.zeros(weights.shape)
+        units = nodes.where(nodes["kind"] == "generator")
+        output_mw = np.zeros(weights.shape)
         at = (units.positions("time_of_use", TIMES_OF_USE), units.positions("node", system.grid.units))
         output_mw[at] = units["output_mw"]
         weights = np.where(system.inputs.has_output & (weights > 0), output_mw.clip(0), weights)
@@ -81,7 +88,9 @@ class Bound:
 
 def bounds_in(rights: Rights, history: Sheet, hours: Ints) -> Iterator[Bound]:
     """`hours` count from the start of the month."""
-    system, network, settings = rights.system, rights.network_at(hours[0]), rights.system.study.crr
+    system = rights.system
+    network = rights.network_at(hours[0])
+    settings = rights.system.study.crr
     in_force = system.contingencies.in_force(rights.hours[hours], 60)
     percentile = settings.withhold_percentile if settings.method == "withhold" else 100
     for (element_name, name, direction), rows in history.rows.groupby(CONSTRAINT):

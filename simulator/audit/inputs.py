@@ -19,10 +19,13 @@ _NODES = {"bus": "buses", "generator": "generators", "hub": "hubs"}
 
 class Inputs:
     def __init__(self, folder: Folder, study: Study, files: list[str]) -> None:
-        self.folder, self.study, self._files = folder, study, files
+        self.folder = folder
+        self.study = study
+        self._files = files
         self._tables = {}
         for name, table in TABLES.items():
-            file, kinds = f"inputs/{name}.parquet", {column.name: str(column.kind) for column in table.columns}
+            file = f"inputs/{name}.parquet"
+            kinds = {column.name: str(column.kind) for column in table.columns}
             is_stored = file in files or table.required
             self._tables[name] = folder.rows(file, kinds) if is_stored else plain_rows(None, kinds)
         self.node_names = np.concatenate([self.names(table) for table in _NODES.values()])

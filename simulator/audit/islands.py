@@ -36,10 +36,14 @@ def cut_off(
     system: System, closed: Bools, range_mw: tuple[Floats, Floats], load_mw: Floats, added_mw: Floats
 ) -> tuple[Bools, Bools]:
     """The units [interval, unit] that trip, and the financial resources [interval, added] that cannot clear."""
-    grid, (pmin_mw, pmax_mw) = system.grid, range_mw
-    tripped, barred = np.zeros(pmax_mw.shape, dtype=bool), np.zeros(added_mw.shape, dtype=bool)
+    grid = system.grid
+    pmin_mw, pmax_mw = range_mw
+    tripped = np.zeros(pmax_mw.shape, dtype=bool)
+    barred = np.zeros(added_mw.shape, dtype=bool)
     can_pump = ~system.is_excepted("not_a_load")
-    added, unit_bus, main = system.added, grid.point_bus[grid.unit_points], dict[bytes, set[int]]()
+    added = system.added
+    unit_bus = grid.point_bus[grid.unit_points]
+    main = dict[bytes, set[int]]()
     for at in range(len(closed)):
         if not (island := grid.power_flow(closed[at]).piece).any():
             continue
@@ -67,7 +71,10 @@ def nearest_finder(grid: Grid) -> Callable[[int, Bools], list[int]]:
         susceptance[other][one] += 1 / max(x, _LEAST_X)
 
     def nearest(bus: int, is_dead: Bools) -> list[int]:
-        queue, seen, found, least = [(0.0, bus)], set(), [], np.inf
+        queue = [(0.0, bus)]
+        seen = set()
+        found = []
+        least = np.inf
         while queue and queue[0][0] <= least * (1 + 1e-9):
             distance, here = heapq.heappop(queue)
             if here not in seen and not is_dead[here]:

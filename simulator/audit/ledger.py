@@ -28,17 +28,22 @@ class Ledger:
         self.is_corrected = stages[0].market.system.folder.rules("settlement", day) > FIRST_RULES
         self._uplift = Uplift(stages) if self.is_corrected else None
         stages = [one for one in stages if one.market.name != "residual"]
-        self._day_ahead, self.last = stages[0].market, stages[-1].market
+        self._day_ahead = stages[0].market
+        self.last = stages[-1].market
         # The clearings whose prices and awards settle: the day-ahead market, and then any real-time one.
         self.priced = [stages[0], *[one for one in stages if one.market.is_real_time][:1]]
-        grid, inputs, added = self.last.system.grid, self.last.system.inputs, self.last.system.added
-        self._hours, self._names = self._day_ahead.times, np.concatenate([grid.units, grid.loads, added.names])
+        grid = self.last.system.grid
+        inputs = self.last.system.inputs
+        added = self.last.system.added
+        self._hours = self._day_ahead.times
+        self._names = np.concatenate([grid.units, grid.loads, added.names])
         self.nodes = np.concatenate([grid.unit_points, grid.load_bus, added.nodes])
         self.owners = np.concatenate([inputs["generators"]["owner"], inputs["loads"]["owner"], added.owners])
         self._is_load = np.concatenate([np.repeat([False, True], [len(grid.units), len(grid.loads)]), added.is_metered])
         metered_mw = -self.last.resources["mw"][:, self._is_load]
         self.metered_mwh = metered_mw.reshape(len(self._hours), -1, self._is_load.sum()).mean(axis=1)
-        self.cost, self.uplift = offered_cost(stages[-1]), np.zeros(len(self._names))
+        self.cost = offered_cost(stages[-1])
+        self.uplift = np.zeros(len(self._names))
         self.instructions = self._uplift.instructions() if self._uplift else first_rules.instructions_of(self.last)
         self.recovery = pd.DataFrame()  # the rows of `settlement/uplift`
         self.revenue = np.zeros((len(self.last.times), len(self._names)))
@@ -84,7 +89,8 @@ class Ledger:
         return [mw[0], *((real - np.repeat(mw[0], steps, axis=0)) * self.last.hours_each for real in mw[1:])]
 
     def _post_energy(self) -> None:
-        markets, everyone = [checked.market for checked in self.priced], np.arange(len(self._names))
+        markets = [checked.market for checked in self.priced]
+        everyone = np.arange(len(self._names))
         injected = [market.resources["mw"] for market in (self._day_ahead, self.last)[: len(markets)]]
         for market, mwh in zip(markets, self.settled_mwh(injected), strict=True):
             replacement = market.prices["replacement"][:, self.nodes]
@@ -104,11 +110,13 @@ class Ledger:
 
     def _post_corrective(self) -> list[Floats]:
         """Returns what each market paid, [interval of the last market, unit]."""
-        markets, grid = [checked.market for checked in self.priced], self.last.system.grid
+        markets = [checked.market for checked in self.priced]
+        grid = self.last.system.grid
         payments: list[Floats] = [np.zeros(self.last.output_mw.shape) for _ in markets]
         sheets = [market.sheets["corrective"] for market in markets]
         for name in sorted({name for sheet in sheets for name in sheet["contingency"]}):
-            moves, prices = [], []
+            moves = []
+            prices = []
             for market, sheet in zip(markets, sheets, strict=True):
                 own = sheet.where(sheet["contingency"] == name)
                 kinds = [
@@ -141,7 +149,9 @@ class Ledger:
 
     def _make_whole(self, charge: str, account: str, loss: Floats) -> None:
         """The load of a unit's own area pays, or all load if the area has none."""
-        grid, paid, mwh = self.last.system.grid, loss.clip(0), self.metered_mwh.clip(0).sum(axis=0, keepdims=True)
+        grid = self.last.system.grid
+        paid = loss.clip(0)
+        mwh = self.metered_mwh.clip(0).sum(axis=0, keepdims=True)
         self._post(charge, account, self._hours[:1], self._names[: len(paid)], self.owners[: len(paid)], paid[None])
         self.uplift[: len(paid)] += paid
         self._post_to_loads(
@@ -150,13 +160,15 @@ class Ledger:
 
     def _by_area(self, total: Floats, parts: Floats, mwh: Floats) -> Floats:
         """[time, load]: each area's part [time, area] for its own load, and the rest for the load outside them."""
-        members, owed = self.last.system.grid.area_points[:, self.nodes[self._is_load]], np.zeros(mwh.shape)
+        members = self.last.system.grid.area_points[:, self.nodes[self._is_load]]
+        owed = np.zeros(mwh.shape)
         for part, own in zip((*parts.T, total - parts.sum(axis=1)), (*members, 1 - members.sum(axis=0)), strict=True):
             owed += part[:, None] * self._load_shares(np.where((mwh * own).any(axis=1, keepdims=True), mwh * own, mwh))
         return owed
 
     def _post_loss_surplus(self) -> None:
-        market, grid = self._day_ahead, self.last.system.grid
+        market = self._day_ahead
+        grid = self.last.system.grid
         point_mw = market.point_mw - market.links["flow_mw"] @ grid.link_points
         self.rent = -point_mw * (market.prices["energy"] + market.prices["congestion"])[:, : point_mw.shape[1]]
         collected = -market.resources["mw"] * (market.lmp - market.prices["replacement"])[:, self.nodes]
@@ -166,9 +178,11 @@ class Ledger:
         )
 
     def _post_rights(self, adequacy: Adequacy, funding: Funding) -> None:
-        rights, hours = adequacy.rights, self._hours
+        rights = adequacy.rights
+        hours = self._hours
         names = (rights.table["name"].to_numpy(), rights.table["holder"].to_numpy())
-        is_bid, price = np.isin(rights.role, ["buy", "sell"]), np.zeros(len(rights.table))
+        is_bid = np.isin(rights.role, ["buy", "sell"])
+        price = np.zeros(len(rights.table))
         price[is_bid] = rights.sheets["awards"]["price"]
         mwh = -(rights.covered(rights.table, hours) * rights.mw * is_bid)
         self._post("crr_auction", "crr_balancing", hours, *names, mwh * price, mwh=mwh, price=price)
@@ -190,7 +204,8 @@ class Ledger:
 
     def close(self, account: str, by_area: Floats | None = None) -> None:
         """Expect load to bear, hour by hour, what the account has paid out so far."""
-        paid, mwh = np.zeros(len(self._hours)), self.metered_mwh.clip(0)
+        paid = np.zeros(len(self._hours))
+        mwh = self.metered_mwh.clip(0)
         for part in (part for part in self._parts if part["account"] == account):
             np.add.at(paid, np.searchsorted(self._hours, part["time"], side="right") - 1, part["amount"])
         if by_area is None:

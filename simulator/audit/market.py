@@ -26,11 +26,14 @@ class Market:
         self.is_corrected = system.folder.rules(name, str(day)) > FIRST_RULES
         is_secured = "pricing" in earlier or (name == "residual" and self.is_corrected)
         self.system = system = system.secured if is_secured else system
-        self.name, self.day, self.earlier = name, day, earlier
+        self.name = name
+        self.day = day
+        self.earlier = earlier
         self.stage = system.study.clearing(name)
         self.is_real_time = self.stage.market == "real_time"
         self.minutes = self.stage.minutes
-        self.times, self.hours_each = day_times(system.study, day, self.minutes), self.minutes / 60
+        self.times = day_times(system.study, day, self.minutes)
+        self.hours_each = self.minutes / 60
         self.sheets = {
             table.partition("/")[2]: system.folder.sheet(table, str(day))
             for table in TABLES
@@ -42,14 +45,16 @@ class Market:
         self._read_results()
 
     def _read_conditions(self, drawn: pd.DataFrame) -> None:
-        system, when = self.system, (self.times, self.minutes)
+        system = self.system
+        when = (self.times, self.minutes)
         outages = pd.concat([system.inputs["outages"], drawn.assign(known="drawn")], ignore_index=True)
         if not self.is_real_time:
             began = (outages["known"] == "drawn") & (outages["start"] < self.times[0])
             outages = outages[outages["known"].isin(["crr", "day_ahead"]) | began]
         self.outages = outages
         branches_left = system.left(outages, "branch", *when)
-        self.closed, self.rating = branches_left > 0, system.rating(branches_left)
+        self.closed = branches_left > 0
+        self.rating = system.rating(branches_left)
         self.given_offers = system.offers(self.stage.market, self.times)
         if pricing := self.earlier.get("pricing"):
             self.given_offers = pricing.offers
@@ -67,14 +72,16 @@ class Market:
 
     def left_by(self, outages: pd.DataFrame, times: Ints) -> tuple[Floats, tuple[Floats, Floats], tuple[Floats, Bools]]:
         """What is left, also in times after the day: each unit's share and range, and the added resources' limits."""
-        system, market = self.system, self.stage.market
+        system = self.system
+        market = self.stage.market
         series = partial(system.inputs.series, market, times=times, minutes=self.minutes)
         offers = self.offers if times is self.times else system.offers(market, times)
         available = system.left(outages, "generator", times, self.minutes)
         limits = [product.added_limits(self, series, times) for product in system.products]
         added_mw = np.hstack([np.zeros((len(times), 0)), *(mw for mw, _ in limits)])
         takes_part = np.concatenate([np.zeros(0, dtype=bool), *(marks for _, marks in limits)])
-        pmin_mw, pmax_mw = series("pmin_mw"), np.minimum(series("pmax_mw") * available, offers.to_mw[..., -1])
+        pmin_mw = series("pmin_mw")
+        pmax_mw = np.minimum(series("pmax_mw") * available, offers.to_mw[..., -1])
         pmax_mw = np.where(available > 0, pmax_mw, 0)
         pmin_mw = np.minimum(pmin_mw * np.where(pmin_mw < 0, available, 1.0), pmax_mw)
         if not self.is_corrected:
@@ -85,8 +92,10 @@ class Market:
         return available * ~tripped, (pmin_mw * ~tripped, pmax_mw * ~tripped), (added_mw * ~barred, takes_part)
 
     def _mitigated(self) -> Steps:
-        sheet, price = self.sheets["mitigated_offers"], self.given_offers.price.copy()
-        interval, unit = sheet.positions("time", self.times), sheet.positions("resource", self.system.grid.units)
+        sheet = self.sheets["mitigated_offers"]
+        price = self.given_offers.price.copy()
+        interval = sheet.positions("time", self.times)
+        unit = sheet.positions("resource", self.system.grid.units)
         row, step = np.nonzero(self.given_offers.to_mw[interval, unit] == sheet["to_mw"][:, None])
         price[interval[row], unit[row], step] = sheet["price"][row]
         return replace(self.given_offers, price=price)
@@ -105,7 +114,8 @@ class Market:
         return self.system.inputs.series(self.stage.market, quantity, self.times, self.minutes)
 
     def _read_results(self) -> None:
-        grid, inputs = self.system.grid, self.system.inputs
+        grid = self.system.grid
+        inputs = self.system.inputs
         sheet = self.sheets["dispatch"]
         kind = sheet.positions("kind", list(RESOURCE_KINDS)).clip(max=2)
         self.units, self.loads, self.added_cells = (
@@ -134,7 +144,8 @@ class Market:
         self.pickup_mw = inputs.unit("pickup_mw") * self.available * counted
 
     def prices_in(self, table: str) -> Cells:
-        grid, hubs = self.system.grid, self.system.inputs.names("hubs")
+        grid = self.system.grid
+        hubs = self.system.inputs.names("hubs")
         parts = self._by_kind(table, "node", bus=grid.buses, generator=grid.units, hub=hubs)
         return Cells(self.sheets[table], np.hstack([part.numbers for part in parts]))
 

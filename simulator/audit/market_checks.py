@@ -72,7 +72,8 @@ def check_seam(checked: list[Checked], used: dict[str, State], handed_on: dict[s
     """The unbroken day is not stored, so its cost and prices are taken as given."""
     rows = []
     for market in (one.market for one in checked if one.market.stage.is_settled):
-        one, other = used[market.name], handed_on[market.name]
+        one = used[market.name]
+        other = handed_on[market.name]
         sizes = ((one.online != other.online).sum(), np.abs(one.mw - other.mw).sum(), market.units["cost"].sum())
         rows.append((market.name, *sizes))
     expected = pd.DataFrame(rows, columns=["market", "units_switched", "output_error_mw", "cost"])

@@ -12,7 +12,8 @@ from simulator.audit.market import Market
 from simulator.audit.products.online_minimums import online_weights
 from simulator.audit.sheet import Cells
 
-_CHECK, _LEAST = "mitigation", 1e-3
+_CHECK = "mitigation"
+_LEAST = 1e-3
 _KEYS = ["time", "kind", "element", "contingency", "direction"]
 
 
@@ -23,7 +24,8 @@ def check_mitigation(market: Market) -> None:
         for table in ("pivotal_tests", "first_pass", "mitigated_offers"):
             market.sheets[table].each().never(_CHECK, True, "this stage mitigates nothing")
         return
-    offers, (first, relaxed) = market.given_offers, (_checked_pass(market, is_relaxed) for is_relaxed in (False, True))
+    offers = market.given_offers
+    first, relaxed = (_checked_pass(market, is_relaxed) for is_relaxed in (False, True))
     cost = system.cost_offers(market.stage.market, market.times).prices_up_to(offers.to_mw)
     lifted = [(one["lmp"] - one["competitive_lmp"] > _LEAST) for one in (first, relaxed)]
     competitive = np.minimum(
@@ -57,14 +59,13 @@ def _checked_pass(market: Market, is_relaxed: bool) -> Cells:
         market.sheets[name].where(market.sheets[name]["relaxed"] == is_relaxed)
         for name in ("pivotal_tests", "first_pass")
     )
-    cells, at = (
-        sheet.cells(market.times, "resource", market.system.grid.units, complete=False),
-        tests.positions("time", market.times),
-    )
+    cells = sheet.cells(market.times, "resource", market.system.grid.units, complete=False)
+    at = tests.positions("time", market.times)
     if is_relaxed:
         is_tested = np.isin(market.times, tests["time"])[:, None]
         cells.never(_CHECK, cells.present != is_tested, "there must be a row for each unit in each interval tested")
-    most_mw, least_mw = market.pmax_mw.clip(0), market.pmin_mw.clip(max=0) if is_relaxed else market.pmin_mw
+    most_mw = market.pmax_mw.clip(0)
+    least_mw = market.pmin_mw.clip(max=0) if is_relaxed else market.pmin_mw
     supply_mw = np.clip(cells["supply_mw"], 0, most_mw) if market.is_real_time else most_mw
     cells.equal(_CHECK, "supply_mw", supply_mw, cells.present)
     cells.equal(_CHECK, "mw", np.clip(cells["mw"], least_mw, cells["supply_mw"]) * (cells["online"] | is_relaxed))
@@ -81,7 +82,8 @@ def _checked_pass(market: Market, is_relaxed: bool) -> Cells:
 
 def _held_online(market: Market, is_lifted: Bools) -> Bools:
     """[interval, unit]: in a group whose online minimum failed, or within its minimum up time of a failed test."""
-    held, tests = np.zeros(is_lifted.shape, dtype=bool), market.sheets["pivotal_tests"]
+    held = np.zeros(is_lifted.shape, dtype=bool)
+    tests = market.sheets["pivotal_tests"]
     if market.is_real_time or not market.is_corrected:
         return held
     failed = tests.where((tests["kind"] == "online_minimum") & ~tests["competitive"])
@@ -118,20 +120,27 @@ def _held_by_ramp(market: Market, is_lifted: Bools) -> Bools:
 
 class _Tests:
     def __init__(self, market: Market, first: Cells) -> None:
-        self._market, self._inputs = market, market.system.inputs
+        self._market = market
+        self._inputs = market.system.inputs
         self._first = {column: first[column] for column in ("mw", "online", "supply_mw", "corrective_mw")}
         self._owner, self._owners = pd.factorize(self._inputs["generators"]["owner"].to_numpy(), sort=True)
-        self._pickup_mw, self._rate = self._inputs.unit("pickup_mw"), self._inputs.unit("ramp_mw_per_min", 1e9)
+        self._pickup_mw = self._inputs.unit("pickup_mw")
+        self._rate = self._inputs.unit("ramp_mw_per_min", 1e9)
 
     def _relief(self, interval: int, row: Any, form: Form) -> Floats:
-        market, grid, event = self._market, self._market.system.grid, self._market.event(interval, form)
+        market = self._market
+        grid = self._market.system.grid
+        event = self._market.event(interval, form)
         if row.kind == "area":
-            factors, island = grid.area_points[list(grid.areas).index(row.element)], 0 * event.island
+            factors = grid.area_points[list(grid.areas).index(row.element)]
+            island = 0 * event.island
         else:
             counted = self._first["online"][interval] | (market.system.study.security.pickup != "committed")
             shares = event.shares(self._pickup_mw * market.available[interval] * counted)
-            factors, island = event.flow_factors(grid.element_at[row.element], shares), event.island
-        factors, island = factors[grid.unit_points], island[grid.unit_points]
+            factors = event.flow_factors(grid.element_at[row.element], shares)
+            island = event.island
+        factors = factors[grid.unit_points]
+        island = island[grid.unit_points]
         capacity_mw = market.pmax_mw[interval].clip(0)
         total_mw = np.bincount(island, capacity_mw).clip(1e-12)
         return (-row.direction * (factors - (np.bincount(island, capacity_mw * factors) / total_mw)[island])).clip(0)
@@ -142,11 +151,13 @@ class _Tests:
         contingencies = self._market.system.contingencies
         if row.kind == "online_minimum":
             group = list(self._inputs.names("online_minimums")).index(row.element)
-            demand_mw, by_moves_mw = self._inputs["online_minimums"]["requirement_mw"].iat[group], 0.0
+            demand_mw = self._inputs["online_minimums"]["requirement_mw"].iat[group]
+            by_moves_mw = 0.0
             could_mw = online_weights(self._market)[:, group] * supply_mw
         else:
             form = contingencies.forms[row.contingency]
-            relief, treatment = self._relief(interval, row, form), contingencies.treatment(form)
+            relief = self._relief(interval, row, form)
+            treatment = contingencies.treatment(form)
             could_mw = relief * (supply_mw - corrective_mw).clip(0)
             if treatment != "immediate":
                 reach_mw = np.minimum(supply_mw + self._rate * form.minutes, self._market.pmax_mw[interval])

@@ -19,7 +19,9 @@ _CHECK = "dispatch against price"
 def check_prices(
     market: Market, bindings: list[Binding], reserves: Reserves, responses: CorrectiveActions, dead: DeadBuses
 ) -> None:
-    grid, cells, count = market.system.grid, market.prices, market.point_mw.shape[1]
+    grid = market.system.grid
+    cells = market.prices
+    count = market.point_mw.shape[1]
     weights = np.where(market.load_mw.max(axis=1, keepdims=True, initial=0) > 0, market.load_mw.clip(0), 1.0)
     replacement = _checked_replacement(market, reserves, responses)
     loss = checked_loss_prices(market, dead.points)
@@ -42,7 +44,8 @@ def check_prices(
 
 def _checked_replacement(market: Market, reserves: Reserves, responses: CorrectiveActions) -> Floats:
     """[interval, point]. Units that tie for the largest loss may split its charge in any way."""
-    grid, is_known = market.system.grid, responses.is_replacement_known
+    grid = market.system.grid
+    is_known = responses.is_replacement_known
     stored = market.prices["replacement"][:, : len(grid.point_bus)]
     replacement = np.where(is_known, responses.replacement, stored)
     sets, (least, most) = reserves.largest_loss_charges()
@@ -57,12 +60,16 @@ def _checked_replacement(market: Market, reserves: Reserves, responses: Correcti
 
 
 def check_dispatch(units: Units, reserves: Reserves, responses: CorrectiveActions, dead: Bools) -> None:
-    market, grid = units.market, units.market.system.grid
-    lmp, mw, count = market.lmp[:, grid.unit_points], market.output_mw, len(grid.units)
+    market = units.market
+    grid = units.market.system.grid
+    lmp = market.lmp[:, grid.unit_points]
+    mw = market.output_mw
+    count = len(grid.units)
     forgone = np.array(reserves.opportunity_cost()) + responses.opportunity_cost[:, :, :count]
     forgone += sum(product.opportunity_cost(market) for product in market.system.products)
     is_free = ~market.online | dead[:, grid.unit_points] | (market.units["surplus_mw"] > MW)
-    can_fall, can_rise = ~is_free & (mw > units.low_mw + MW), ~is_free & (mw < units.least_ceiling_mw - MW)
+    can_fall = ~is_free & (mw > units.low_mw + MW)
+    can_rise = ~is_free & (mw < units.least_ceiling_mw - MW)
     # What the last MW earned and what the next would, beyond their cost. Ramps alone can explain the wrong sign.
     last = np.where(can_fall, lmp - market.offers.price_below(mw - MW), np.inf) - np.where(can_fall, forgone[0], 0)
     next_ = np.where(can_rise, lmp - market.offers.price_above(mw + MW), -np.inf) - np.where(can_rise, forgone[1], 0)
@@ -77,7 +84,9 @@ def check_dispatch(units: Units, reserves: Reserves, responses: CorrectiveAction
 
 def _check_links(market: Market, is_priced: Bools) -> None:
     """Toward its range, a link that has given way also saves the penalty."""
-    grid, flow_mw, penalty = market.system.grid, market.links["flow_mw"], market.system.study.penalties.transmission
+    grid = market.system.grid
+    flow_mw = market.links["flow_mw"]
+    penalty = market.system.study.penalties.transmission
     within_areas = market.lmp[:, : len(grid.point_bus)] + market.areas["shadow_price"] @ grid.area_points
     for sign, (near_mw, far_mw) in ((1, grid.link_range_mw), (-1, grid.link_range_mw[::-1])):
         gain = sign * within_areas @ grid.link_points.T + penalty * (sign * (near_mw - flow_mw) > MW)
@@ -98,7 +107,8 @@ def _ramp_is_tight(units: Units) -> tuple[Bools, Bools]:
 
 def _ramp_may_bind_next(units: Units) -> tuple[Bools, Bools]:
     """The same for the step after each interval, as a look-ahead that is not stored may have planned it."""
-    market, mw = units.market, units.market.output_mw
+    market = units.market
+    mw = units.market.output_mw
     is_unknown = np.vstack([market.forced_out[1:], np.ones(mw.shape[1], dtype=bool)])  # the range that it planned with
     low_mw = np.where(is_unknown, -np.inf, np.roll(market.pmin_mw, -1, axis=0))
     high_mw = np.where(is_unknown, np.inf, np.roll(market.pmax_mw, -1, axis=0))
@@ -117,14 +127,14 @@ def _unexplained_day_ahead(units: Units, next_: Floats, last: Floats) -> tuple[F
     rose, fell = _ramp_is_tight(units)
     looks_ahead = len(units.planned) > len(rose)
     will_rise, will_fall = (may_bind[-1] & looks_ahead for may_bind in _ramp_may_bind_next(units))
-    floors, caps = (
-        np.where(np.vstack([fell, will_fall]), -np.inf, 0.0),
-        np.where(np.vstack([rose, will_rise]), np.inf, 0),
-    )
-    least, most = floors[0], caps[0]
+    floors = np.where(np.vstack([fell, will_fall]), -np.inf, 0.0)
+    caps = np.where(np.vstack([rose, will_rise]), np.inf, 0)
+    least = floors[0]
+    most = caps[0]
     gain, loss = np.zeros((2, *rose.shape))
     for hour in range(len(rose)):
-        least, most = least - last[hour] - PRICE / 10, most - next_[hour] + PRICE / 10
+        least = least - last[hour] - PRICE / 10
+        most = most - next_[hour] + PRICE / 10
         gain[hour] = floors[hour + 1] - np.minimum(most, 1e30)
         loss[hour] = np.maximum(least, -1e30) - caps[hour + 1]
         least, most = (np.clip(edge, floors[hour + 1], caps[hour + 1]) for edge in (least, most))
@@ -132,11 +142,14 @@ def _unexplained_day_ahead(units: Units, next_: Floats, last: Floats) -> tuple[F
 
 
 def _check_loads(market: Market, forgone: Floats, responses: CorrectiveActions, is_priced: Bools) -> None:
-    steps, cells = market.system.shed_steps(), market.loads
-    lmp, shed_mw = market.lmp[:, market.system.grid.load_bus], cells["shed_mw"]
+    steps = market.system.shed_steps()
+    cells = market.loads
+    lmp = market.lmp[:, market.system.grid.load_bus]
+    shed_mw = cells["shed_mw"]
     extra = np.zeros((2, *lmp.shape))
     extra[:, :, responses.reach.loads] = forgone
-    cause, is_served = "load is served although the price is above its value", shed_mw < market.load_mw - MW
+    cause = "load is served although the price is above its value"
+    is_served = shed_mw < market.load_mw - MW
     cells.within(_CHECK, lmp - steps.price_above(shed_mw + MW) - extra[1], "$/MWh", cause, is_served)
     firm_value = np.where(shed_mw > steps.to_mw[:, -1] + MW, market.system.study.penalties.unserved, -np.inf)
     value = np.maximum(steps.price_below(shed_mw - MW), firm_value)

@@ -16,7 +16,9 @@ class RedispatchRange:
     """The *movers* are the units, then the loads with `response_mw`. Arrays are [interval, mover]."""
 
     def __init__(self, market: Market) -> None:
-        self._market, inputs, grid = market, market.system.inputs, market.system.grid
+        self._market = market
+        inputs = market.system.inputs
+        grid = market.system.grid
         self.loads = np.flatnonzero(inputs["loads"]["response_mw"] > 0)
         self.points = np.concatenate([grid.unit_points, grid.load_bus[self.loads]])
         self._curves: dict[int, tuple[Floats, Floats]] = {}  # outputs, and the minutes to reach each from far below
@@ -34,7 +36,8 @@ class RedispatchRange:
 
     def room_mw(self, minutes: float, more_mw: float = 0.0) -> tuple[Floats, Floats]:
         """Down and up, if each mover injected `more_mw` more."""
-        market, mw = self._market, self._market.output_mw + more_mw
+        market = self._market
+        mw = self._market.output_mw + more_mw
         down_mw = (mw - np.maximum(self._ramped_to(mw, minutes, -1), market.pmin_mw)) * market.online
         up_mw = np.minimum(self._ramped_to(mw, minutes, 1), market.pmax_mw) - mw
         up_mw = np.where(market.online, up_mw, market.offline_reach_mw(minutes))
@@ -72,7 +75,8 @@ def best_moves(
     The caller checks the result, so nothing rests on the solver's word.
     """
     islands = np.unique(event.island[np.concatenate([points, np.flatnonzero(event.kept < 1)])])[:, None]
-    inside, missing_mw = (event.island[points] == islands).astype(float), -((event.island == islands) @ point_mw)
+    inside = (event.island[points] == islands).astype(float)
+    missing_mw = -((event.island == islands) @ point_mw)
     slack = np.eye(len(islands))
     balance = np.hstack([-inside, inside, slack, -slack, np.zeros((len(islands), 1))])
     upper = np.concatenate([*room_mw, np.full(2 * len(islands) + 1, np.inf)]).clip(0)
@@ -85,7 +89,8 @@ def best_moves(
         if solved.x is None:
             return np.zeros(len(points))
         moves_mw = solved.x[len(points) : 2 * len(points)] - solved.x[: len(points)]
-        flows_mw, count = event.after.flows((point_mw + placed(points, moves_mw, len(point_mw)))[None])[0], len(rows)
+        flows_mw = event.after.flows((point_mw + placed(points, moves_mw, len(point_mw)))[None])[0]
+        count = len(rows)
         for sign, edge_mw in zip((-1, 1), flow_range_mw, strict=True):
             for element in np.flatnonzero(sign * (flows_mw - edge_mw) > MW / 100).tolist():
                 factors = sign * event.shift_factors(element)[points]

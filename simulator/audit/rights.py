@@ -28,9 +28,12 @@ class Rights:
     """`table` has the holdings, the allocations, and every bid. A sale has negative `mw`."""
 
     def __init__(self, system: System, month: str) -> None:
-        self.system, self.month, self.hours = system, month, month_hours(month, system.study.timezone)
+        self.system = system
+        self.month = month
+        self.hours = month_hours(month, system.study.timezone)
         self.sheets = {name[4:]: system.folder.sheet(name, month) for name in TABLES if name.startswith("crr/")}
-        awards, allocations = self.sheets["awards"], self.sheets["allocations"]
+        awards = self.sheets["awards"]
+        allocations = self.sheets["allocations"]
         for sheet in (awards, allocations):
             for end in ("source", "sink"):
                 sheet.positions(end, list(system.inputs.node_at))
@@ -42,7 +45,8 @@ class Rights:
             awards.rows[_TERMS].assign(name=awards["bid"], kind=awards["kind"], role=awards["side"]),
         ]
         self.table = table = pd.concat(parts, ignore_index=True)
-        self.role, self.is_option = table["role"].to_numpy(), (table["kind"] == "option").to_numpy()
+        self.role = table["role"].to_numpy()
+        self.is_option = (table["kind"] == "option").to_numpy()
         self.mw: Floats = table["mw"].to_numpy() * np.where(self.role == "sell", -1, 1)
         self.sources, self.sinks = (system.inputs.nodes(table[end]) for end in ("source", "sink"))
         self.paths = system.grid.node_points[self.sources] - system.grid.node_points[self.sinks]
@@ -60,14 +64,18 @@ class Rights:
 
     def _stored_pickup(self, time_of_use: str) -> Floats:
         sheet: Sheet = self.sheets["pickup"].where(self.sheets["pickup"]["time_of_use"] == time_of_use)
-        positions, count = sheet.positions("generator", self.system.grid.units), len(self.system.grid.units)
+        positions = sheet.positions("generator", self.system.grid.units)
+        count = len(self.system.grid.units)
         if not np.array_equal(np.sort(positions), np.arange(count)):
             raise Unusable(sheet.file, f"it does not have one {time_of_use} row for each unit")
         return sheet["pickup_mw"][np.argsort(positions)]
 
     def _network(self, time_of_use: str) -> AuctionNetwork:
-        system, settings, contingencies = self.system, self.system.study.crr, self.system.contingencies
-        hours, outages = self.hours[self.on_peak == (time_of_use == "on_peak")], system.inputs["outages"]
+        system = self.system
+        settings = self.system.study.crr
+        contingencies = self.system.contingencies
+        hours = self.hours[self.on_peak == (time_of_use == "on_peak")]
+        outages = system.inputs["outages"]
         branches_left, available = (
             system.left(outages[outages["known"] == "crr"], kind, hours, 60).min(axis=0)
             for kind in ("branch", "generator")
@@ -94,7 +102,8 @@ class Rights:
         like = keys.groupby(list(keys)).ngroup().to_numpy()
         for group in np.unique(like[self.role == "sell"]):
             held, sold = ((like == group) & (self.role == role) for role in ("held", "sell"))
-            held_mw, sold_mw = mw[:, held].sum(axis=1, keepdims=True), -mw[:, sold].sum(axis=1, keepdims=True)
+            held_mw = mw[:, held].sum(axis=1, keepdims=True)
+            sold_mw = -mw[:, sold].sum(axis=1, keepdims=True)
             mw[:, held] *= 1 - np.minimum(sold_mw / np.maximum(held_mw, 1e-12), 1)
             oversold_mw[:, sold] = sold_mw - held_mw
         return mw * (self.role != "sell"), oversold_mw

@@ -40,7 +40,8 @@ def audit(folder: str | Path, *, ignore_hashes: bool = False, resolve: Sequence[
     with files.on_disk() as root, threadpool_limits(1):
         if not root.is_dir():
             raise InputError(f"{folder} is not a folder; give that of a run or a comparison")
-        top, is_ours = Folder(root, Verdict(), not ignore_hashes), False
+        top = Folder(root, Verdict(), not ignore_hashes)
+        is_ours = False
         with _stopping_at_damage(top, MANIFEST):
             is_ours = (top.root / "steps").is_dir() or (top.root / VERDICT).is_file()
             manifest = top.manifest()
@@ -72,9 +73,11 @@ def _stopping_at_damage(folder: Folder, name: str) -> Iterator[None]:
 
 
 def _audit_comparison(folder: Folder, resolve: Sequence[str]) -> None:
-    manifest, studies = folder.manifest(), {}
+    manifest = folder.manifest()
+    studies = {}
     with folder.reading(MANIFEST):
-        names, failed = [str(name) for name in manifest["variants"]], dict(manifest.get("failures", {}))
+        names = [str(name) for name in manifest["variants"]]
+        failed = dict(manifest.get("failures", {}))
     folder.expect(manifest.get("status") == "finished", MANIFEST, "the comparison is not finished")
     for name in names:
         if folder.expect(name not in failed, MANIFEST, f"the variant {name} failed to run"):
@@ -88,7 +91,8 @@ def _audit_comparison(folder: Folder, resolve: Sequence[str]) -> None:
 def _open(folder: Folder) -> System:
     manifest = folder.manifest()
     with folder.reading(MANIFEST):
-        study, hashes = Study.model_validate(manifest["study"]), dict(manifest["inputs"])
+        study = Study.model_validate(manifest["study"])
+        hashes = dict(manifest["inputs"])
     for name, stored in hashes.items():
         with _stopping_at_damage(folder, name):
             folder.has_hash(name, stored, MANIFEST)
@@ -99,8 +103,11 @@ def _open(folder: Folder) -> System:
 
 
 def _audit_run(folder: Folder, resolve: Sequence[str]) -> Study:
-    failures, system = folder.verdict.failure_counts.total(), _open(folder)
-    study, manifest, months = system.study, folder.manifest(), days_by_month(system.study)
+    failures = folder.verdict.failure_counts.total()
+    system = _open(folder)
+    study = system.study
+    manifest = folder.manifest()
+    months = days_by_month(system.study)
     folder.expect(manifest.get("status") == "finished", MANIFEST, "the run is not finished")
     folder.expect(manifest.get("kind") == "run", MANIFEST, "is neither of a run nor of a comparison")
     by_period = {
@@ -125,7 +132,8 @@ def _audit_run(folder: Folder, resolve: Sequence[str]) -> Study:
 def _audit_capacity(folder: Folder, resolve: Sequence[str]) -> None:
     if resolve:
         raise InputError("a capacity auction has no intervals to solve again")
-    system, manifest = _open(folder), folder.manifest()
+    system = _open(folder)
+    manifest = folder.manifest()
     folder.expect(manifest.get("status") == "finished", MANIFEST, "the auction is not finished")
     _check_files(system, {"capacity": ["all"]})
     check_listing(folder, manifest, {"capacity": ["all"]})
@@ -144,11 +152,13 @@ class _Markets:
     """Checks the markets of each day in turn, with the state that the audit itself carried from the day before."""
 
     def __init__(self, system: System) -> None:
-        self._system, self._drawn = system, None
+        self._system = system
+        self._drawn = None
         self._states = {stage.name: initial_state(system) for stage in system.study.clearings}
 
     def check(self, day: date) -> list[Checked]:
-        system, handed_on = self._system, self._states
+        system = self._system
+        handed_on = self._states
         states = self._warmed_up(day) if system.study.is_seam(day) else handed_on
         yesterday: pd.DataFrame | None = self._drawn
         self._drawn = drawn = checked_outages(system, str(day), day_times(system.study, day, 60), yesterday)
@@ -170,7 +180,8 @@ class _Markets:
     def _warmed_up(self, seam: date) -> dict[str, State]:
         """The warm-up's markets are audited like any other."""
         past = _open(self._system.folder.inside(f"_warmup/{seam}"))
-        days, markets = past.study.trading_days, _Markets(past)
+        days = past.study.trading_days
+        markets = _Markets(past)
         past.folder.expect(days[-1] + timedelta(days=1) == seam, MANIFEST, f"does not end just before {seam}", "seams")
         _check_files(past, {stage.name: list(map(str, days)) for stage in past.study.clearings})
         for day in days:
@@ -180,7 +191,9 @@ class _Markets:
 
 def _audit_month(system: System, markets: _Markets, month: str, days: list[date]) -> None:
     """A damaged market file ends the run's audit, since later days start from it."""
-    folder, settings, settling = system.folder, system.study.crr, None
+    folder = system.folder
+    settings = system.study.crr
+    settling = None
     with _stopping_at_damage(folder, f"crr/*/{month}.parquet"):
         rights = Rights(system, month)
         settling = (rights, Funding(rights))
@@ -204,13 +217,15 @@ def _audit_month(system: System, markets: _Markets, month: str, days: list[date]
 
 def _simulated_history(system: System, month: str, count: int) -> Digest:
     """Its day-ahead markets are audited like any other."""
-    past, first = _open(system.folder.inside(f"_history/{month}")), date.fromisoformat(f"{month}-01")
+    past = _open(system.folder.inside(f"_history/{month}"))
+    first = date.fromisoformat(f"{month}-01")
     ends_in_time = study_ends(past.study) == day_begins(first, system.study.timezone)
     is_right = ends_in_time and past.study.start == first - timedelta(days=count) and bool(past.study.hours)
     past.folder.expect(is_right, MANIFEST, f"is not of the {count} days before {month} alone", "history")
     days = [day for days in days_by_month(past.study).values() for day in days]
     _check_files(past, {"day_ahead": list(map(str, days))})
-    markets, digest = _Markets(past), Digest(system)
+    markets = _Markets(past)
+    digest = Digest(system)
     for day in days:
         digest.add(markets.check(day)[0])
     return digest

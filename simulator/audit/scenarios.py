@@ -32,22 +32,24 @@ class Group:
 
 class Scenarios:
     def __init__(self, system: System) -> None:
-        self._system, inputs, study = system, system.inputs, system.study
+        self._system = system
+        inputs = system.inputs
+        study = system.study
         self.sheet = sheet = system.folder.sheet("capacity/scenarios", "all")
-        self.names, self.weight_h, outages = (
-            sheet["scenario"],
-            sheet["probability"] * sheet["hours"],
-            system.folder.sheet("capacity/outages", "all"),
-        )
+        self.names = sheet["scenario"]
+        self.weight_h = sheet["probability"] * sheet["hours"]
+        outages = system.folder.sheet("capacity/outages", "all")
         hours = np.array(range(day_begins(study.start, study.timezone), study_ends(study), HOUR))
-        self._hour, rated_mw = sheet.positions("time", hours), inputs.unit("pmax_mw")
+        self._hour = sheet.positions("time", hours)
+        rated_mw = inputs.unit("pmax_mw")
         if study.capacity.samples:
             self.load_mw, pmax_mw = (inputs.series("day_ahead", name, hours, 60) for name in ("load_mw", "pmax_mw"))
             self._availability = np.where(rated_mw > 0, pmax_mw.clip(0) / rated_mw, 1.0)
             self._check_draws(outages, len(hours))
             self._values = outages.rows.assign(field=outages["kind"], value=0.0)
         else:
-            self.load_mw, self._availability = inputs["loads"]["mw"].to_numpy()[None], np.ones((1, len(rated_mw)))
+            self.load_mw = inputs["loads"]["mw"].to_numpy()[None]
+            self._availability = np.ones((1, len(rated_mw)))
             sheet.matches("scenarios", inputs["scenarios"].assign(time=hours[0]), ["scenario"])
             outages.each().never("scenarios", True, "nothing was drawn")
             values = inputs["scenario_values"]
@@ -57,7 +59,9 @@ class Scenarios:
 
     def _check_draws(self, outages: Sheet, hours: int) -> None:
         """The weights are taken as stored, but must sum to 1 within their own error."""
-        sheet, inputs, weights = self.sheet, self._system.inputs, self.sheet["probability"]
+        sheet = self.sheet
+        inputs = self._system.inputs
+        weights = self.sheet["probability"]
         sheet.each().equal("scenarios", "hours", float(hours))
         sheet.each().never("scenarios", ~(weights > 0) | sheet.rows.duplicated("scenario"), "it cannot be a draw")
         is_whole = len(sheet) == self._system.study.capacity.samples
@@ -69,7 +73,8 @@ class Scenarios:
             outages.each().never("scenarios", (outages["kind"] == kind) & ~can_fail, "it has no outage_rate")
 
     def groups(self) -> Iterator[Group]:
-        grid, values = self._system.grid, self._values
+        grid = self._system.grid
+        values = self._values
         opened = values[(values["field"] == "branch") & (values["value"] == 0)].groupby("row")["name"].agg(frozenset)
         topology = pd.factorize(opened.reindex(range(len(self.names))))[0]
         order = np.argsort(topology, kind="stable")
@@ -77,7 +82,8 @@ class Scenarios:
             own = values[values["row"].isin(rows)]
 
             def of(field: str, names: object, base: Floats, own: pd.DataFrame = own, rows: Ints = rows) -> Floats:
-                found, given = np.broadcast_to(base, (len(rows), base.shape[-1])).copy(), own[own["field"] == field]
+                found = np.broadcast_to(base, (len(rows), base.shape[-1])).copy()
+                given = own[own["field"] == field]
                 found[pd.Index(rows).get_indexer(given["row"]), pd.Index(names).get_indexer(given["name"])] = given[
                     "value"
                 ]
@@ -96,15 +102,19 @@ class Scenarios:
 
 def unservable(system: System, group: Group, chosen: Bools, capacity_mw: Floats) -> Bools:
     """[scenario]: those chosen in which no dispatch was found that serves all load. Guesses come first."""
-    grid, power_flow, count = system.grid, group.power_flow, len(group.rows)
+    grid = system.grid
+    power_flow = group.power_flow
+    count = len(group.rows)
     low_mw, high_mw = (
         np.hstack([share * capacity_mw, np.tile(link_mw, (count, 1))])
         for share, link_mw in zip((group.minimum, group.availability), grid.link_range_mw, strict=True)
     )
     placement = np.vstack([np.eye(len(grid.point_bus))[grid.unit_points], grid.link_points.toarray()])
     islands = 1.0 * (power_flow.piece[grid.point_bus][:, None] == np.unique(power_flow.piece))
-    fixed_mw, supplies = -group.load_mw @ grid.load_points, placement.sum(axis=1)
-    mw, left = np.clip(0.0, low_mw, high_mw), np.flatnonzero(chosen)
+    fixed_mw = -group.load_mw @ grid.load_points
+    supplies = placement.sum(axis=1)
+    mw = np.clip(0.0, low_mw, high_mw)
+    left = np.flatnonzero(chosen)
 
     def excess(rows: Ints) -> tuple[Floats, Floats, Bools]:
         point_mw = mw[rows] @ placement + fixed_mw[rows]
@@ -117,7 +127,9 @@ def unservable(system: System, group: Group, chosen: Bools, capacity_mw: Floats)
         room_mw = np.where(missing_mw > 0, high_mw[left] - mw[left], mw[left] - low_mw[left]) * supplies
         mw[left] += room_mw * np.clip(missing_mw / room_mw.sum(axis=1, keepdims=True).clip(1e-9), -1, 1)
         flows_mw, over_mw, is_wrong = excess(left)
-        left, flows_mw, over_mw = left[is_wrong], flows_mw[is_wrong], over_mw[is_wrong]
+        left = left[is_wrong]
+        flows_mw = flows_mw[is_wrong]
+        over_mw = over_mw[is_wrong]
         if not len(left) or not len(grid.elements) or islands.shape[1] > 1:
             break
         worst = (np.arange(len(left)), over_mw.argmax(axis=1))
@@ -131,7 +143,8 @@ def unservable(system: System, group: Group, chosen: Bools, capacity_mw: Floats)
         step = 2 * over_mw[worst].clip(0) / (spread_mw * slopes**2).sum(axis=1).clip(1e-9)
         mw[left] = np.clip(mw[left] - step[:, None] * spread_mw * slopes, low_mw[left], high_mw[left])
     for row in left.tolist():
-        factors, unmoved_mw = power_flow.flows(placement, shifted=False).T, power_flow.flows(fixed_mw[[row]])[0]
+        factors = power_flow.flows(placement, shifted=False).T
+        unmoved_mw = power_flow.flows(fixed_mw[[row]])[0]
         is_limited = np.isfinite(group.limit_mw[row])
         limits = [
             optimize.LinearConstraint(

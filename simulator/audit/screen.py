@@ -14,7 +14,10 @@ class Screen:
     """For injections [case, point], pickup weights [case, unit] and flows allowed after a loss [case, element]."""
 
     def __init__(self, base: Event, point_mw: Floats, pickup_mw: Floats, allowed_mw: Floats) -> None:
-        self._grid, self._power_flow, self._point_mw, self._allowed_mw = base.grid, base.after, point_mw, allowed_mw
+        self._grid = base.grid
+        self._power_flow = base.after
+        self._point_mw = point_mw
+        self._allowed_mw = allowed_mw
         self._applies = len(base.grid.buses) >= _LEAST_BUSES and base.after.exists
         if self._applies:
             self._base_mw = base.after.flows(point_mw)
@@ -39,7 +42,8 @@ class Screen:
         """Amounts [case, term] and their flows for each MW [term, element]. What is cut off then carries nothing."""
         if self._pickup_mw is None or self._grid.shift_radians[event.cut_off[self._grid.from_bus]].any():
             return None
-        shares, lost = event.shares(self._pickup_mw), np.flatnonzero(event.kept < 1)
+        shares = event.shares(self._pickup_mw)
+        lost = np.flatnonzero(event.kept < 1)
         if not all(shares @ island > 0.5 for island in event.losing):
             return None
         one_mw = placing(lost, len(event.kept)).toarray()
@@ -49,7 +53,8 @@ class Screen:
         """A transfer between its ends that equals its flow leaves the rest as if it were open."""
         if not event.form.branches:
             return None
-        (branch,), one_mw = event.form.branches, np.zeros((1, len(event.kept)))
+        (branch,) = event.form.branches
+        one_mw = np.zeros((1, len(event.kept)))
         np.add.at(one_mw[0], [self._grid.from_bus[branch], self._grid.to_bus[branch]], [1.0, -1.0])
         pattern = self._power_flow.flows(one_mw, False)
         elsewhere = 1 - pattern[0, branch]

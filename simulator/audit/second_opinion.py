@@ -7,7 +7,8 @@ from simulator.audit.folder import Folder
 from simulator.errors import InputError, SolveError
 from simulator.study.settings import Study
 
-_DOLLARS, _RELATIVE = 0.01, 1e-6
+_DOLLARS = 0.01
+_RELATIVE = 1e-6
 
 
 def check_resolved(folder: Folder, study: Study, times: Sequence[str]) -> None:

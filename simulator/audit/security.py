@@ -43,7 +43,8 @@ class Full:
 
 class Security:
     def __init__(self, market: Market) -> None:
-        self.market, self._grid = market, market.system.grid
+        self.market = market
+        self._grid = market.system.grid
         self._sheet = sheet = market.sheets["constraints"]
         forms = list(market.system.contingencies.forms.values())
         self._interval = sheet.positions("time", market.times)
@@ -71,10 +72,12 @@ class Security:
         return self._by_form.get(event.form.name, {}).get(interval, [])
 
     def check_immediate(self) -> None:
-        market, links = self.market, self.market.links
+        market = self.market
+        links = self.market.links
         least_mw, most_mw = self._grid.link_range_mw
         if market.is_corrected:  # a link that must carry power may give way
-            least_mw, most_mw = least_mw.clip(max=0), most_mw.clip(min=0)
+            least_mw = least_mw.clip(max=0)
+            most_mw = most_mw.clip(min=0)
         links.equal("link limits", "flow_mw", np.clip(links["flow_mw"], least_mw, most_mw))
         base_mw = np.zeros((len(market.times), len(self._grid.elements)))
         sieves = {closed.tobytes(): self._sieve(intervals) for closed, intervals in market.topologies}
@@ -87,7 +90,8 @@ class Security:
             if not securable.all():
                 first = intervals[~securable][0]
                 self._hopeless[event.form.name] = min(first, self._hopeless.get(event.form.name, first))
-            intervals, shares = intervals[securable], shares[securable]
+            intervals = intervals[securable]
+            shares = shares[securable]
             if not len(intervals):
                 continue
             flows_mw = event.after.flows(event.picked_up(market.point_mw[intervals], shares))
@@ -112,11 +116,13 @@ class Security:
         return Screen(market.event(intervals[0]), market.point_mw[intervals], market.pickup_mw[intervals], allowed_mw)
 
     def _check_balance(self, base: Event, intervals: Ints) -> None:
-        market, islands = self.market, np.unique(base.island)
+        market = self.market
+        islands = np.unique(base.island)
         net_mw = np.abs(market.point_mw[intervals] @ (base.island[:, None] == islands))
 
         def place(at: tuple[int, int]) -> tuple[int, str]:
-            time, bus = shown(market.times[intervals[at[0]]]), self._grid.buses[islands[at[1]]]
+            time = shown(market.times[intervals[at[0]]])
+            bus = self._grid.buses[islands[at[1]]]
             return -1, f"{time}: supply and demand differ in the island of bus {bus}"
 
         market.sheets["dispatch"].report("balance", net_mw, MW, "MW", place)
@@ -138,11 +144,13 @@ class Security:
         self, event: Event, intervals: Ints, flows_mw: Floats, shares: Floats, movers: Ints | None = None
     ) -> None:
         """`movers` is given for a response minutes later, and holds the points of the loads that can move."""
-        name, limits_mw = event.form.name, event.limits_mw(self.market.rating[intervals])
+        name = event.form.name
+        limits_mw = event.limits_mw(self.market.rating[intervals])
         for at, interval in enumerate(intervals.tolist()) if name in self._by_form else ():
             for binding in self.binding_in(event, interval):
                 place = (at, binding.element)
-                self._flow_mw[binding.row], self._limit_mw[binding.row] = flows_mw[place], limits_mw[place]
+                self._flow_mw[binding.row] = flows_mw[place]
+                self._limit_mw[binding.row] = limits_mw[place]
                 binding.factors = binding.direction * event.flow_factors(binding.element, shares[at])
         excess_mw = np.abs(flows_mw) - limits_mw - self.relaxed_mw[int(event.form is BASE), intervals]
         for at, element in np.argwhere(excess_mw > _NOTICED_MW).tolist():
@@ -153,15 +161,19 @@ class Security:
                 excess_mw[at, element] = 0.0
 
         def describe(at: tuple[int, int]) -> tuple[int, str]:
-            time, element = shown(self.market.times[intervals[at[0]]]), self._grid.elements[at[1]]
+            time = shown(self.market.times[intervals[at[0]]])
+            element = self._grid.elements[at[1]]
             return -1, f"{time}, {element}, {name}: the flow is above its limit and any stored violation"
 
         self._sheet.report("flow limits", excess_mw, MW, "MW", describe)
 
     def check_constraints(self) -> None:
         """Call it once every contingency's flows are known."""
-        sheet, rows, check = self._sheet, self._sheet.each(), "binding constraints"
-        is_enforced, penalty = ~np.isnan(self._flow_mw), self.market.system.study.penalties.transmission
+        sheet = self._sheet
+        rows = self._sheet.each()
+        check = "binding constraints"
+        is_enforced = ~np.isnan(self._flow_mw)
+        penalty = self.market.system.study.penalties.transmission
         rows.never(check, ~is_enforced, "this contingency is not enforced then, or has no stored response")
         rows.never(check, np.abs(sheet["direction"]) != 1, "the direction is neither 1 nor -1")
         rows.never(check, sheet.rows.duplicated(["time", "element", "contingency", "direction"]), "it appears twice")
@@ -180,7 +192,9 @@ class Security:
 
     def check_unsecurable(self, is_dead: Bools) -> None:
         """`is_dead` [interval, bus] marks the first bus of each island that has no price of its own."""
-        market, grid, sheet = self.market, self._grid, self.market.sheets["unsecurable"]
+        market = self.market
+        grid = self._grid
+        sheet = self.market.sheets["unsecurable"]
         is_overload = ~np.isnan(sheet["flow_mw"])
         others = [("", name, market.times[first]) for name, first in self._hopeless.items()]
         others += [

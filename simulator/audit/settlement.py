@@ -25,7 +25,8 @@ def check_settlement(markets: list[Checked], rights: Rights, funding: Funding) -
         for name in ("ledger", "adequacy", "parties", "days", "instructions", "areas")
     }
     adequacy = Adequacy(markets[0], rights)
-    ledger, by_constraint = Ledger(markets, adequacy, funding), adequacy.table()
+    ledger = Ledger(markets, adequacy, funding)
+    by_constraint = adequacy.table()
     stored["ledger"].matches("ledger", ledger.lines, KEYS, ["amount", "mwh"])
     _check_accounts(stored["ledger"])
     keys = ["time", "kind", "element", "contingency"]
@@ -82,7 +83,8 @@ def _check_accounts(ledger: Sheet) -> None:
 
 def _check_identity(adequacy: Sheet, day_ahead: Market, column: str, by_node: Floats) -> None:
     by_constraint = np.bincount(adequacy.positions("time", day_ahead.times), adequacy[column], len(by_node))
-    gap, allowed = np.abs(by_constraint - by_node.sum(axis=1)), 0.005 + RELATIVE * np.abs(by_node).sum(axis=1)
+    gap = np.abs(by_constraint - by_node.sum(axis=1))
+    allowed = 0.005 + RELATIVE * np.abs(by_node).sum(axis=1)
     cause = f"{column} by constraint and by node differ"
     adequacy.report("identities", gap, allowed, "$", lambda at: (-1, f"{shown(day_ahead.times[at])}: {cause}"))
 
@@ -97,7 +99,8 @@ def _check_parties(stored: Sheet, ledger: Ledger, by_resource: dict[str, Floats]
 
 
 def _shortages_mwh(last: Market) -> dict[str, float]:
-    responses, constraints = last.sheets["responses"].rows, last.sheets["constraints"].rows
+    responses = last.sheets["responses"].rows
+    constraints = last.sheets["constraints"].rows
     relaxations = constraints.groupby(["time", "element", constraints["contingency"] == "base"])["violation_mw"]
     total_mw = {
         "unserved_mwh": last.loads["shed_mw"].sum(),

@@ -68,7 +68,9 @@ class Sheet:
     """`rows` is indexed by the row's number in the file."""
 
     def __init__(self, file: str, rows: pd.DataFrame, verdict: Verdict) -> None:
-        self.file, self.rows, self.verdict = file, rows, verdict
+        self.file = file
+        self.rows = rows
+        self.verdict = verdict
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -150,7 +152,8 @@ class Sheet:
 
         if not sizes:
             return self.report(check, np.ones(len(rows)), 0, None, place)
-        size, unit = np.abs(np.nan_to_num(rows[list(sizes)].to_numpy(dtype=float))).max(axis=1), unit_of(sizes[0])
+        size = np.abs(np.nan_to_num(rows[list(sizes)].to_numpy(dtype=float))).max(axis=1)
+        unit = unit_of(sizes[0])
         return self.report(check, size, TOLERANCES[unit], unit, place)
 
 
@@ -158,7 +161,9 @@ class Cells:
     """Some of a sheet's rows in the shape of an array. `numbers` is -1 where there is no row."""
 
     def __init__(self, sheet: Sheet, numbers: Ints, name: Callable[[Any], str] = str) -> None:
-        self.sheet, self.numbers, self._name = sheet, numbers, name
+        self.sheet = sheet
+        self.numbers = numbers
+        self._name = name
         self.present = numbers >= 0
         self._at = sheet.rows.index.get_indexer(numbers.ravel()).reshape(numbers.shape)
 
@@ -187,7 +192,8 @@ class Cells:
 
         if stored.dtype.kind != "f":
             return self.sheet.report(check, (stored != wanted) & where, 0, None, place)
-        wanted, unit = wanted.astype(float), unit_of(column)
+        wanted = wanted.astype(float)
+        unit = unit_of(column)
         agree = (stored == wanted) | np.isnan(stored) & np.isnan(wanted) | ~np.asarray(where)
         allowed = TOLERANCES[unit] + RELATIVE * np.abs(np.nan_to_num(wanted, posinf=0, neginf=0))
         return self.sheet.report(check, np.where(agree, 0.0, np.abs(stored - wanted)), allowed, unit, place)

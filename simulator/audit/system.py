@@ -59,7 +59,10 @@ class System:
     """`contingencies` are those that the markets see. Real-time dispatch respects those of `secured`."""
 
     def __init__(self, inputs: Inputs) -> None:
-        self.inputs, self.study, self.folder, self.grid = inputs, inputs.study, inputs.folder, Grid(inputs)
+        self.inputs = inputs
+        self.study = inputs.study
+        self.folder = inputs.folder
+        self.grid = Grid(inputs)
         self.contingencies = Contingencies(inputs, self.grid, self.study.in_market().security)
         self.committable: Bools = inputs["generators"]["committable"].to_numpy(dtype=bool)
         self._event = lru_cache(max(_POINTS_CACHED // max(len(self.grid.point_bus), 200), 4))(self._new_event)
@@ -123,7 +126,8 @@ class System:
 
     def cost_offers(self, market: str, times: Ints) -> Steps:
         """The rows of `cost_offers`, or else the standing offer, with the last step going on."""
-        offers, stated = self.inputs["offers"], self.inputs["cost_offers"]
+        offers = self.inputs["offers"]
+        stated = self.inputs["cost_offers"]
         offers = offers[(offers["start"] == -FOREVER) & (offers["end"] == FOREVER)]
         has_general = offers["generator"].isin(offers["generator"][offers["market"] == ""])
         offers = offers[((offers["market"] == "") | ~has_general) & ~offers["generator"].isin(stated["generator"])]
@@ -154,8 +158,10 @@ class System:
     def instructions(self, market: str, times: Ints, minutes: int) -> Floats:
         """[self-schedule, floor and cap, time, unit], infinite where there is none."""
         found = np.full((3, len(times), len(self.grid.units)), -np.inf)
-        own, told = self.inputs["self_schedules"], self.inputs["exceptional_dispatch"]
-        own, told = own[own["market"].isin(["", market])], told if market == "real_time" else told[:0]
+        own = self.inputs["self_schedules"]
+        told = self.inputs["exceptional_dispatch"]
+        own = own[own["market"].isin(["", market])]
+        told = told if market == "real_time" else told[:0]
         for highest, rows, sizes in zip(
             found, (own, told, told), (own["mw"], told["min_mw"], -told["max_mw"]), strict=True
         ):
@@ -166,7 +172,8 @@ class System:
 
     def shed_steps(self, scenario: str = "") -> Steps:
         """[load, step]"""
-        table, curves = self.inputs["shed_steps"].sort_values("to_mw"), dict[str, pd.DataFrame]()
+        table = self.inputs["shed_steps"].sort_values("to_mw")
+        curves = dict[str, pd.DataFrame]()
         for name in ("", scenario):
             curves |= dict(iter(table[table["scenario"] == name].groupby("load")))
         count = max(map(len, curves.values()), default=1)

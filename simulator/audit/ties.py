@@ -12,7 +12,8 @@ from simulator.audit.security import Binding, Full
 
 def check_ties(market: Market, bindings: list[Binding], full: dict[int, list[Full]]) -> None:
     """`full` holds the preventive limits that are exactly full, by interval. Relaxed ones each pay their penalty."""
-    sheet, penalty = market.sheets["constraints"], market.system.study.penalties.transmission
+    sheet = market.sheets["constraints"]
+    penalty = market.system.study.penalties.transmission
     prices = {(one.interval, one.element, one.event.form.name): one.shadow_price for one in bindings}
     totals: dict[tuple[int, int], float] = defaultdict(float)
     for binding in bindings:

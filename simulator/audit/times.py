@@ -30,7 +30,8 @@ def study_ends(study: Study) -> int:
 
 def days_by_month(study: Study) -> dict[str, list[date]]:
     months: dict[str, list[date]] = {}
-    day, end = study.start, study_ends(study)
+    day = study.start
+    end = study_ends(study)
     while day_begins(day, study.timezone) < end:
         months.setdefault(f"{day:%Y-%m}", []).append(day)
         day += timedelta(days=1)

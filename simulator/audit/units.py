@@ -60,13 +60,17 @@ class Units:
     """`plan` is the day-ahead commitment [hour, unit] of the day and its look-ahead."""
 
     def __init__(self, market: Market, state: State, plan: Bools) -> None:
-        self.market, self._system, unit = market, market.system, market.system.inputs.unit
-        online, committable = market.online, market.system.committable
+        self.market = market
+        self._system = market.system
+        unit = market.system.inputs.unit
+        online = market.online
+        committable = market.system.committable
         self.before, last = _walk(state, market.output_mw, online, market.hours_each)
         carried = {name: values for one in market.system.products for name, values in one.state_after(market).items()}
         self.first = state
         self.last = replace(last, carried=carried)
-        before, is_known = self.before, ~np.isnan(self.before.mw)
+        before = self.before
+        is_known = ~np.isnan(self.before.mw)
         self.starts = committable & is_known & online & ~before.online
         self.stops = committable & is_known & ~online & before.online
         self.rise_mw, self.fall_mw = (
@@ -76,7 +80,8 @@ class Units:
             np.maximum(market.pmin_mw, np.where(np.isnan(unit(column)), ramp_mw, unit(column)))
             for column, ramp_mw in (("start_mw", self.rise_mw), ("stop_mw", self.fall_mw))
         )
-        self.low_mw, self.high_mw = market.pmin_mw * online, market.pmax_mw * online
+        self.low_mw = market.pmin_mw * online
+        self.high_mw = market.pmax_mw * online
         self.planned = np.repeat(plan, 60 // market.minutes, axis=0)
         if market.is_real_time:
             times = market.times[0] + np.arange(len(self.planned)) * market.minutes * MINUTE
@@ -87,7 +92,8 @@ class Units:
 
     def _set_ceilings(self) -> None:
         """`ceiling_mw` surely held. A stop planned at the time may have set one as low as `least_ceiling_mw`."""
-        market, count = self.market, len(self.market.times)
+        market = self.market
+        count = len(self.market.times)
         next_stop = np.zeros(self.stops.shape, dtype=bool)
         next_stop[:-1] = (self.stops & (market.available > 0))[1:]
         ceiling_mw = np.where(self.starts, np.minimum(self.first_mw, self.high_mw), self.high_mw)
@@ -107,10 +113,8 @@ class Units:
             was_low_mw = was_high_mw = was_mw
         else:
             was_low_mw, was_high_mw = (np.vstack([was_mw[0], mw[:-1]]) for mw in (self.low_mw, self.high_mw))
-        up_mw, down_mw = (
-            np.fmax(self.rise_mw, self.low_mw - was_low_mw),
-            np.fmax(self.fall_mw, was_high_mw - self.high_mw),
-        )
+        up_mw = np.fmax(self.rise_mw, self.low_mw - was_low_mw)
+        down_mw = np.fmax(self.fall_mw, was_high_mw - self.high_mw)
         if not self.market.is_corrected:
             return up_mw, down_mw
         begins_solve = self.market.is_real_time | (np.arange(len(was_mw)) == 0)[:, None]
@@ -121,7 +125,10 @@ class Units:
         return np.fmax(up_mw, -stop_mw), np.fmax(down_mw, stop_mw)
 
     def check(self) -> None:
-        market, cells, before, mw = self.market, self.market.units, self.before, self.market.output_mw
+        market = self.market
+        cells = self.market.units
+        before = self.before
+        mw = self.market.output_mw
         is_available = market.available > 0
         cells.equal("outages", "forced_out", market.forced_out)
         cells.equal("outages", "online", is_available, where=~self._system.committable | ~is_available)
@@ -155,7 +162,8 @@ class Units:
         self._check_record()
 
     def _check_costs(self) -> None:
-        market, inputs = self.market, self._system.inputs
+        market = self.market
+        inputs = self._system.inputs
         start_cost = np.tile(inputs.unit("startup_cost"), (len(market.times), 1))
         tiers = inputs["startup_costs"].sort_values("off_h")
         for unit, off_h, cost in zip(
@@ -169,8 +177,12 @@ class Units:
 
     def _check_commitment(self) -> None:
         """Real time keeps the day-ahead commitment, but for outages, minimum times, ramping down and fast starts."""
-        market, system, before, count = self.market, self._system, self.before, len(self.market.times)
-        planned, min_down_h = self.planned[:count], system.inputs.unit("min_down_h")
+        market = self.market
+        system = self._system
+        before = self.before
+        count = len(self.market.times)
+        planned = self.planned[:count]
+        min_down_h = system.inputs.unit("min_down_h")
         is_fast = system.start_minutes() <= system.study.real_time.lookahead_steps * market.minutes
         is_resting = ~before.online & (before.hours < min_down_h - 1e-6)
         is_absent = planned & ~market.online & (market.available > 0) & ~is_resting
@@ -181,9 +193,12 @@ class Units:
         market.units.never("commitment", is_extra & system.committable, "the unit runs with no schedule or fast start")
 
     def _check_record(self) -> None:
-        market, folder = self.market, self._system.folder
-        name, bus_lmp = record_name(market.name, str(market.day)), market.lmp[:, : len(self._system.grid.buses)]
-        record, served_mwh = folder.json(name), (market.load_mw - market.loads["shed_mw"]) * market.hours_each
+        market = self.market
+        folder = self._system.folder
+        name = record_name(market.name, str(market.day))
+        bus_lmp = market.lmp[:, : len(self._system.grid.buses)]
+        record = folder.json(name)
+        served_mwh = (market.load_mw - market.loads["shed_mw"]) * market.hours_each
         figures = {
             "served_mwh": served_mwh.sum(),
             "load_cost": served_mwh.sum(axis=1) @ market.prices["energy"][:, 0],
@@ -225,7 +240,8 @@ def lookahead_ends(system: System, day_ends: int) -> int:
 
 def checked_plan(day_ahead: Market, state: State) -> Bools:
     """The commitment [hour, unit] of the day and its look-ahead, which must be one that the units could keep."""
-    system, end = day_ahead.system, int(day_ahead.times[-1]) + HOUR
+    system = day_ahead.system
+    end = int(day_ahead.times[-1]) + HOUR
     times = np.array(range(end, lookahead_ends(system, end), HOUR), dtype=int)
     cells = day_ahead.sheets["lookahead"].cells(times, "resource", system.grid.units[system.committable])
     online = np.ones((len(times), len(system.committable)), dtype=bool)
@@ -239,7 +255,8 @@ def checked_plan(day_ahead: Market, state: State) -> Bools:
 
 
 def check_loads(market: Market) -> None:
-    cells, load_mw = market.loads, market.load_mw
+    cells = market.loads
+    load_mw = market.load_mw
     may_shed_all = market.is_corrected and (
         market.is_real_time or len(market.outages) > 0 or not market.available.all()
     )
@@ -253,10 +270,13 @@ def check_loads(market: Market) -> None:
 
 def checked_outages(system: System, day: str, hours: Ints, yesterday: pd.DataFrame | None) -> pd.DataFrame:
     """The day's random outages. Those that began earlier are the ones that the day before left running."""
-    columns, listed = ["branch", "generator", "start", "end", "available"], system.inputs["outages"]
+    columns = ["branch", "generator", "start", "end", "available"]
+    listed = system.inputs["outages"]
     if not system.study.real_time.enabled:
         return listed[columns][:0]
-    sheet, begins, ends = system.folder.sheet("real_time/outages", day), hours[0], hours[-1] + HOUR
+    sheet = system.folder.sheet("real_time/outages", day)
+    begins = hours[0]
+    ends = hours[-1] + HOUR
     forced = listed[(listed["known"] == "real_time") & (listed["start"] < ends) & (listed["end"] > begins)]
     sheet.where(~sheet["drawn"]).matches("outages", forced[columns].sort_values("available"), columns)
     drawn = sheet.where(sheet["drawn"])

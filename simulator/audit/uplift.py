@@ -15,14 +15,16 @@ _LEAST_LIFT = 1e-3
 
 
 def _failed(market: Market) -> Bools:
-    first, lowered = market.sheets["first_pass"], market.sheets["mitigated_offers"]
+    first = market.sheets["first_pass"]
+    lowered = market.sheets["mitigated_offers"]
     lifted = first["resource"][first["lmp"] - first["competitive_lmp"] > _LEAST_LIFT]
     return np.isin(market.system.grid.units, list({*lifted, *lowered["resource"]}))
 
 
 def _is_held(stage: Checked) -> Bools:
     """[unit]: it began the day unable to stop within the hour."""
-    before, unit = stage.units.before, stage.market.system.inputs.unit
+    before = stage.units.before
+    unit = stage.market.system.inputs.unit
     stop_mw = np.where(np.isnan(unit("stop_mw")), 60 * unit("ramp_down_mw_per_min", np.inf), unit("stop_mw"))
     is_too_high = before.mw[0] > np.maximum(stop_mw, stage.market.series("pmin_mw")[0]) + _NIL
     return before.online[0] & ~np.isnan(before.mw[0]) & (is_too_high | (before.hours[0] < unit("min_up_h") - 1e-6))
@@ -46,14 +48,17 @@ class Uplift:
 
     def _instructed_moves(self) -> dict[str, tuple[Floats, Floats, Floats, Bools]]:
         """By reason: the output from and to, the cost of the commitment added, and where there is any of those."""
-        own, priced, last = self._own, self._priced.market, self._last.market
+        own = self._own
+        priced = self._priced.market
+        last = self._last.market
         is_extra = ~own.planned & (own.is_added | ~last.online)
         priced_cost, last_cost = (
             is_extra
             * (one.units["startup_cost"] + one.online * one.system.inputs.unit("no_load_cost") * one.hours_each)
             for one in (priced, last)
         )
-        mw, steps = priced.output_mw, priced.offers
+        mw = priced.output_mw
+        steps = priced.offers
         least_mw, most_mw = (
             np.where(steps.price < self._lmp[..., None] + margin, steps.to_mw, -np.inf).max(axis=-1)
             for margin in (-_NIL, _NIL)
@@ -76,10 +81,12 @@ class Uplift:
 
     def _mitigated(self, planned: Checked) -> dict[str, Bools]:
         """[unit], by market. It counts only with mitigation on."""
-        first, last = self._day_ahead, self._last
+        first = self._day_ahead
+        last = self._last
         day_ahead = ~self._system.committable | _is_held(first) | _failed(first.market)
         day_ahead |= first.reserves.is_pivotal_in_an_area()
-        pmin_mw, each = first.market.series("pmin_mw"), self._own.repeated
+        pmin_mw = first.market.series("pmin_mw")
+        each = self._own.repeated
         is_raised = last.market.given_offers.area(each(pmin_mw)) > each(first.market.given_offers.area(pmin_mw)) + 1e-3
         later = [_failed(one.market) for one in (planned, self._priced, last)]
         later += [np.asarray(move[-1].any(axis=0)) for move in self._moves.values()]
@@ -89,11 +96,13 @@ class Uplift:
 
     def _cost(self, market: Market, lmp: Floats, from_mw: Floats, to_mw: Floats) -> Floats:
         """$ an hour for a change of output. The outputs may be of shorter intervals than the market's."""
-        steps, repeats = market.offers, len(to_mw) // len(market.times)
+        steps = market.offers
+        repeats = len(to_mw) // len(market.times)
         price = np.repeat(steps.price, repeats, axis=0)
         if self._system.study.mitigation:
             cost = self._system.cost_offers(market.stage.market, market.times).prices_up_to(steps.to_mw)
-            cost, way = np.repeat(cost, repeats, axis=0), np.where(to_mw > from_mw, 1.0, -1.0)[..., None]
+            cost = np.repeat(cost, repeats, axis=0)
+            way = np.where(to_mw > from_mw, 1.0, -1.0)[..., None]
             limited = way * np.minimum(way * price, np.maximum(way * cost, way * lmp[..., None]))
             price = np.where(self._is_mitigated[market.stage.market][:, None], limited, price)
         ends = {name: np.repeat(getattr(steps, name), repeats, axis=0) for name in ("from_mw", "to_mw")}
@@ -102,7 +111,8 @@ class Uplift:
 
     def instructions(self) -> pd.DataFrame:
         """The rows of `settlement/instructions`."""
-        last, parts = self._last.market, []
+        last = self._last.market
+        parts = []
         for reason, (from_mw, to_mw, commitment_cost, is_given) in self._moves.items():
             extra_cost = self._cost(last, self._lmp, from_mw, to_mw) * last.hours_each + commitment_cost
             sizes = {"moved_mw": to_mw - from_mw, "extra_cost": extra_cost}
@@ -114,7 +124,8 @@ class Uplift:
 
     def _self_committed(self) -> Bools:
         """[hour, unit]"""
-        market, min_up_h = self._day_ahead.market, self._system.inputs.unit("min_up_h")
+        market = self._day_ahead.market
+        min_up_h = self._system.inputs.unit("min_up_h")
         is_self = is_fixed(market)
         found = is_self.copy()
         for hour, unit in np.argwhere(is_self & self._day_ahead.units.starts).tolist():
@@ -136,18 +147,17 @@ class Uplift:
 
         `other_profit` is that of other products, [day-ahead and real time, interval, unit].
         """
-        own, first, last = self._own, self._day_ahead.market, self._last.market
-        each, no_load_cost = own.repeated, self._system.inputs.unit("no_load_cost")
-        is_own, lmp, scheduled_mw = (
-            each(self._self_committed()),
-            each(first.lmp[:, first.system.grid.unit_points]),
-            each(first.output_mw),
-        )
+        own = self._own
+        first = self._day_ahead.market
+        last = self._last.market
+        each = own.repeated
+        no_load_cost = self._system.inputs.unit("no_load_cost")
+        is_own = each(self._self_committed())
+        lmp = each(first.lmp[:, first.system.grid.unit_points])
+        scheduled_mw = each(first.output_mw)
         self_mw = each(self._self_supplied_mw())
-        delivered_mw, unsold_mw = (
-            np.median([self_mw, own.mw, scheduled_mw], axis=0),
-            (each(first.units["surplus_mw"]) - self_mw).clip(0),
-        )
+        delivered_mw = np.median([self_mw, own.mw, scheduled_mw], axis=0)
+        unsold_mw = (each(first.units["surplus_mw"]) - self_mw).clip(0)
         hourly = no_load_cost * own.scheduled * ~is_own + lmp * unsold_mw
         start_cost = each(first.units["startup_cost"]) * ~is_own
         margin = each(self._day_ahead.reserves.offer_price - self._day_ahead.reserves.cells["price"])
@@ -159,7 +169,8 @@ class Uplift:
         undelivered = whole + hourly + start_cost - delivered
         deviation = np.zeros(delivered.shape)
         if last.is_real_time:
-            reserves, spilled_mw = self._priced.reserves, (last.units["surplus_mw"] - own.pmin_mw * own.is_own).clip(0)
+            reserves = self._priced.reserves
+            spilled_mw = (last.units["surplus_mw"] - own.pmin_mw * own.is_own).clip(0)
             deviation = self._cost(last, self._lmp, own.mw, last.output_mw)
             deviation -= self._lmp * (last.output_mw - own.mw - spilled_mw + unsold_mw * last.online)
             deviation += ((reserves.offer_price - reserves.cells["price"]) * (reserves.mw - own.reserve_mw)).sum(axis=2)
@@ -175,7 +186,8 @@ class Uplift:
         return {name: loss.sum(axis=0) * last.hours_each * self._is_eligible for name, loss in by_hour.items()}
 
     def _lacks_reach(self) -> Bools:
-        market, own = self._day_ahead.market, self._own
+        market = self._day_ahead.market
+        own = self._own
         sheet = market.sheets["corrective"].where(market.sheets["corrective"]["kind"] == "generator")
         at = (sheet.positions("time", market.times), sheet.positions("resource", market.system.grid.units))
         least_mw, most_mw = np.full((2, *market.output_mw.shape), np.nan)

@@ -30,7 +30,8 @@ def check_scenarios(rows: pd.DataFrame, case: Case, problems: Problems) -> None:
 
 def check_scenario_values(rows: pd.DataFrame, case: Case, problems: Problems) -> None:
     for field, tables in _TABLES_OF_FIELD.items():
-        own, known = rows[rows["field"] == field], [name for table in tables for name in case.names(table)]
+        own = rows[rows["field"] == field]
+        known = [name for table in tables for name in case.names(table)]
         for row in own[~own["name"].isin(known)][:25].to_dict("records"):
             cause = f"{row['name']!r} is not in {' or '.join(tables)}{suggestion(row['name'], known)}"
             problems.add(row["file"], cause, row["row"], "name")

@@ -21,7 +21,9 @@ _FLAGS = dict.fromkeys(("true", "yes", "y", "t", "1", "1.0"), True) | dict.fromk
     ("false", "no", "n", "f", "0", "0.0"), False
 )
 _NO_VALUE = ("na", "n/a", "nan", "null", "none")
-_UNCLEAR, _NOT_A_NUMBER, _PERCENTAGE = 1, 2, 3
+_UNCLEAR = 1
+_NOT_A_NUMBER = 2
+_PERCENTAGE = 3
 _NUMBER_FAULTS = {
     _UNCLEAR: "could have a decimal mark or a thousands separator; write it without the separator",
     _NOT_A_NUMBER: "is not a number",
@@ -44,8 +46,11 @@ class CellReader:
     """Reads the columns of one sheet. A bad cell goes to `problems`, and its row to `bad_rows`."""
 
     def __init__(self, sheet: Sheet, locale: Locale, problems: Problems, numeric: list[str], dated: list[str]) -> None:
-        self._sheet, self._locale, self._problems = sheet, locale, problems
-        self._numeric, self._dated = numeric, dated
+        self._sheet = sheet
+        self._locale = locale
+        self._problems = problems
+        self._numeric = numeric
+        self._dated = dated
         self.bad_rows: set[int] = set()
         self.percentages: dict[str, pd.Series] = {}  # by column, the cells that were written as `75%`
         self.time_reader = TimeReader(sheet.file, locale.timezone, problems, self.bad_rows)
@@ -114,9 +119,11 @@ class CellReader:
         decimal_mark = self._decimal_mark(bare)
         unclear = bare.str.fullmatch(_EITHER_WAY) & (decimal_mark is None)
         if decimal_mark == ",":
-            valid, bare = bare.str.fullmatch(_COMMA_DECIMAL), bare.str.replace(".", "").str.replace(",", ".")
+            valid = bare.str.fullmatch(_COMMA_DECIMAL)
+            bare = bare.str.replace(".", "").str.replace(",", ".")
         else:
-            valid, bare = bare.str.fullmatch(_POINT_DECIMAL), bare.str.replace(",", "")
+            valid = bare.str.fullmatch(_POINT_DECIMAL)
+            bare = bare.str.replace(",", "")
         valid = (valid & bare.str.contains(r"^[-+]?\.?\d")) | bare.str.fullmatch(r"[-+]?inf(?:inity)?", case=False)
         is_wrong = ~valid & ~text.str.lower().isin(["", *_NO_VALUE])
         found = [mask.to_numpy(dtype=bool) for mask in (unclear, is_wrong, is_percentage)]
@@ -129,8 +136,10 @@ class CellReader:
         """The mark that the sheet's own numbers prove, or None if a file with semicolons proves neither."""
         if self._sheet.decimal_mark:
             return self._sheet.decimal_mark
-        point, comma = cells.str.fullmatch(_POINT_DECIMAL), cells.str.fullmatch(_COMMA_DECIMAL)
-        only_point, only_comma = (point & ~comma).sum(), (comma & ~point).sum()
+        point = cells.str.fullmatch(_POINT_DECIMAL)
+        comma = cells.str.fullmatch(_COMMA_DECIMAL)
+        only_point = (point & ~comma).sum()
+        only_comma = (comma & ~point).sum()
         if only_comma > only_point:
             return ","
         return "." if only_point or self._sheet.delimiter != ";" else None

@@ -174,7 +174,8 @@ def _check_contingencies(rows: pd.DataFrame, case: Case, problems: Problems) -> 
     minutes = rows.groupby("contingency")["minutes"].transform("first")
     cause = "{contingency!r} has the response {response}, so it needs minutes"
     report(problems, rows[(rows["response"] != "immediate") & minutes.isna()], cause, "minutes")
-    deploying, products = rows.assign(minutes=minutes).query("response == 'reserves'"), case["reserve_products"]
+    deploying = rows.assign(minutes=minutes).query("response == 'reserves'")
+    products = case["reserve_products"]
     fastest = products["minutes"][products["direction"] == "up"].to_numpy().min(initial=float("inf"))
     cause = "{contingency!r} deploys reserves, but no upward product is delivered within {minutes:g} minutes"
     report(problems, deploying[deploying["minutes"] < fastest], cause, "minutes")

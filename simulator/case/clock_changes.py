@@ -15,7 +15,8 @@ def settle_clock_changes(
     midnight_s = reader.moments_s(stamps, 0)[0]
     stamps = stamps.assign(midnight_s=midnight_s, is_skipped=np.isnan(first_s), is_twice=first_s < last_s)
     length_s = reader.moments_s(stamps, DAY_S)[0] - midnight_s
-    is_short, is_long = length_s < DAY_S, length_s > DAY_S
+    is_short = length_s < DAY_S
+    is_long = length_s > DAY_S
 
     # A table with a place for every hour leaves those empty, or at 0, that its day does not have.
     is_extra = stamps["clock_s"] >= DAY_S
@@ -56,7 +57,8 @@ def _long_day(
     day: pd.DataFrame, step_s: int, is_25_repeat: bool, reader: TimeReader, warnings: list[str]
 ) -> pd.DataFrame:
     """The second of two like hours is marked, or follows the first, or is called 25, or the hours count to 25."""
-    is_extra, twice_s = day["clock_s"] >= DAY_S, day["clock_s"][day["is_twice"]]
+    is_extra = day["clock_s"] >= DAY_S
+    twice_s = day["clock_s"][day["is_twice"]]
     if not is_extra.any():
         # Ends as the clocks show them run 01:00, 01:00, 02:00, so the second 01:00 ends the first repeated interval.
         is_second = day.duplicated("clock_s") & (day["clock_s"] + step_s == twice_s.min()) & ~day["is_repeat"]

@@ -28,7 +28,8 @@ def match_headers(sheet: Sheet, table: Table, problems: Problems, optional: Coll
     """Rename the sheet's headers to the schema's. False if the table cannot be read by them."""
     written = list(sheet.cells.columns)
     headers = [plain_name(header) for header in written]
-    sheet.cells.columns, counts = headers, Counter(headers)
+    sheet.cells.columns = headers
+    counts = Counter(headers)
     absent = [column.name for column in table.columns if column.name not in counts]
     known = {column.name for column in table.columns}
     faults = {name: f"the column {name!r} appears twice" for name in known if counts[name] > 1}

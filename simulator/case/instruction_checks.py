@@ -33,7 +33,9 @@ def check_exceptional_dispatch(rows: pd.DataFrame, case: Case, problems: Problem
 
 
 def check_nomograms(rows: pd.DataFrame, case: Case, problems: Problems) -> None:
-    interfaces, limits, cause = case["interfaces"], case["contingency_limits"], "is limited in the base case only"
+    interfaces = case["interfaces"]
+    limits = case["contingency_limits"]
+    cause = "is limited in the base case only"
     has_own = interfaces["emergency_mw"].notna() & (interfaces["emergency_mw"] != interfaces["normal_mw"])
     is_wrong = has_own & interfaces["interface"].isin(rows["interface"])
     report(problems, interfaces[is_wrong], "the nomogram {interface!r} " + cause, "emergency_mw")

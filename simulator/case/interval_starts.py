@@ -121,7 +121,8 @@ class IntervalStarts:
             return None
         if said:
             return said.pop()
-        has_0, has_24 = (stamps["clock_s"] == 0).any(), (stamps["clock_s"] == DAY_S).any()
+        has_0 = (stamps["clock_s"] == 0).any()
+        has_24 = (stamps["clock_s"] == DAY_S).any()
         is_numbered = self.columns.role == "hour" or (self.columns.hour and stamps["is_number"].all())
         if has_0 or not (has_24 or is_numbered):
             return "start"
@@ -161,7 +162,8 @@ class IntervalStarts:
         count = numbers.max() if numbers.max() in _INTERVALS_PER_HOUR else 0
         is_wrong = ~numbers.isin(range(1, int(count) + 1)) | (stamps["clock_s"] % HOUR_S > 0)
         self.cells.refuse(text[is_wrong].fillna(""), "is not the number of an interval within its hour")
-        part_s, stamps = HOUR_S // max(int(count), 1), stamps[~is_wrong]
+        part_s = HOUR_S // max(int(count), 1)
+        stamps = stamps[~is_wrong]
         stamps = stamps.assign(clock_s=stamps["clock_s"] + (numbers[~is_wrong].astype(int) - 1) * part_s)
         return stamps, part_s if step_s else 0
 

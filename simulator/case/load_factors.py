@@ -36,7 +36,8 @@ class FactoredLoads(Series):
 def factored_loads(factors: Series, loads: pd.DataFrame, factor_of_load: Ints) -> FactoredLoads:
     """A load whose factor is -1 keeps the value in its table."""
     follows = factor_of_load >= 0
-    names, base_mw = tuple(loads["load"][follows]), loads["mw"][follows].to_numpy(dtype=float)
+    names = tuple(loads["load"][follows])
+    base_mw = loads["mw"][follows].to_numpy(dtype=float)
     return FactoredLoads(
         factors.file, factors.intervals, names, factors.values, factor_of_load[follows], base_mw, gaps=factors.gaps
     )

@@ -26,7 +26,8 @@ def load_case(study: Study, problems: Problems, needs_offers: bool = True) -> Ca
     """The case, which is sound only if nothing was added to `problems`."""
     case, unreadable = read_case(study, problems)
     if not needs_offers:
-        case.tables["offers"], unreadable = case["offers"][:0], unreadable | {"offers"}
+        case.tables["offers"] = case["offers"][:0]
+        unreadable = unreadable | {"offers"}
     check_tables(case, unreadable, problems)
     check_series(case, study, unreadable, problems)
     return case
@@ -36,13 +37,15 @@ def read_case(study: Study, problems: Problems) -> tuple[Case, set[str]]:
     """The case under its overlays, unchecked, and the names of the tables that could not be read."""
     locale = Locale(study.timezone, study.date_order)
     base, unreadable = _read_base(study, locale, problems)
-    case, layers = Case(), [base]
+    case = Case()
+    layers = [base]
     lay_tables(base, case)
     for folder in map(Path, study.overlays):
         if not (folder.is_dir() or (folder.is_file() and folder.suffix.lower() in NATIVE_SUFFIXES)):
             problems.add(folder, "the overlay is not a folder, a workbook or a zip file")
             continue
-        known_problems, before = len(problems), Case(dict(case.tables))
+        known_problems = len(problems)
+        before = Case(dict(case.tables))
         overlay, unreadable_above = read_native(folder, locale, problems, True, [*_inputs_of(study), *base.files])
         if not overlay.files:
             problems.add(folder, "the overlay holds no tables")
@@ -76,9 +79,11 @@ def _read_base(study: Study, locale: Locale, problems: Problems) -> tuple[Case, 
     path: Path | None = Path(study.case)
     credits = []
     if study.case == PACKAGED_CASE:
-        path, credits = rts_gmlc.packaged_folder(), [rts_gmlc.CREDIT]
+        path = rts_gmlc.packaged_folder()
+        credits = [rts_gmlc.CREDIT]
     elif library := pglib.library_of(study.case):
-        path, credits = pglib.library_file(study.case, problems), [pglib.CREDITS[library]]
+        path = pglib.library_file(study.case, problems)
+        credits = [pglib.CREDITS[library]]
     case, unreadable = _read_path(path, study, locale, problems) if path else (None, set())
     if case is None:
         return Case(), set(TABLES)

@@ -7,7 +7,8 @@ from typing import NamedTuple
 from simulator.case.sheets import plain_name
 
 _MERGE_TAG = re.compile(rb"<(?:\w+:)?mergeCell\s[^<>]*?\bref\s*=\s*[\"']([^\"'<>]+)")
-_LAST_COLUMN, _LAST_ROW = 16_384, 1_048_576
+_LAST_COLUMN = 16_384
+_LAST_ROW = 1_048_576
 
 
 class _Range(NamedTuple):

@@ -45,7 +45,8 @@ def read_native(
     path: Path, locale: Locale, problems: Problems, is_overlay: bool = False, read_elsewhere: Collection[Path] = ()
 ) -> tuple[Case, set[str]]:
     """The tables as written, without defaults, and the names of those that could not be read."""
-    case, unread = Case(), Unread(path if path.is_dir() and not is_overlay else path.parent, read_elsewhere)
+    case = Case()
+    unread = Unread(path if path.is_dir() and not is_overlay else path.parent, read_elsewhere)
     try:
         sources = _sources(path, case, unread, problems)
     except (OSError, ValueError) as error:
@@ -136,7 +137,8 @@ def _workbook_sources(book: Workbook) -> list[_Source]:
 
 
 def _folder_sources(folder: File, case: Case, unread: Unread, problems: Problems) -> list[_Source]:
-    sources, entries = _file_sources(folder, None, problems), visible(folder)
+    sources = _file_sources(folder, None, problems)
+    entries = visible(folder)
     taken = {source.place for source in sources}
     books = [entry for entry in entries if entry.suffix.lower() in WORKBOOK_SUFFIXES]
     if len(books) == 1 and not any(source.name in TABLES for source in sources):
@@ -173,7 +175,8 @@ def _file_sources(folder: File, market: str | None, problems: Problems) -> list[
     # A spreadsheet beside the CSV of the same name is taken for the file that the CSV was saved from.
     saved = {source.name for source in sources}
     for file in files:
-        name, suffix = plain_name(file.name.partition(".")[0]), file.suffix.lower()
+        name = plain_name(file.name.partition(".")[0])
+        suffix = file.suffix.lower()
         if name not in saved and suffix in WORKBOOK_SUFFIXES:
             sources.append(_Source(plain_name(file.stem), market, str(file), partial(_read_only_sheet, file)))
         elif name not in saved and name in (SERIES_NAMES if market else TABLES):

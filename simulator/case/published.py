@@ -40,7 +40,9 @@ class Published:
 
 def read_published(sources: PriceSource | Sequence[PriceSource], timezone: str | None) -> Published:
     """`timezone` is that of times with no offset."""
-    problems, parts, zones = Problems(), [], set()
+    problems = Problems()
+    parts = []
+    zones = set()
     notes: list[str] = []
     for sheet in _sheets([sources] if isinstance(sources, str | Path | pd.DataFrame) else sources, problems):
         sheet.cells.columns = [plain_name(str(name)) for name in sheet.cells.columns]
@@ -112,7 +114,9 @@ def _oasis(sheet: Sheet, problems: Problems) -> pd.DataFrame | None:
     if not _has(sheet, ["intervalstarttime_gmt", "node", "lmp_type", value], problems):
         return None
     cells = CellReader(sheet, Locale("UTC"), problems, [value], ["intervalstarttime_gmt"])
-    time, node, part = cells.times("intervalstarttime_gmt"), cells.text("node"), cells.text("lmp_type")
+    time = cells.times("intervalstarttime_gmt")
+    node = cells.text("node")
+    part = cells.text("lmp_type")
     price = cells.numbers(value)
     _filled(sheet, cells, {"intervalstarttime_gmt": time, "node": node, "lmp_type": part, value: price}, problems)
     market = _markets(sheet, cells, "market_run_id", "DAM", "RTM|RTD|RTPD")

@@ -46,7 +46,8 @@ def source_folder(folder: Path) -> Path | None:
 def read_rts_gmlc(source: Path, timezone: str, problems: Problems) -> Case:
     case = Case()
     try:
-        buses, units = _read(case, source / "bus.csv"), _read(case, source / "gen.csv")
+        buses = _read(case, source / "bus.csv")
+        units = _read(case, source / "gen.csv")
         _add_network(case, source, buses)
         pointers = _read(case, source / "timeseries_pointers.csv")
         is_requirement = pointers["Parameter"] == "Requirement"
@@ -157,7 +158,8 @@ def _add_initial_state(case: Case, path: Path) -> None:
     if not path.is_file():
         return
     case.files.append(path)
-    state, generators = pd.read_csv(path, index_col=False, usecols=lambda name: True), case["generators"]
+    state = pd.read_csv(path, index_col=False, usecols=lambda name: True)
+    generators = case["generators"]
     if unknown := set(state.columns) - set(generators["generator"]):
         raise ValueError(f"{min(unknown)!r} is not in gen.csv")
     hours = generators["generator"].map(state.iloc[0]).astype(float)
@@ -182,7 +184,8 @@ def _offer_steps(units: pd.DataFrame) -> pd.DataFrame:
 
 def _start_costs(units: pd.DataFrame) -> pd.DataFrame:
     """For each unit, the starts that its minimum down time leaves possible, warmest first."""
-    rows, numbers = [], []
+    rows = []
+    numbers = []
     for number, unit in units.iterrows():
         cost_after = {
             max(unit[f"Start Time {warmth} Hr"], unit["Min Down Time Hr"]): unit["Non Fuel Start Cost $"]
@@ -245,10 +248,8 @@ def _read_periods(case: Case, path: Path, timezone: str, problems: Problems) -> 
     row_numbers = table.index + 2
     if "Period" not in table:
         by_day = table.drop(columns=_CALENDAR[:-1]).to_numpy(dtype=float)
-        table, row_numbers = (
-            table[_CALENDAR[:-1]].loc[table.index.repeat(by_day.shape[1])],
-            row_numbers.repeat(by_day.shape[1]),
-        )
+        table = table[_CALENDAR[:-1]].loc[table.index.repeat(by_day.shape[1])]
+        row_numbers = row_numbers.repeat(by_day.shape[1])
         table = table.assign(Period=np.tile(np.arange(by_day.shape[1]) + 1, len(by_day)), value=by_day.ravel())
     year, month, day, period = (table[name].to_numpy() for name in _CALENDAR)
     days = ((year - 1970) * 12 + month - 1).astype("datetime64[M]").astype("datetime64[D]") + (day - 1)

@@ -21,12 +21,15 @@ def reserve_tables(
     listed: pd.DataFrame | None, pointed: set[str], units: pd.DataFrame, buses: pd.DataFrame
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """`reserve_products` and `reserve_offers`, from reserves.csv or else for the products that have series."""
-    unit_area, products, offers = units["Bus ID"].map(buses.set_index("Bus ID")["Area"]), {}, []
+    unit_area = units["Bus ID"].map(buses.set_index("Bus ID")["Area"])
+    products = {}
+    offers = []
     rows = {number + 2: (*row, "") for number, row in enumerate(_PACKAGED) if row[0] in pointed}
     if listed is not None:
         rows = {number: _described(row) for number, row in listed.iterrows()}
     for number, (product, minutes, requirement_mw, regions, direction, categories) in rows.items():
-        areas, kinds = _names(regions), _names(categories)
+        areas = _names(regions)
+        kinds = _names(categories)
         can_hold = (
             units["Category"].isin(kinds) if kinds and "Category" in units else ~units["Unit Type"].isin(_HOLD_NONE)
         )

@@ -64,14 +64,16 @@ def evenly_spaced(
 ) -> Series | None:
     """The series with its gaps, unless a time repeats or is out of step. `values` is indexed by row number."""
     order = np.argsort(times_ns, kind="stable")
-    times_ns, values = times_ns[order], values.iloc[order]
+    times_ns = times_ns[order]
+    values = values.iloc[order]
     steps_ns = np.diff(times_ns)
     sizes, counts = np.unique(steps_ns[steps_ns > 0], return_counts=True)
     step_ns = int(sizes[counts.argmax()]) if len(sizes) else 60 * NS_PER_MINUTE
     if step_ns % NS_PER_MINUTE:
         problems.add(file, "its times are not whole minutes apart")
         return None
-    gaps, count = [], (times_ns[-1] - times_ns[0]) // step_ns + 1
+    gaps = []
+    count = (times_ns[-1] - times_ns[0]) // step_ns + 1
     for position in np.flatnonzero(steps_ns != step_ns)[:_MOST_GAPS]:
         before, at = (pd.Timestamp(ns, tz=timezone) for ns in times_ns[position : position + 2])
         cause = f"a gap or an uneven step: {at} follows {before}; other steps are {step_ns // NS_PER_MINUTE} minutes"
@@ -80,7 +82,8 @@ def evenly_spaced(
     numbers = values.to_numpy(dtype=float)
     is_empty = np.isnan(numbers)
     for row in np.flatnonzero(is_empty.any(axis=1))[: _MOST_GAPS + 1]:
-        name, time = values.columns[is_empty[row].argmax()], pd.Timestamp(times_ns[row], tz=timezone)
+        name = values.columns[is_empty[row].argmax()]
+        time = pd.Timestamp(times_ns[row], tz=timezone)
         cause = f"a gap: {name!r} has no row for {time}" if is_long else f"is empty, which leaves a gap at {time}"
         gaps.append(Gap(time.value, time.value + step_ns, file, cause, values.index[row], "time" if is_long else name))
     is_uneven = not steps_ns.all() or (steps_ns % step_ns).any()
@@ -89,7 +92,8 @@ def evenly_spaced(
             gap.report(problems)
         return None
     if count > len(times_ns):
-        given, numbers = numbers, np.full((count, numbers.shape[1]), np.nan)
+        given = numbers
+        numbers = np.full((count, numbers.shape[1]), np.nan)
         numbers[(times_ns - times_ns[0]) // step_ns] = given
     intervals = Intervals(pd.Timestamp(times_ns[0], tz="UTC"), int(count), step_ns // NS_PER_MINUTE)
     return Series(file, intervals, tuple(values.columns), numbers, gaps=tuple(sorted(gaps)))

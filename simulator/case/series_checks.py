@@ -70,7 +70,8 @@ def _check_ranges(case: Case, study: Study, market: str, minutes: int, problems:
     file_of = {name: series.file for series in parts for name in series.names}
     whole = Intervals.between(study.begins, case.data_ends(market, study.lookahead_ends), minutes)
     names = case.names("generators")
-    is_open, is_offered = names.isin(list(file_of)), names.isin(case["offers"]["generator"])
+    is_open = names.isin(list(file_of))
+    is_offered = names.isin(case["offers"]["generator"])
     for intervals in whole.in_parts(_MINUTES_AT_ONCE // minutes) if file_of else ():
         pmin_mw, pmax_mw = (case.values(market, name, intervals) for name in ("pmin_mw", "pmax_mw"))
         for unit in np.flatnonzero(is_open & ~is_offered & pmax_mw.any(axis=0)):
@@ -78,7 +79,8 @@ def _check_ranges(case: Case, study: Study, market: str, minutes: int, problems:
         is_turned_off = (pmax_mw == 0) & case["generators"]["committable"].to_numpy(dtype=bool)
         is_inverted = (pmin_mw > pmax_mw + 1e-9) & is_open & ~is_turned_off
         for unit in np.flatnonzero(is_inverted.any(axis=0)):
-            at, is_open[unit] = is_inverted[:, unit].argmax(), False
+            at = is_inverted[:, unit].argmax()
+            is_open[unit] = False
             time = intervals.times[at].tz_convert(study.timezone)
             cause = f"at {time:%Y-%m-%d %H:%M}, pmin_mw {pmin_mw[at, unit]:g} is above pmax_mw {pmax_mw[at, unit]:g}"
             problems.add(file_of[names[unit]], cause, column=names[unit])

@@ -42,7 +42,8 @@ class Sheet:
     def warn_of_title(self, rows: list[tuple[int, list[str]]]) -> None:
         """The rows above the header."""
         if filled := [(number, cells) for number, cells in rows if any(cells)]:
-            numbers, begins = listed([str(number) for number, _ in filled]), " ".join(filter(None, filled[0][1]))[:60]
+            numbers = listed([str(number) for number, _ in filled])
+            begins = " ".join(filter(None, filled[0][1]))[:60]
             self.warn(f"the text above the header, in row {numbers}, was taken for a title and not read: {begins!r}.")
 
 
@@ -111,7 +112,8 @@ def _read_delimited(path: File, expected_headers: Collection[str], problems: Pro
     def rows(width: int) -> Iterable[tuple[int, list[str]]]:
         lines_read = reader.line_num
         for raw in reader:
-            row_number, lines_read = header_at + lines_read + 1, reader.line_num
+            row_number = header_at + lines_read + 1
+            lines_read = reader.line_num
             cells = list(map(_cell, raw))
             if lines_read + header_at > row_number and len(cells) < width:
                 problems.add(path, "a quotation mark is not closed", row_number)
@@ -136,7 +138,8 @@ def sheet_of(file: str, header: list[str], rows: Iterable[tuple[int, list[str]]]
     numbers: list[int] = []
     named = [position for position, name in enumerate(header) if name]
     chunks: list[list[pa.Array]] = [[] for _ in named]
-    remaining, headless = iter(rows), set()
+    remaining = iter(rows)
+    headless = set()
     # A batch at a time, because a cell takes far less memory in a column than as an object of its own.
     while batch := list(islice(remaining, _ROWS_AT_ONCE)):
         numbers += [number for number, _ in batch]

@@ -39,7 +39,8 @@ def fill_from_series(case: Case, layers: list[Case]) -> None:
         if table not in case.tables or case[table][column].notna().all():
             continue
         parts = [series for layer in layers for series in layer.series.get(("day_ahead", quantity), [])]
-        rows, names = case[table], series_names(case, table)
+        rows = case[table]
+        names = series_names(case, table)
         greatest = names.map(greatest_values(parts)).astype(float).where(rows[column].isna())
         if quantity == "pmax_mw":  # a unit may be off throughout its series
             greatest = greatest.clip(lower=rows["pmin_mw"])

@@ -83,7 +83,8 @@ def _check_percentages(sheet: Sheet, table: Table, cells: CellReader, values: pd
     if (name := _UNBOUNDED_SHARES.get(table.name, "")) in values and len(
         large := values[name][lambda share: share >= 5]
     ):
-        value, rows = large.iloc[0], listed(large.index.astype(str).tolist(), 10)
+        value = large.iloc[0]
+        rows = listed(large.index.astype(str).tolist(), 10)
         sheet.warn(
             f"{name} looks like a percentage in row {rows}. For {value:g}%, write {value / 100:g} or {value:g}%."
         )

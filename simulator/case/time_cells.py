@@ -60,13 +60,16 @@ class TimeReader:
     def _parsed(self, text: pd.Series, parse: Callable[[str], tuple[int, Clock]]) -> pd.DataFrame:
         stamps = _cells(text.dropna())
         codes, cells = pd.factorize(stamps["text"])
-        fields, faults = [], {}
+        fields = []
+        faults = {}
         for code, cell in enumerate(cells.tolist()):
             try:
                 day_s, clock = parse(cell)
                 parse_zone(clock.zone, self.timezone)
             except ValueError as error:
-                day_s, clock, faults[code] = 0, Clock(), str(error)
+                day_s = 0
+                clock = Clock()
+                faults[code] = str(error)
             fields.append((day_s, *clock))
         parsed = pd.DataFrame(fields, columns=list(_TYPES)).astype(_TYPES).take(codes).set_axis(stamps.index)
         is_wrong = np.isin(codes, list(faults))
@@ -95,7 +98,8 @@ class TimeReader:
         """UTC times, for the stamps that mean one moment. `advice` ends the message for any other."""
         self.read_local_times |= bool((stamps["zone"] == "").any())
         first_s, last_s = self.moments_s(stamps)
-        is_twice, is_marked = first_s < last_s, stamps["is_repeat"].to_numpy(dtype=bool)
+        is_twice = first_s < last_s
+        is_marked = stamps["is_repeat"].to_numpy(dtype=bool)
         cause = "is marked as a repeated hour, but the clocks do not repeat it; check the time zone"
         self.without(stamps, is_marked & (first_s == last_s), cause)
         if is_twice.any():

@@ -120,13 +120,15 @@ def find_time_columns(cells: pd.DataFrame) -> TimeColumns | None:
 
 def _roles_and_zones(headers: Iterable[str]) -> tuple[dict[str, str], dict[str, str]]:
     """By header, best first: times in UTC come before all others."""
-    roles, zones = {}, {}
+    roles = {}
+    zones = {}
     for header in headers:
         zone_last = _ZONE_PREFIX.sub(r"\2 \1", header.lower())
         zoned = _ZONE_SUFFIX.fullmatch(zone_last) if len(header) < _LONGEST_HEADER else None
         name, zone = zoned.groups() if zoned else (header, "")
         if role := _ROLES.get(plain_name(name)):
-            roles[header], zones[header] = role, zone.replace("local", "")
+            roles[header] = role
+            zones[header] = zone.replace("local", "")
     ranks = list(_HEADERS_BY_ROLE)
     ranked = sorted(roles, key=lambda header: (zones[header] not in ("utc", "gmt"), ranks.index(roles[header])))
     return {header: roles[header] for header in ranked}, zones

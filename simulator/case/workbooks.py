@@ -40,8 +40,10 @@ class Workbook:
         """Raises OSError or ValueError."""
         import openpyxl  # slow to import, and most cases have no workbook
 
-        self.path, self._cells_read = path, 0
-        archive, content = open_archive(path), read_bytes(path)
+        self.path = path
+        self._cells_read = 0
+        archive = open_archive(path)
+        content = read_bytes(path)
         self._archive = archive
         with _reading():
             parts = (name for name in archive.namelist() if "sheet" in name.lower())

@@ -27,7 +27,8 @@ def write_native(case: Case, folder: Path) -> list[str]:
     for (market, quantity), parts in case.series.items():
         if not parts:
             continue
-        intervals, path = _shared_intervals(parts), folder / "series" / market / quantity
+        intervals = _shared_intervals(parts)
+        path = folder / "series" / market / quantity
         if any(part.intervals.end - part.intervals.start > intervals.end - intervals.start for part in parts):
             notes.append(f"The {market} {quantity} series was cut to the times that all its columns cover.")
         values = pd.concat([pd.DataFrame(part.mean_over(intervals), columns=part.names) for part in parts], axis=1)
@@ -56,7 +57,8 @@ def _without_defaults(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _shared_intervals(parts: list[Series]) -> Intervals:
-    start, end = max(part.intervals.start for part in parts), min(part.intervals.end for part in parts)
+    start = max(part.intervals.start for part in parts)
+    end = min(part.intervals.end for part in parts)
     offsets = ((start - part.intervals.start).value // NS_PER_MINUTE for part in parts)
     minutes = math.gcd(*(part.intervals.minutes for part in parts), *offsets)
     # A file with one row is read as one hour.

@@ -32,7 +32,9 @@ class Description:
 
 
 def describe(opened: OpenCase) -> Description:
-    study, case, problems = opened.study, opened.case, opened.problems
+    study = opened.study
+    case = opened.case
+    problems = opened.problems
     check_settings_against_case(study, case, lambda key, cause: opened.study_file.report(problems, key, cause))
     if len(problems):  # no network can be built from names that may be wrong
         return Description(_sizes(opened.whole), case.notes, problems, False, list(case.warnings))
@@ -53,7 +55,8 @@ def _sizes(case: Case) -> list[str]:
     facts = [f"Tables: {', '.join(counts)}"] if counts else []
     for (market, name), parts in case.series.items():
         if parts:
-            start, end = max(part.intervals.start for part in parts), min(part.intervals.end for part in parts)
+            start = max(part.intervals.start for part in parts)
+            end = min(part.intervals.end for part in parts)
             count = sum(len(part.names) for part in parts)
             facts.append(f"Series {market}/{name}: {count:,} names, {start:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M} UTC")
     return facts
@@ -69,7 +72,9 @@ class _Supply:
 
 
 def _supply(system: System, conditions: Conditions) -> _Supply:
-    links, buses, count = system.case["links"], system.case.names("buses"), conditions.intervals.count
+    links = system.case["links"]
+    buses = system.case.names("buses")
+    count = conditions.intervals.count
     pmax_mw = conditions.pmax_mw
     low_mw = np.where(system.units.committable, np.minimum(conditions.pmin_mw, 0), conditions.pmin_mw)
     least_mw, most_mw = (np.tile(links[column].to_numpy(), (count, 1)) for column in ("min_mw", "max_mw"))
@@ -86,12 +91,14 @@ def _check_capacity(system: System, found: Description) -> Intervals:
     hours = Intervals.between(system.study.begins, system.study.ends)
     totals = []
     for week in hours.in_parts(_HOURS_AT_ONCE):
-        forecast, units = system.forecast("day_ahead", week), len(system.units.names)
+        forecast = system.forecast("day_ahead", week)
+        units = len(system.units.names)
         supply = _supply(system, forecast)
         parts = (forecast.load_mw, supply.low_mw[:, :units], supply.high_mw[:, :units])
         totals.append(np.array([mw.sum(axis=1) for mw in parts]))
     load_mw, low_mw, high_mw = np.hstack(totals)
-    local, peak = hours.times.tz_convert(system.study.timezone), int(load_mw.argmax())
+    local = hours.times.tz_convert(system.study.timezone)
+    peak = int(load_mw.argmax())
 
     def when(at: int) -> str:
         return f" at {local[at]:%Y-%m-%d %H:%M}" if system.case.series else ""
@@ -109,7 +116,8 @@ def _check_capacity(system: System, found: Description) -> Intervals:
 
 
 def _check_topology(system: System, network: NetworkState, found: Description) -> None:
-    grid, topology = system.grid, network.topology
+    grid = system.grid
+    topology = network.topology
     if len(topology.islands) > 1:
         sizes = np.bincount(topology.bus_island)[topology.islands]
         smaller = topology.islands[np.argsort(-sizes, kind="stable")[1:]]
@@ -125,14 +133,18 @@ def _check_topology(system: System, network: NetworkState, found: Description) -
 
 def _check_limits(system: System, conditions: Conditions, found: Description) -> None:
     """At peak load: islands that cannot balance, and limits that no dispatch meets even if it ignores all others."""
-    grid, network = system.grid, conditions.networks[0]
+    grid = system.grid
+    network = conditions.networks[0]
     # Without offers, outages leave no capacity at all.
     supply = _supply(system, conditions if found.can_run else system.forecast("day_ahead", conditions.intervals))
-    low_mw, room_mw = supply.low_mw[0], supply.high_mw[0] - supply.low_mw[0]
+    low_mw = supply.low_mw[0]
+    room_mw = supply.high_mw[0] - supply.low_mw[0]
     point_island = network.topology.point_island
-    island, size = point_island[supply.points], grid.point_count
+    island = point_island[supply.points]
+    size = grid.point_count
     least_mw = sums_by(supply.points, low_mw, size) - sums_by(system.load_bus, conditions.load_mw[0], size)
-    needed_mw, island_room_mw = -sums_by(point_island, least_mw, size), sums_by(island, room_mw, size)
+    needed_mw = -sums_by(point_island, least_mw, size)
+    island_room_mw = sums_by(island, room_mw, size)
     unmet_mw = needed_mw - np.clip(needed_mw, 0, island_room_mw)
     is_unbalanced = np.abs(unmet_mw) > _SLACK_MW
     if len(network.topology.islands) > 1 and is_unbalanced.any():
@@ -141,7 +153,8 @@ def _check_limits(system: System, conditions: Conditions, found: Description) ->
     # A limit that no dispatch meets is exceeded by any one dispatch, so one is enough to find the suspects.
     share = needed_mw / np.maximum(island_room_mw, _SLACK_MW)
     point_mw = (least_mw + sums_by(supply.points, room_mw * share[island], size)) * ~is_unbalanced[point_island]
-    suspects, beyond = _worst_overloads(network, point_mw), []
+    suspects = _worst_overloads(network, point_mw)
+    beyond = []
     for pair in suspects[:_MOST_LIMITS_TRIED].itertuples():
         factors, shift_mw = network.flow_factors(pair.element, pair.contingency)
         sign = np.sign(pair.flow_mw)

@@ -31,12 +31,14 @@ class OpenCase:
 
 def open_case(source: str, assignments: list[str]) -> OpenCase:
     """A folder that holds a study.yaml is read as that study says, because its times depend on the study's zone."""
-    overrides, path = parse_overrides(assignments), Path(source)
+    overrides = parse_overrides(assignments)
+    path = Path(source)
     named = path / "study.yaml" if (path / "study.yaml").is_file() else source
     is_study = Path(named).suffix.lower() in (".yaml", ".yml") or (not path.exists() and source in shipped_studies())
     alone = StudyFile(Path("case"), {"case": source, "start": _ANY_START}, {})
     study_file = read_study_file(named) if is_study else alone
-    study_file, problems = study_file.with_overrides(overrides), Problems()
+    study_file = study_file.with_overrides(overrides)
+    problems = Problems()
     study = study_file.validated(problems) or study_file.without_faults()
     if study is None:
         problems.raise_if_any()

@@ -22,7 +22,8 @@ class Balance(Part):
 
     def __init__(self, context: ModelContext) -> None:
         super().__init__(context)
-        model, (least_mw, most_mw) = self.model, self.system.grid.link_range_mw
+        model = self.model
+        least_mw, most_mw = self.system.grid.link_range_mw
         self._link_names = self.system.case.names("links").to_numpy()
         axes = (context.slots, self._link_names)
         self.transfers = model.add_columns("transfer", axes, lower=least_mw.clip(max=0), upper=most_mw.clip(min=0))
@@ -40,7 +41,8 @@ class Balance(Part):
         nodal = self.context.nodal
         live = [(self._keys(state.topology), slots) for state, slots in window.slots_by_network.items()]
         every_key = list(self._key_by_members.values())
-        nodal.lower[every_key], nodal.upper[every_key] = -np.inf, np.inf
+        nodal.lower[every_key] = -np.inf
+        nodal.upper[every_key] = np.inf
         for keys, slots in live:
             nodal.lower[keys[:, None], slots] = nodal.upper[keys[:, None], slots] = 0.0
 
@@ -61,5 +63,6 @@ class Balance(Part):
         return [self._shortfall]
 
     def record(self, solution: Solution, slots: Ints, rows: Rows) -> None:
-        time, flow_mw = self.context.window.times_ns(slots), solution.values[self.transfers[slots]]
+        time = self.context.window.times_ns(slots)
+        flow_mw = solution.values[self.transfers[slots]]
         rows.add("flows", time=time, element=self._link_names, kind="link", flow_mw=flow_mw)

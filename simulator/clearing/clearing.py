@@ -49,7 +49,9 @@ class Clearing:
         self.update(self.context.window)
 
     def update(self, window: Window, keep_last_resorts: bool = False) -> None:
-        self.context.window, in_use, self._last_resorts = window, self._last_resorts, 0
+        self.context.window = window
+        in_use = self._last_resorts
+        self._last_resorts = 0
         for part in self.parts:
             part.update(window)
         for _ in range(in_use * keep_last_resorts):

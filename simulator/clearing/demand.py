@@ -20,7 +20,8 @@ class Demand(Part):
 
     def __init__(self, context: ModelContext) -> None:
         super().__init__(context)
-        stated, loads = self.system.shed_steps, self.system.loads
+        stated = self.system.shed_steps
+        loads = self.system.loads
         # One more step, past those stated, stays shut unless an outage leaves no other way.
         self._stated_mw = stated.to_mw[:, -1]
         last_price = np.maximum(stated.price[:, -1], self.system.study.penalties.unserved)
@@ -44,7 +45,8 @@ class Demand(Part):
 
     def give_way(self) -> None:
         """A day-ahead market that cannot balance with everything in service has a fault in its case."""
-        window, conditions = self.context.window, self.context.window.conditions
+        window = self.context.window
+        conditions = self.context.window.conditions
         has_branch_out = any(
             (state.rating < 1).any() or not state.topology.closed.all() for state in conditions.networks
         )

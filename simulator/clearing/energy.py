@@ -22,8 +22,11 @@ class Energy(Part):
 
     def __init__(self, context: ModelContext) -> None:
         super().__init__(context)
-        units, window, model = self.system.units, context.window, self.model
-        conditions, axes = window.conditions, (context.slots, units.names)
+        units = self.system.units
+        window = context.window
+        model = self.model
+        conditions = window.conditions
+        axes = (context.slots, units.names)
         self.is_decided: Bools = units.committable & window.commits
         has_step = np.diff(conditions.offers.to_mw, prepend=-np.inf).max(axis=0) > 0
         self._is_stepped = self.is_decided | (has_step.sum(axis=1) > 1)
@@ -44,7 +47,8 @@ class Energy(Part):
 
     def range_mw(self, window: Window, intervals: Ints) -> tuple[Floats, Floats]:
         """The least and most output in some intervals, ramps aside."""
-        pmin_mw, pmax_mw = window.conditions.pmin_mw[intervals], window.conditions.pmax_mw[intervals]
+        pmin_mw = window.conditions.pmin_mw[intervals]
+        pmax_mw = window.conditions.pmax_mw[intervals]
         if window.schedule:
             return pmin_mw * window.schedule.online[intervals], window.schedule.ceiling_mw[intervals]
         return np.where(self.is_decided, np.minimum(pmin_mw, 0), pmin_mw), np.maximum(
@@ -52,8 +56,11 @@ class Energy(Part):
         )
 
     def update(self, window: Window) -> None:
-        model, conditions, offers = self.model, window.conditions, window.conditions.offers[window.at]
-        pmin_mw, pmax_mw = conditions.pmin_mw[window.at], conditions.pmax_mw[window.at]
+        model = self.model
+        conditions = window.conditions
+        offers = window.conditions.offers[window.at]
+        pmin_mw = conditions.pmin_mw[window.at]
+        pmax_mw = conditions.pmax_mw[window.at]
         is_on = self.known_online(window) & ~self.is_decided
         model.columns.bound(self.output, *self.range_mw(window, window.at))
         model.cost[self.output] = np.where(self._is_stepped, 0.0, offers.price[..., 0])
@@ -73,7 +80,8 @@ class Energy(Part):
 
     def offline_reach_mw(self, window: Window, minutes: float) -> Floats:
         """[slot, unit]: the output that a unit could reach from offline."""
-        units, conditions = self.system.units, window.conditions
+        units = self.system.units
+        conditions = window.conditions
         ramping_minutes = minutes - units.start_minutes
         can_start = units.committable & (ramping_minutes >= 0)
         ramped_mw = np.where(ramping_minutes > 0, units.ramp_mw_per_min, 0.0) * np.maximum(ramping_minutes, 0.0)

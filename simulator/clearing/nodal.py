@@ -22,7 +22,8 @@ class _Injections:
 
 class NodalRows:
     def __init__(self, model: Model, slots: Sequence[str], point_count: int) -> None:
-        self.model, self.slots = model, slots
+        self.model = model
+        self.slots = slots
         self.fixed_mw: Floats = np.zeros((len(slots), point_count))  # injections that are not columns
         self.factors: Floats = np.zeros((0, point_count))
         self._room_for_factors = self.factors  # it grows by doubling, as large networks have thousands of keys

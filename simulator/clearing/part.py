@@ -75,7 +75,8 @@ class ModelContext:
     """The model under construction, and the window that it now covers."""
 
     def __init__(self, name: str, system: System, window: Window) -> None:
-        self.system, self.window = system, window
+        self.system = system
+        self.window = window
         self.model = Model(name)
         self.slots = [f"t{slot}" for slot in range(window.count)]
         self.nodal = NodalRows(self.model, self.slots, system.grid.point_count)

@@ -25,7 +25,9 @@ class Ramping(Part):
         self.model.add_terms(self._rows, (1.0, energy.output), (-1.0, np.roll(energy.output, 1, axis=0)))
 
     def update(self, window: Window) -> None:
-        earlier, first, before = np.maximum(window.at - 1, 0), window.slots[0], window.before
+        earlier = np.maximum(window.at - 1, 0)
+        first = window.slots[0]
+        before = window.before
         low_mw, high_mw = self._energy.range_mw(window, window.at)
         earlier_low_mw, earlier_high_mw = self._energy.range_mw(window, earlier)
         down_mw = np.maximum(-self._change_mw[0], earlier_high_mw - high_mw)
@@ -44,7 +46,8 @@ class Ramping(Part):
 
     def give_way(self) -> None:
         """A unit that draws power may stop at once."""
-        window, upper = self.context.window, self.model.columns.upper
+        window = self.context.window
+        upper = self.model.columns.upper
         output = self._energy.output[window.slots[0]]
         high_mw = self._energy.range_mw(window, np.array([window.first]))[1][0]
         upper[output] = np.maximum(upper[output], np.minimum(high_mw, 0))

@@ -106,7 +106,9 @@ class Security(Part):
         self._beyond_help.append((slot, limit, flow_mw, limit_mw))
 
     def extend(self, solution: Solution, point_mw: Floats) -> bool:
-        rows_before, self._beyond_help, self._near = self.model.rows.count, [], []
+        rows_before = self.model.rows.count
+        self._beyond_help = []
+        self._near = []
         for state, slots in self.context.window.slots_by_network.items():
             for near in state.near_limits(point_mw[slots].T, margin_mw=FULL_MW):
                 if not len(near.elements):
@@ -129,7 +131,8 @@ class Security(Part):
         excess_mw = np.abs(pairs.flow_mw) - pairs.limit_mw[:, None] - relaxed_mw[slots]
         while excess_mw.max() > TOLERANCE_MW:
             pair, column = np.unravel_index(excess_mw.argmax(), excess_mw.shape)
-            flow_mw, sign = pairs.flow_mw[pair], int(np.sign(pairs.flow_mw[pair, column]))
+            flow_mw = pairs.flow_mw[pair]
+            sign = int(np.sign(pairs.flow_mw[pair, column]))
             limit = Limit.of(int(pairs.elements[pair]), int(pairs.contingencies[pair]), sign, state)
             over = (excess_mw[pair] > TOLERANCE_MW) & (np.sign(flow_mw) == sign)
             watched = self._watch(limit, state)
@@ -175,12 +178,15 @@ class Security(Part):
         controls = sparse.vstack([topology.grid.at_points(points), topology.grid.link_points, self._added_points])
         count = topology.grid.point_count
         balances = controls @ matrix_of(np.arange(count), topology.point_island, 1.0, (count, count))
-        balances, effects = balances[:, np.unique(balances.indices)].toarray(), controls @ factors
+        balances = balances[:, np.unique(balances.indices)].toarray()
+        effects = controls @ factors
         unexplained = effects - balances @ np.linalg.lstsq(balances, effects)[0] if balances.size else effects
         return bool(np.abs(unexplained).max(initial=0.0) > _NO_EFFECT)
 
     def full_limits(self, solution: Solution, slots: Ints) -> list[FullLimit]:
-        rows_before, nodal, watched = self.model.rows.count, self.context.nodal, list(self._watched.values())
+        rows_before = self.model.rows.count
+        nodal = self.context.nodal
+        watched = list(self._watched.values())
         keys = np.array([item.key for item in watched], dtype=int)
         found = []
         for slot in slots.tolist():
@@ -205,13 +211,16 @@ class Security(Part):
 
     def _full_in(self, slot: int, priced: list[_Watched], solution: Solution) -> list[_Watched]:
         """The priced limits, and the other full ones. Those that could tie with a priced one are given a row."""
-        nodal, full = self.context.nodal, {item.limit: item for item in priced}
+        nodal = self.context.nodal
+        full = {item.limit: item for item in priced}
         priced_mw = np.array([nodal.upper[item.key, slot] + item.shift_mw for item in priced])
-        priced_elements, base_mw = {item.limit.element for item in priced}, dict[int, float]()
+        priced_elements = {item.limit.element for item in priced}
+        base_mw = dict[int, float]()
         for state, slots, near in (screen for screen in self._near if slot in screen[1]):
             flow_mw = near.flow_mw[:, slots.tolist().index(slot)]
             for pair in np.flatnonzero(np.abs(flow_mw) > near.limit_mw - FULL_MW).tolist():
-                element, contingency = int(near.elements[pair]), int(near.contingencies[pair])
+                element = int(near.elements[pair])
+                contingency = int(near.contingencies[pair])
                 is_as_in_base = abs(base_mw.get(element, np.inf) - flow_mw[pair]) < FULL_MW
                 base_mw |= {element: flow_mw[pair]} if contingency == BASE else {}
                 over_mw = abs(flow_mw[pair]) - near.limit_mw[pair]
@@ -231,12 +240,16 @@ class Security(Part):
         return list(self._relaxations.values())
 
     def record(self, solution: Solution, slots: Ints, rows: Rows) -> None:
-        nodal, window, system = self.context.nodal, self.context.window, self.system
+        nodal = self.context.nodal
+        window = self.context.window
+        system = self.system
         watched = list(self._watched.values())
         shadow_prices = -solution.duals[nodal.rows[[item.key for item in watched]][:, slots]].T
         for position, item in zip(*np.nonzero(shadow_prices > BINDING_PRICE), strict=True):
-            slot, (limit, key, shift_mw) = slots[position], vars(watched[item]).values()
-            limit_mw, violation_mw = nodal.upper[key, slot] + shift_mw, self.relaxed_mw(solution, *limit[:2])[slot]
+            slot = slots[position]
+            limit, key, shift_mw = vars(watched[item]).values()
+            limit_mw = nodal.upper[key, slot] + shift_mw
+            violation_mw = self.relaxed_mw(solution, *limit[:2])[slot]
             rows.add(
                 "constraints",
                 time=window.times_ns(slot),

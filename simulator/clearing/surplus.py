@@ -43,7 +43,10 @@ class Surplus(Part):
         return self._of_units
 
     def _add_columns(self) -> None:
-        system, model, slots, price = self.system, self.model, self.context.slots, self.system.study.penalties.surplus
+        system = self.system
+        model = self.model
+        slots = self.context.slots
+        price = self.system.study.penalties.surplus
         self._of_units = model.add_columns("surplus", (slots, system.units.names), cost=price)
         self._of_loads = model.add_columns("surplus_of_load", (slots, system.loads), cost=price)
         self._net_output = model.add_rows("surplus_within_output", (slots, system.units.names))

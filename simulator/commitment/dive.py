@@ -29,12 +29,16 @@ def dive(
 
 class _Dive:
     def __init__(self, clearing: Clearing, relaxed: Solution, gap: float, up_from: float) -> None:
-        self._clearing, self._model, self._up_from = clearing, clearing.model, up_from
+        self._clearing = clearing
+        self._model = clearing.model
+        self._up_from = up_from
         self._penalties_in_use = np.flatnonzero(relaxed.values > _WHOLE)
-        self._most_cost, self._at_once = relaxed.cost + _LOSS_OVERESTIMATE * gap * abs(relaxed.cost), 1
+        self._most_cost = relaxed.cost + _LOSS_OVERESTIMATE * gap * abs(relaxed.cost)
+        self._at_once = 1
 
     def run(self, cutoff: float) -> Floats | None:
-        solution, pmax_mw = self._solve(), self._clearing.context.window.conditions.pmax_mw
+        solution = self._solve()
+        pmax_mw = self._clearing.context.window.conditions.pmax_mw
         while solution.cost < cutoff:
             columns = self._clearing.integer_columns()
             values = solution.values[columns]
@@ -64,9 +68,12 @@ class _Dive:
                 self._at_once = 1 if roundings is other else len(roundings) + 1
                 break
         else:
-            best, roundings, self._at_once = self._try(first, np.inf), first, 1
+            best = self._try(first, np.inf)
+            roundings = first
+            self._at_once = 1
             if cheaper := self._try(other, best.cost if best else np.inf):
-                best, roundings = cheaper, other
+                best = cheaper
+                roundings = other
         if best is None:
             raise Infeasible("neither rounding is feasible")
         for run, value in roundings:

@@ -24,7 +24,9 @@ class Commitment(Part):
 
     def __init__(self, context: ModelContext, energy: Energy) -> None:
         super().__init__(context)
-        self._energy, self._units, self._before = energy, self.system.units, context.window.before
+        self._energy = energy
+        self._units = self.system.units
+        self._before = context.window.before
         self._axes = (context.slots, self._units.names)
         conditions = context.window.conditions
         at = context.window.at
@@ -49,7 +51,10 @@ class Commitment(Part):
         self._add_ramps()
 
     def _add_minimum_times(self) -> None:
-        model, units, before, online = self.model, self._units, self._before, self._energy.online
+        model = self.model
+        units = self._units
+        before = self._before
+        online = self._energy.online
         # A unit that schedules itself starts whatever outage is coming, so there the outage ends its minimum up time.
         slot = np.arange(len(online))[:, None]
         is_cut = (self._available == 0) & self._must_run.any(axis=0)
@@ -81,13 +86,16 @@ class Commitment(Part):
         Σ discount[t] over tiers ≤ start[t]
         discount[t] ≤ Σ stop over the intervals that leave the unit offline for that tier's time
         """
-        model, units, before = self.model, self._units, self._before
+        model = self.model
+        units = self._units
+        before = self._before
         savings = (units.start_cost[:, -1:] - units.start_cost) / self._hours_each
         off_h = np.arange(len(self.start))[:, None] * self._hours_each + np.where(before.online, np.inf, before.hours)
         one_each = model.add_rows("one_discount", self._axes, self._can_change & savings.any(axis=1), upper=0.0)
         model.add_terms(one_each, (-1.0, self.start))
         for tier in range(savings.shape[1] - 1):
-            from_h, until_h = units.start_after_h[:, tier], units.start_after_h[:, tier + 1]
+            from_h = units.start_after_h[:, tier]
+            until_h = units.start_after_h[:, tier + 1]
             where = self._can_change & (savings[:, tier] > 0)
             discount = model.add_columns(f"warm_start_{tier}", self._axes, where, upper=1.0, cost=-savings[:, tier])
             stopped_before = (from_h <= off_h + 1e-9) & (off_h + 1e-9 < until_h)
@@ -104,16 +112,21 @@ class Commitment(Part):
         output[t] − output[t − 1] ≤ ramp × (online[t] − start[t]) + start_mw × start[t] − pmin_mw × stop[t]
         output[t − 1] − output[t] ≤ ramp × (online[t] − start[t]) − pmin_mw × start[t] + stop_mw × stop[t]
         """
-        model, energy = self.model, self._energy
-        pmin_mw, pmax_mw, minutes = self._pmin_mw, self._pmax_mw, self._minutes
+        model = self.model
+        energy = self._energy
+        pmin_mw = self._pmin_mw
+        pmax_mw = self._pmax_mw
+        minutes = self._minutes
         before_mw = np.nan_to_num(self._before.mw)
         # Before the window, a unit's range is taken to be the output that it had.
         earlier_min_mw, earlier_max_mw = (np.vstack([before_mw, mw[:-1]]) for mw in (pmin_mw, pmax_mw))
-        rise_mw, fall_mw = self._units.ramp_mw_per_min * minutes, self._units.ramp_down_mw_per_min * minutes
+        rise_mw = self._units.ramp_mw_per_min * minutes
+        fall_mw = self._units.ramp_down_mw_per_min * minutes
         start_mw = np.minimum(self._units.first_mw(pmin_mw, minutes), pmax_mw)
         stop_mw = np.minimum(self._units.last_mw(np.vstack([pmin_mw[0], pmin_mw[:-1]]), minutes), earlier_max_mw)
         stop_mw = np.where(self._available > 0, stop_mw, earlier_max_mw)
-        widest_up_mw, widest_down_mw = pmax_mw - earlier_min_mw, earlier_max_mw - pmin_mw
+        widest_up_mw = pmax_mw - earlier_min_mw
+        widest_down_mw = earlier_max_mw - pmin_mw
         up_mw = np.minimum(np.maximum(rise_mw, pmin_mw - earlier_min_mw), widest_up_mw)
         down_mw = np.minimum(np.maximum(fall_mw, earlier_max_mw - pmax_mw), widest_down_mw)
         was_mw = self._is_first * before_mw
@@ -132,7 +145,8 @@ class Commitment(Part):
 
         output[t] ≤ pmax_mw × online[t] − (pmax_mw − start_mw) × start[t] − (pmax_mw − stop_mw) × stop[t + 1]
         """
-        energy, next_stop = self._energy, np.vstack([self.stop[1:], np.full(self.stop.shape[1], ABSENT)])
+        energy = self._energy
+        next_stop = np.vstack([self.stop[1:], np.full(self.stop.shape[1], ABSENT)])
         together = whole_intervals(self._units.min_up_h, self._hours_each) > 1
         for name, at_start_mw, at_stop_mw in (
             ("first_output", cut_at_start_mw, cut_at_stop_mw * together),

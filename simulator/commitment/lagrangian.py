@@ -19,10 +19,12 @@ class Subproblems:
     """Of the rows and columns that the model has when this is made."""
 
     def __init__(self, whole: Model) -> None:
-        self._whole, rows = whole, np.flatnonzero(~whole.long_rows() & (np.diff(whole.matrix().indptr) > 0))
+        self._whole = whole
+        rows = np.flatnonzero(~whole.long_rows() & (np.diff(whole.matrix().indptr) > 0))
         terms = whole.matrix()[rows]
         self.columns: Ints = np.unique(terms.indices)
-        self._rows, self._terms = rows, terms[:, self.columns]
+        self._rows = rows
+        self._terms = terms[:, self.columns]
         graph = sparse.block_array([[None, self._terms.T], [self._terms, None]])
         self._resource, self._row_resource = np.split(
             csgraph.connected_components(graph, directed=False)[1], [len(self.columns)]
@@ -47,10 +49,14 @@ class Subproblems:
 
     def nearest(self, values: Floats, up_from: float) -> Floats:
         """`values` with the plans most like them whose integers are whole. More than `up_from` counts as 1."""
-        rounded, is_integer = values.copy(), self._whole.is_integer[self.columns]
+        rounded = values.copy()
+        is_integer = self._whole.is_integer[self.columns]
         for places, solver in self._groups:
-            columns, resource, model = self.columns[places], self._resource[places], solver.model
-            found, is_up = values[columns], np.zeros(len(places), dtype=bool)
+            columns = self.columns[places]
+            resource = self._resource[places]
+            model = solver.model
+            found = values[columns]
+            is_up = np.zeros(len(places), dtype=bool)
             model.unfix()
             model.cost[:-1] = np.where(is_integer[places], up_from - found, 0.0)
             while (is_fractional := is_integer[places] & (np.abs(found - found.round()) > _WHOLE)).any():

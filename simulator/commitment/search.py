@@ -47,7 +47,10 @@ class Search:
     """After a search, the model's integer columns stay fixed at the commitment found."""
 
     def __init__(self, clearing: Clearing, gap: float, seconds: float | None = None) -> None:
-        self._clearing, self._model, self._gap, self._seconds = clearing, clearing.model, gap, seconds
+        self._clearing = clearing
+        self._model = clearing.model
+        self._gap = gap
+        self._seconds = seconds
 
     def run(self, start: Floats | None = None) -> Committed:
         """The integers of `start`, an earlier solution's values, are kept if they are still within the gap."""
@@ -152,7 +155,8 @@ class Search:
             self._model.unfix()
             goal = Goal(self._gap, self._seconds, self._enough(bound))
             found = self._clearing.solve_integer(goal, best.solution.values if best else None)
-            rows, bound = self._model.rows.count, max(bound, found.bound)
+            rows = self._model.rows.count
+            bound = max(bound, found.bound)
             priced = self.priced(found.values)
             is_final = self._model.rows.count == rows
             if best is not None and best.solution.cost < priced.cost:

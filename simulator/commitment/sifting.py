@@ -33,7 +33,9 @@ class Sifting:
     """`duals` are a first guess. `extend` adds to the model what a solution shows that it lacks."""
 
     def __init__(self, model: Model, duals: Floats, extend: Callable[[Solution], bool]) -> None:
-        self._model, self._solver, self._extend = model, Highs(model), extend
+        self._model = model
+        self._solver = Highs(model)
+        self._extend = extend
         self._plans = Subproblems(model)
         self._rows: Ints = np.zeros(0, dtype=int)
         self._buyouts: Ints = np.zeros((2, 0), dtype=int)  # [upward and downward, long row]
@@ -87,7 +89,10 @@ class Sifting:
         self._recent_plans.append(plans)
         if bound >= self._bound - _LEAST_GAP * abs(bound):
             self._steps = np.where(side * self._last_side > 0, 2 * self._steps, self._steps)
-            self._bound, self._best_plans, self._prices, self._last_side = bound, plans, prices, side
+            self._bound = bound
+            self._best_plans = plans
+            self._prices = prices
+            self._last_side = side
 
     def _lagrangian(self, prices: Floats) -> tuple[float, Floats]:
         """A cost that no solution is below, and the resources' best plans."""
@@ -115,8 +120,10 @@ class Sifting:
         )
         buyouts = model.add_columns("buyout", (("up", "down"), rows), upper=_MOST_BOUGHT)
         model.add_terms(rows, (_SIGNS, buyouts))
-        self._rows, self._buyouts = np.append(self._rows, rows), np.hstack([self._buyouts, buyouts])
-        self._prices, self._last_side = np.append(self._prices, duals[rows]), np.pad(self._last_side, (0, len(rows)))
+        self._rows = np.append(self._rows, rows)
+        self._buyouts = np.hstack([self._buyouts, buyouts])
+        self._prices = np.append(self._prices, duals[rows])
+        self._last_side = np.pad(self._last_side, (0, len(rows)))
         self._steps = np.append(self._steps, steps)
 
 

@@ -40,7 +40,8 @@ def committed_day(
 
 def mitigated(clearing: Clearing, committed: Committed, rows: Rows, stored: int, relaxes: bool) -> Committed:
     """The commitment on the offers that mitigation leaves. With `relaxes`, the relaxed commitment is tested too."""
-    system, window = clearing.context.system, clearing.context.window
+    system = clearing.context.system
+    window = clearing.context.window
     as_given = window.conditions.offers.price.copy()
 
     def relax() -> Solution:
@@ -71,7 +72,8 @@ def solve_record(clearing: Clearing, committed: Committed) -> dict[str, Any]:
 
 
 def clear_day_ahead(system: System, stage: ClearingStage, day: date, before: UnitState) -> StageResult:
-    hours, horizon = system.study.intervals_of(day), system.horizon(stage, day)
+    hours = system.study.intervals_of(day)
+    horizon = system.horizon(stage, day)
     outcome = Outcome(stage.name, system, hours, before)
     clearing, committed = committed_day(system, stage, day, before, outcome.rows)
     outcome.take(clearing, committed.solution, hours.count)
@@ -88,7 +90,8 @@ def clear_day_ahead(system: System, stage: ClearingStage, day: date, before: Uni
 
 def _with_committed_pickup(clearing: Clearing, search: Search, committed: Committed) -> Committed:
     """Commit again with the shares of the last commitment, until a commitment stands under its own shares."""
-    system, window = clearing.context.system, clearing.context.window
+    system = clearing.context.system
+    window = clearing.context.window
     best = None
     for _ in range(_MOST_PICKUP_ROUNDS):
         online = clearing.energy.is_online(committed.solution)

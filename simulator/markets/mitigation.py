@@ -49,14 +49,17 @@ def is_marked_up(window: Window, steps: Bools | bool = True) -> Bools:
 
 def minimum_output_steps(window: Window) -> Bools:
     """[slot, unit, step]: those that begin below a positive `pmin_mw`."""
-    to_mw, pmin_mw = window.conditions.offers.to_mw[window.at], window.conditions.pmin_mw[window.at]
+    to_mw = window.conditions.offers.to_mw[window.at]
+    pmin_mw = window.conditions.pmin_mw[window.at]
     from_mw = np.concatenate([np.zeros((*pmin_mw.shape, 1)), to_mw[..., :-1]], axis=2)
     return from_mw.clip(0) < pmin_mw[..., None]
 
 
 class Mitigation:
     def __init__(self, system: System, rows: Rows) -> None:
-        self._system, self._rows, self._tests = system, rows, PivotalTests(system)
+        self._system = system
+        self._rows = rows
+        self._tests = PivotalTests(system)
 
     def lower_offers(
         self, clearing: Clearing, solution: Solution, slots: Ints, stored: int, relax: Callable[[], Solution] | None
@@ -66,7 +69,8 @@ class Mitigation:
         `relax` clears the window with units free to run below their minimum output, which shows the constraints that
         a whole unit leaves slack.
         """
-        window, online = clearing.context.window, clearing.energy.is_online(solution)
+        window = clearing.context.window
+        online = clearing.energy.is_online(solution)
         supply = {slot: supply_in(clearing, solution, slot, online[slot]) for slot in slots.tolist()}
         passes = [self._tested(clearing, solution, supply, None)]
         if relax:
@@ -86,7 +90,8 @@ class Mitigation:
     def _tested(self, clearing: Clearing, solution: Solution, supply: dict[int, Supply], first: _Pass | None) -> _Pass:
         """A later pass leaves out the elements that `first` tested. The limits that failed there stay lifted."""
         lmp = clearing.nodal.prices(solution)[:, self._system.grid.generator_points]
-        found, slots = _Pass(first is not None, lmp, lmp.copy(), supply), list(supply)
+        found = _Pass(first is not None, lmp, lmp.copy(), supply)
+        slots = list(supply)
         for _ in range(_MOST_ROUNDS):
             newly_failed = [self._test_slot(clearing, solution, slot, found, first) for slot in slots]
             if not any(newly_failed):
@@ -119,7 +124,8 @@ class Mitigation:
             for constraint in (one for one in passes[-1].failing(slot) if one.kind == "online_minimum"):
                 assert minimums is not None
                 held[slot] |= minimums.weights[:, constraint.element] > 0
-        is_needed, units = held | np.any([one.is_lifted for one in passes], axis=0), self._system.units
+        is_needed = held | np.any([one.is_lifted for one in passes], axis=0)
+        units = self._system.units
         min_up = whole_intervals(units.min_up_h, window.conditions.intervals.hours_each)
         for lag in range(1, min(min_up.max(initial=0), len(held))):
             held[lag:] |= is_needed[:-lag] & (lag < min_up)
@@ -127,8 +133,10 @@ class Mitigation:
 
     def _held_by_ramp(self, window: Window, passes: list[_Pass]) -> Bools:
         """[slot, unit]: where a unit may be ramping up to an hour that a failed test lifted, or down from one."""
-        units, pmax_mw = self._system.units, window.conditions.pmax_mw[window.at]
-        is_needed, held = np.any([one.is_lifted for one in passes], axis=0), np.zeros(pmax_mw.shape, dtype=bool)
+        units = self._system.units
+        pmax_mw = window.conditions.pmax_mw[window.at]
+        is_needed = np.any([one.is_lifted for one in passes], axis=0)
+        held = np.zeros(pmax_mw.shape, dtype=bool)
         for lag in range(1, len(held)) if not window.rolls else ():
             held[lag:] |= is_needed[:-lag] & (60 * lag * units.ramp_down_mw_per_min < pmax_mw[lag:])
             held[:-lag] |= is_needed[lag:] & (60 * lag * units.ramp_mw_per_min < pmax_mw[:-lag])
@@ -154,9 +162,11 @@ class Mitigation:
             )
 
     def _cap(self, rows: Rows, window: Window, slot: int, passes: list[_Pass], held: Bools) -> None:
-        conditions, interval = window.conditions, window.at[slot]
+        conditions = window.conditions
+        interval = window.at[slot]
         assert conditions.cost_price is not None
-        to_mw, price = conditions.offers.to_mw[interval], conditions.offers.price[interval]
+        to_mw = conditions.offers.to_mw[interval]
+        price = conditions.offers.price[interval]
         competitive = np.where(held, passes[0].competitive_lmp[slot, :, None], np.inf)
         for one in passes:
             lifted = np.where(one.is_lifted[slot], one.competitive_lmp[slot], np.inf)

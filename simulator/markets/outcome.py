@@ -25,7 +25,8 @@ class Outcome:
     def __init__(self, market: str, system: System, intervals: Intervals, before: UnitState) -> None:
         self.rows = Rows(market)
         self.state = before
-        self._system, self._intervals = system, intervals
+        self._system = system
+        self._intervals = intervals
         self._taken: dict[str, list[Any]] = defaultdict(list)
         self._networks: list[NetworkState] = []
         self._dead_buses = DeadBuses(system)
@@ -34,14 +35,17 @@ class Outcome:
 
     def take(self, clearing: Clearing, solution: Solution, count: int) -> None:
         """Keep the first `count` intervals of the window."""
-        window, system = clearing.context.window, self._system
-        slots, conditions = window.slots[:count], window.conditions
+        window = clearing.context.window
+        system = self._system
+        slots = window.slots[:count]
+        conditions = window.conditions
         if self._ties is None or self._ties.model is not clearing.model:
             self._ties = Ties(clearing.model, system.grid)
         limits = [limit for part in clearing.parts for limit in part.full_limits(solution, slots)]
         solution = self._ties.shared(solution, limits, clearing.nodal.injections, partial(marginal_solve, clearing))
         at = window.at[slots]
-        output_mw, online = solution.values[clearing.energy.output[slots]], clearing.energy.is_online(solution)[slots]
+        output_mw = solution.values[clearing.energy.output[slots]]
+        online = clearing.energy.is_online(solution)[slots]
         unit_surplus_mw, load_surplus_mw = clearing.surplus.surplus_mw(solution)
         no_price = np.zeros((count, system.grid.point_count))
         no_losses = (no_price.copy(), np.zeros((count, len(system.grid.from_bus))))
@@ -75,13 +79,15 @@ class Outcome:
         self._taken["replacement"].append(no_price + sum(part for part in replacements if part is not None))
         self._price_dead_buses(clearing, solution, slots)
         for interval, limit, flow_mw, limit_mw in clearing.security.beyond_help(slots):
-            element, contingency = system.grid.elements[limit.element], system.contingencies.names[limit.contingency]
+            element = system.grid.elements[limit.element]
+            contingency = system.contingencies.names[limit.contingency]
             row = {"element": element, "contingency": contingency, "flow_mw": flow_mw, "limit_mw": limit_mw}
             row["reason"] = "unsecurable, as no generator or link affects the overload"
             self._report((element, None), abs(flow_mw) - limit_mw, interval, row)
 
     def _price_dead_buses(self, clearing: Clearing, solution: Solution, slots: Ints) -> None:
-        window, system = clearing.context.window, self._system
+        window = clearing.context.window
+        system = self._system
         taken = {name: parts[-1] for name, parts in self._taken.items()}
         for position, (slot, interval) in enumerate(zip(slots.tolist(), window.at[slots].tolist(), strict=True)):
             is_whole = len(window.conditions.networks[interval].topology.islands) == 1
@@ -110,7 +116,8 @@ class Outcome:
         self._add_flows(day["point_mw"], day["linearised_mw"], time)
         for _, row in self._unsecurable.values():
             self.rows.add("unsecurable", **row)
-        hours_each, bus_prices = self._intervals.hours_each, day["lmp"][:, : self._system.grid.bus_count]
+        hours_each = self._intervals.hours_each
+        bus_prices = day["lmp"][:, : self._system.grid.bus_count]
         served_mwh = (day["load_mw"] - day["shed_mw"]).sum(axis=1) * hours_each
         figures = {
             "served_mwh": served_mwh.sum(),
@@ -123,7 +130,8 @@ class Outcome:
         return StageResult(self.rows.tables(), [solve], self.state.to_lists(), figures)
 
     def _add_dispatch(self, day: dict[str, Any], time: Any) -> None:
-        units, output_mw = self._system.units, day["output_mw"]
+        units = self._system.units
+        output_mw = day["output_mw"]
         cost_per_hour = Offers(day["to_mw"], day["price"]).cost_per_hour(output_mw) + units.no_load_cost * day["online"]
         self.rows.add(
             "dispatch",
@@ -149,7 +157,8 @@ class Outcome:
 
     def _add_prices(self, day: dict[str, Any], time: Any) -> Floats:
         """Returns the energy part."""
-        system, lmp = self._system, day["lmp"]
+        system = self._system
+        lmp = day["lmp"]
         weights = np.maximum(day["load_mw"], 0)
         weights[weights.sum(axis=1) == 0] = 1.0
         energy = np.average(lmp[:, system.load_bus], axis=1, weights=weights)

@@ -52,7 +52,8 @@ def _recorded(clearing: Clearing, solution: Solution, slot: int) -> Rows:
 
 
 def supply_in(clearing: Clearing, solution: Solution, slot: int, online: Bools) -> Supply:
-    window, output = clearing.context.window, clearing.energy.output[slot]
+    window = clearing.context.window
+    output = clearing.energy.output[slot]
     most_mw = clearing.model.columns.upper[output] if window.rolls else window.conditions.pmax_mw[window.at[slot]]
     moves = _recorded(clearing, solution, slot).blocks("corrective")
     moves_mw = {block["contingency"]: np.maximum(block["mw"][: len(output)], 0) for block in moves}
@@ -95,13 +96,17 @@ class PivotalTests:
 
     def row_of(self, clearing: Clearing, slot: int, constraint: Constraint, supply: Supply) -> dict[str, Any]:
         """The test's row of `pivotal_tests`."""
-        system, window = self._system, clearing.context.window
-        pmax_mw, contingency = window.conditions.pmax_mw[window.at[slot]], constraint.contingency
-        name, by_moves_mw = system.contingencies.names[contingency], 0.0
+        system = self._system
+        window = clearing.context.window
+        pmax_mw = window.conditions.pmax_mw[window.at[slot]]
+        contingency = constraint.contingency
+        name = system.contingencies.names[contingency]
+        by_moves_mw = 0.0
         if constraint.kind == "online_minimum":
             minimums = clearing.part(OnlineMinimums)
             assert minimums is not None
-            element, demand_mw = minimums.names[constraint.element], minimums.requirement_mw[constraint.element]
+            element = minimums.names[constraint.element]
+            demand_mw = minimums.requirement_mw[constraint.element]
             supply_mw: Floats = minimums.weights[:, constraint.element] * supply.most_mw
         else:
             element = (system.areas.names if constraint.kind == "area" else system.grid.elements)[constraint.element]
@@ -112,7 +117,8 @@ class PivotalTests:
                 reach_mw = np.minimum(system.units.ramp_mw_per_min, 1e9) * minutes
                 could_mw = np.minimum(supply.most_mw + reach_mw, pmax_mw) * (supply.most_mw > 0)
             by_moves_mw = float(relief @ supply.moves_mw.get(name, 0 * relief))
-            demand_mw, supply_mw = relief @ np.maximum(supply.mw, 0) + by_moves_mw, relief * could_mw
+            demand_mw = relief @ np.maximum(supply.mw, 0) + by_moves_mw
+            supply_mw = relief * could_mw
         by_owner_mw = sums_by(self._owner, supply_mw, len(self._owners))
         largest = np.argsort(-by_owner_mw.round(6), kind="stable")[:PIVOTAL_OWNERS]
         fringe_mw = by_owner_mw.sum() - by_owner_mw[largest].sum()
@@ -130,10 +136,12 @@ class PivotalTests:
 
     def _relief(self, constraint: Constraint, network: NetworkState, pmax_mw: Floats) -> Floats:
         """[unit]: the counter-flow of 1 MW that displaces all the units of its island, in proportion to capacity."""
-        points, count = self._system.grid.generator_points, self._system.grid.bus_count
+        points = self._system.grid.generator_points
+        count = self._system.grid.bus_count
         island = network.topology.point_island[points]
         if constraint.kind == "area":  # its exports count links too, so it is measured against every unit
-            factors, island = self._system.areas.members[constraint.element, points], 0 * island
+            factors = self._system.areas.members[constraint.element, points]
+            island = 0 * island
         else:
             factors = self._factors(network, constraint.element, constraint.contingency)[0][points]
         sums, weights = (sums_by(island, mw, count) for mw in (pmax_mw.clip(0) * factors, pmax_mw.clip(0)))

@@ -115,7 +115,8 @@ class _Dispatcher:
     def dispatch(self, now: int, before: UnitState) -> Solution:
         known = self.outages.known_to(self._stage.market, self._horizon.edges_ns[now + 1])
         if self._known is None or not np.array_equal(known, self._known):
-            self._known, self._with_outages = known, self._system.with_outages(self._forecast, self.outages, known)
+            self._known = known
+            self._with_outages = self._system.with_outages(self._forecast, self.outages, known)
             self._plan(now, before)
         solution = self._solve(now, before)
         for _ in range(_MOST_START_ROUNDS):
@@ -159,7 +160,8 @@ class _Dispatcher:
             self.clearing.update(window)
         else:
             self.clearing = build_clearing(self._name, self._system, window)
-        retries, settings = self.clearing.solver.retries, self._system.study.day_ahead
+        retries = self.clearing.solver.retries
+        settings = self._system.study.day_ahead
         self._last = Search(self.clearing, settings.gap, settings.time_limit_seconds).run()
         self.record["retries"] += self.clearing.solver.retries - retries
         return self._last.solution
@@ -167,7 +169,8 @@ class _Dispatcher:
     def _start_fast_units(self, now: int, before: UnitState, solution: Solution) -> Solution | None:
         """The dispatch after trying some starts, which are kept if they relieve a shortage. None if there are none."""
         assert self.clearing is not None
-        system, slots = self._system, self.clearing.context.window.slots
+        system = self._system
+        slots = self.clearing.context.window.slots
         shortage_cost = self.clearing.shortage_cost(solution)[slots]
         if shortage_cost.max() < _NO_SHORTAGE:
             return None

@@ -31,7 +31,9 @@ def clear_residual(system: System, stage: ClearingStage, day: date, before: Unit
     conditions = replace(system.day_ahead_conditions(hours), load_mw=_forecast_mw(system, hours))
     window = Window(following(system, stage, day, conditions, read), 0, hours.count, before)
     clearing = build_clearing(f"residual commitment of {day}", system, window)
-    columns, online, kept = clearing.model.columns, clearing.energy.online, day_ahead.units("online")
+    columns = clearing.model.columns
+    online = clearing.energy.online
+    kept = day_ahead.units("online")
     could_run = columns.upper[online]
     columns.bound(online, kept, kept)
     if _falls_short(clearing):

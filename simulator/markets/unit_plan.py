@@ -10,7 +10,8 @@ from simulator.system.units import Units, UnitState, whole_intervals
 
 def schedule_from(now: int, wanted: Bools, before: UnitState, units: Units, conditions: Conditions) -> Schedule:
     """The nearest to `wanted` [interval, unit] that outages, minimum times and ramping down allow, from `now` on."""
-    minutes, hours_each = conditions.intervals.minutes, conditions.intervals.hours_each
+    minutes = conditions.intervals.minutes
+    hours_each = conditions.intervals.hours_each
     is_available = conditions.available > 0
     last_mw = units.last_mw(conditions.pmin_mw, minutes)
     ramp_mw = np.minimum(units.ramp_down_mw_per_min * minutes, 1e9)
@@ -71,7 +72,8 @@ def fast_starts(
         run, reach_mw, cost = _run_for(unit, now, helped, schedule, before, units, conditions)
         gain_mw = np.maximum(reach_mw[short] - schedule.ceiling_mw[short, unit], 0)
         options.append((unit, run, gain_mw * np.maximum(worth[:, unit], 0), cost))
-    chosen, left = [], shortage_cost[short - now]
+    chosen = []
+    left = shortage_cost[short - now]
     while options and left.max() > 0:
         relief = np.array([np.minimum(option[2], left).sum() for option in options])
         if relief.max() <= 0:
@@ -86,18 +88,24 @@ def _run_for(
     unit: int, now: int, helped: Ints, schedule: Schedule, before: UnitState, units: Units, conditions: Conditions
 ) -> tuple[slice, Floats, float]:
     """The run that brings a unit in for some intervals, its output at most [interval], and what the run costs."""
-    minutes, hours_each = conditions.intervals.minutes, conditions.intervals.hours_each
-    online, pmax_mw = schedule.online[:, unit], conditions.pmax_mw[:, unit]
+    minutes = conditions.intervals.minutes
+    hours_each = conditions.intervals.hours_each
+    online = schedule.online[:, unit]
+    pmax_mw = conditions.pmax_mw[:, unit]
     ramp_mw = np.clip(units.ramp_mw_per_min[unit] * minutes, 1e-9, 1e9)
     step_mw = min(units.first_mw(conditions.pmin_mw[helped[0]], minutes)[unit], 1e9)
     ramping = min(int(np.ceil(max(pmax_mw[helped[0]] - step_mw, 0) / ramp_mw)), 60 // minutes)
-    first, last, reach_mw = max(helped[0] - ramping, now), helped[-1] + 1 + ramping, pmax_mw.copy()
+    first = max(helped[0] - ramping, now)
+    last = helped[-1] + 1 + ramping
+    reach_mw = pmax_mw.copy()
     down = int(whole_intervals(units.min_down_h[unit], hours_each))
     earlier = np.flatnonzero(np.append(before.online[unit] and not before.is_free[unit], online[now:first]))
     if len(earlier) and first < now + earlier[-1] + max(down, 1):
-        first, start_cost = now + earlier[-1], 0.0  # it stays on in place of stopping
+        first = now + earlier[-1]  # it stays on in place of stopping
+        start_cost = 0.0
     elif first == now and before.is_free[unit]:  # before a run begins, the shortage would have been seen coming
-        last, start_cost = max(last, first + int(whole_intervals(units.min_up_h[unit], hours_each))), 0.0
+        last = max(last, first + int(whole_intervals(units.min_up_h[unit], hours_each)))
+        start_cost = 0.0
     else:
         rested = 0 if len(earlier) else whole_intervals(units.min_down_h[unit] - before.hours[unit], hours_each)
         notice = whole_intervals(units.start_minutes[unit] / 60, hours_each)

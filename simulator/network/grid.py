@@ -75,7 +75,9 @@ class Grid:
 
 
 def grid_of(case: Case) -> Grid:
-    buses, branches, links = case.names("buses"), case["branches"], case["links"]
+    buses = case.names("buses")
+    branches = case["branches"]
+    links = case["links"]
     point_count = len(buses) + len(case["generators"])
     limits = pd.concat([branches[["normal_mw", "emergency_mw"]], case["interfaces"][["normal_mw", "emergency_mw"]]])
     members = case["interface_branches"]
@@ -120,5 +122,6 @@ def _hub_points(case: Case, point_count: int) -> sparse.csr_array:
 
 
 def _ends_matrix(plus: Ints, minus: Ints, width: int) -> sparse.csr_array:
-    rows, shape = np.arange(len(plus)), (len(plus), width)
+    rows = np.arange(len(plus))
+    shape = (len(plus), width)
     return matrix_of(rows, plus, 1.0, shape) - matrix_of(rows, minus, 1.0, shape)

@@ -33,7 +33,8 @@ def reached_from(grid: Grid, island: Ints, sources: Bools, backward: bool = Fals
 def main_pieces(grid: Grid, island: Ints, intact_island: Ints) -> Bools:
     """[bus]: in the piece of its intact island that has the most load, then the most buses, then the first bus."""
     firsts = np.unique(island)
-    load_mw, size = sums_by(island, grid.bus_load_mw, len(island))[firsts].round(6), np.bincount(island)[firsts]
+    load_mw = sums_by(island, grid.bus_load_mw, len(island))[firsts].round(6)
+    size = np.bincount(island)[firsts]
     ranked = firsts[np.lexsort((firsts, -size, -load_mw))]
     return np.isin(island, ranked[np.unique(intact_island[ranked], return_index=True)[1]])
 

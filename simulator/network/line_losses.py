@@ -13,7 +13,9 @@ class IslandLosses:
     """Each branch loses r × flow². The losses are withdrawn at the island's loads, so no slack bus plays a part."""
 
     def __init__(self, topology: Topology, island: int) -> None:
-        self.topology, self.island, grid = topology, island, topology.grid
+        self.topology = topology
+        self.island = island
+        grid = topology.grid
         self.members = topology.point_island == island
         self.branches = topology.bus_island[grid.from_bus] == island
         self._per_mw_squared = grid.resistance * self.branches / BASE_MVA
@@ -21,7 +23,8 @@ class IslandLosses:
     @cached_property
     def shares(self) -> Floats:
         """[point]: where 1 MW of losses is withdrawn."""
-        grid, inside = self.topology.grid, self.topology.bus_island == self.island
+        grid = self.topology.grid
+        inside = self.topology.bus_island == self.island
         weights = np.maximum(grid.bus_load_mw, 0) * inside
         weights = weights if weights.any() else inside.astype(float)
         return np.pad(weights / weights.sum(), (0, grid.point_count - grid.bus_count))

@@ -40,7 +40,8 @@ class PostContingency:
     """`points` lose `fractions` of what is injected at them, and `opened` branches stop carrying flow."""
 
     def __init__(self, topology: Topology, contingency: Contingency) -> None:
-        self.topology, self.contingency = topology, contingency
+        self.topology = topology
+        self.contingency = contingency
         grid = topology.grid
         self.opened: Ints = np.array([branch for branch in contingency.branches if topology.closed[branch]], dtype=int)
         self.can_happen = len(self.opened) > 0 or not contingency.branches
@@ -54,7 +55,8 @@ class PostContingency:
         self.fractions: Floats = np.array(list(lost.values()))
 
     def _find_cut_off(self) -> None:
-        grid, island = self.topology.grid, self.topology.bus_island
+        grid = self.topology.grid
+        island = self.topology.bus_island
         closed = self.topology.closed.copy()
         closed[self.opened] = False
         piece = pieces(grid, closed)
@@ -70,7 +72,8 @@ class PostContingency:
         # A dead piece hanging on one branch draws no flow, so that branch stays in and the matrix stays regular.
         opened = []
         for branch in (*self.opened, *dead_shifters):
-            one, other = piece[grid.from_bus[branch]], piece[grid.to_bus[branch]]
+            one = piece[grid.from_bus[branch]]
+            other = piece[grid.to_bus[branch]]
             if one == other:
                 opened.append(branch)
             piece[piece == one] = other
@@ -79,7 +82,8 @@ class PostContingency:
     @cached_property
     def _opening(self) -> tuple[Floats, Floats] | Topology | None:
         """The transfers' shift factors and phase-shift flows; or a topology of its own; or None if there is no flow."""
-        grid, opened = self.topology.grid, self.opened
+        grid = self.topology.grid
+        opened = self.opened
         factors = self.topology.shift_factors(grid.element_branches[opened])
         transfers = transfer_matrix(factors[:, grid.from_bus[opened]] - factors[:, grid.to_bus[opened]])
         if transfers is not None:
@@ -97,12 +101,14 @@ class PostContingency:
 
     def shift_factors(self, elements: Ints) -> tuple[Floats, Floats]:
         """After the branches open: shift factors [element, bus], and the flow that phase shifts cause."""
-        grid, opening = self.topology.grid, self._opening
+        grid = self.topology.grid
+        opening = self._opening
         assert opening is not None
         weights = grid.element_branches[elements]
         if isinstance(opening, Topology):
             return opening.shift_factors(weights), weights @ opening.shift_mw
-        factors, shift_mw = self.topology.shift_factors(weights), weights @ self.topology.shift_mw
+        factors = self.topology.shift_factors(weights)
+        shift_mw = weights @ self.topology.shift_mw
         if not len(self.opened):
             return factors, shift_mw
         across = factors[:, grid.from_bus[self.opened]] - factors[:, grid.to_bus[self.opened]]
@@ -111,7 +117,9 @@ class PostContingency:
 
     def flows(self, point_mw: Floats, shifted: Floats | float = 1.0) -> Floats:
         """[element, column] of balanced injections [point, column] from which the loss was already taken."""
-        grid, opening, bus_mw = self.topology.grid, self._opening, self.topology.grid.bus_points @ point_mw
+        grid = self.topology.grid
+        opening = self._opening
+        bus_mw = self.topology.grid.bus_points @ point_mw
         assert opening is not None
         if isinstance(opening, Topology):
             return grid.element_branches @ (opening.branch_flows(bus_mw) + opening.shift_mw[:, None] * shifted)
@@ -154,7 +162,8 @@ class PostContingency:
     @cached_property
     def stays_at(self) -> Ints:
         """[point]: where a loss that nobody makes up is counted. What is cut off counts at the end of the cut."""
-        grid, places = self.topology.grid, np.arange(self.topology.grid.point_count)
+        grid = self.topology.grid
+        places = np.arange(self.topology.grid.point_count)
         is_dead = np.isin(grid.point_bus, self.cut_off)
         for branch in reversed(self.contingency.branches):
             ends = np.array([grid.from_bus[branch], grid.to_bus[branch]])

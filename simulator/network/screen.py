@@ -33,7 +33,8 @@ class Pickup:
 
 class Screen:
     def __init__(self, topology: Topology, contingencies: Sequence[Contingency]) -> None:
-        self.topology, self.grid = topology, topology.grid
+        self.topology = topology
+        self.grid = topology.grid
         self.post_contingencies = [PostContingency(topology, contingency) for contingency in contingencies]
         self._list_terms()
         self.irregular = np.zeros(len(self.post_contingencies), dtype=bool)  # these need a factorisation of their own
@@ -43,7 +44,8 @@ class Screen:
         self._effects_by_element: dict[int, Floats] = {}
 
     def _list_terms(self) -> None:
-        grid, count = self.grid, len(self.post_contingencies)
+        grid = self.grid
+        count = len(self.post_contingencies)
 
         def joined(parts: list[Ints]) -> tuple[Ints, Ints]:
             return np.repeat(np.arange(count), [len(part) for part in parts]), np.concatenate(
@@ -62,7 +64,8 @@ class Screen:
         self._islands, self._pickup_island = np.unique(pickups % grid.bus_count, return_inverse=True)
         self._sum_by_pickup = matrix_of(self._pickup_term, np.arange(len(buses)), 1.0, (len(pickups), len(buses)))
         # The terms whose patterns are fixed: buses first, then transfers. Pickup terms come after them.
-        self._bus_term_count, self._term_owner = len(buses), np.concatenate([bus_owner, transfer_owner])
+        self._bus_term_count = len(buses)
+        self._term_owner = np.concatenate([bus_owner, transfer_owner])
         at_buses = matrix_of(np.arange(len(buses)), buses, 1.0, (len(buses), grid.bus_count))
         self._patterns = sparse.vstack([at_buses, grid.incidence[self._opened]], format="csr")
         transfers = len(buses) + np.arange(len(self._opened))
@@ -88,7 +91,8 @@ class Screen:
         ):
             for row, contingency in enumerate(block):
                 span = slice(terms.indptr[row], terms.indptr[row + 1])
-                own, opened = terms.indices[span], self.post_contingencies[contingency].opened
+                own = terms.indices[span]
+                opened = self.post_contingencies[contingency].opened
                 on_opened = flows[opened, span]
                 matrix = transfer_matrix(on_opened[:, -len(opened) :])
                 if matrix is None:
@@ -125,7 +129,8 @@ class Screen:
 
     def suspects(self, room_mw: Floats, sizes: Floats, pickup: Pickup) -> Ints:
         """The elements whose flow could change by more than `room_mw`, given the size of each term."""
-        fixed, ratios = sizes[: len(self._term_owner)], sizes[len(self._term_owner) :]
+        fixed = sizes[: len(self._term_owner)]
+        ratios = sizes[len(self._term_owner) :]
         outgrown = np.unique(self._term_owner[fixed > self._bounded_mw])
         if len(outgrown):
             self._bounded_mw = np.where(fixed > self._bounded_mw, fixed * _ROOM_TO_GROW + 1.0, self._bounded_mw)

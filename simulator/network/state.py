@@ -87,10 +87,8 @@ class NetworkState:
         if not trip:
             loss = PostContingency(self.topology, replace(loss.contingency, trips={}))
         bus_factors, shift_mw = loss.shift_factors(np.array([element]))
-        factors, weights = (
-            loss.flow_factors(bus_factors, loss.pickup_shares(self.pickup_mw))[0],
-            loss.topology.grid.element_points,
-        )
+        factors = loss.flow_factors(bus_factors, loss.pickup_shares(self.pickup_mw))[0]
+        weights = loss.topology.grid.element_points
         return factors + weights[[element]].toarray()[0] if weights.nnz else factors, float(shift_mw[0])
 
     def base_flows(self, point_mw: Floats) -> Floats:
@@ -116,7 +114,8 @@ class NetworkState:
         sizes of a flow's columns into the size that the limit applies to. Flows within `margin_mw` below it are given
         too, except for contingencies that leave a flow as it was.
         """
-        grid, screen = self.topology.grid, self.screen
+        grid = self.topology.grid
+        screen = self.screen
         branch_mw = self._branch_flows(point_mw, shifted)
         base_mw = grid.element_branches @ branch_mw + grid.element_points @ point_mw
         size_mw = combine(np.abs(base_mw))
@@ -139,7 +138,8 @@ class NetworkState:
         limits_mw = _scaled(grid.emergency_mw * self.rating, share)
         room_mw = limits_mw + TOLERANCE_MW - size_mw
         room_mw = np.minimum(room_mw, np.maximum(room_mw - margin_mw, TOLERANCE_MW))
-        suspects, block = screen.suspects(room_mw, sizes, self._pickup), screen.block_size(point_mw.shape[1])
+        suspects = screen.suspects(room_mw, sizes, self._pickup)
+        block = screen.block_size(point_mw.shape[1])
         for first in range(0, len(suspects), block):
             elements = suspects[first : first + block]
             effects = screen.effects(elements, self._pickup)

@@ -29,7 +29,8 @@ class Topology:
     """Each island's first bus is its slack. Only balanced injections have flows that do not depend on that."""
 
     def __init__(self, grid: Grid, closed: Bools) -> None:
-        self.grid, self.closed = grid, closed
+        self.grid = grid
+        self.closed = closed
         self.bus_island = pieces(grid, closed)
         self.point_island = self.bus_island[grid.point_bus]
         self.islands: Ints = np.unique(self.bus_island)
@@ -47,7 +48,8 @@ class Topology:
         That frees the unknown of each of the others to be a second potential, which splits flow among those branches
         as if they all had the same tiny reactance.
         """
-        grid, buses = self.grid, np.arange(self.grid.bus_count)
+        grid = self.grid
+        buses = np.arange(self.grid.bus_count)
         solid = self.closed & (grid.reactance == 0)
         leader = pieces(grid, solid)
         angles = matrix_of(buses, leader, 1.0, (len(buses), len(buses)))
@@ -88,7 +90,8 @@ class Topology:
 
         Each branch outside a spanning tree marks the loop that it closes. A branch that no loop marks is a bridge.
         """
-        grid, root = self.grid, self.grid.bus_count
+        grid = self.grid
+        root = self.grid.bus_count
         closed = np.flatnonzero(self.closed)
         starts = np.concatenate([grid.from_bus[closed], np.full(len(self.islands), root)])
         graph = matrix_of(starts, np.concatenate([grid.to_bus[closed], self.islands]), 1.0, (root + 1, root + 1))

@@ -34,7 +34,8 @@ def auction_model(folder: Folder, month: str) -> pyo.ConcreteModel:
     on_peak = hours.on_peak(run.study.timezone)
     times_of_use = {"on_peak": list(hours.times[on_peak]), "off_peak": list(hours.times[~on_peak])}
 
-    model, steps = pyo.ConcreteModel(f"CRR auction of {month}"), _bid_steps(run, month)
+    model = pyo.ConcreteModel(f"CRR auction of {month}")
+    steps = _bid_steps(run, month)
     model.award_mw = pyo.Var(list(steps), bounds={key: (0, step.mw) for key, (_, step) in steps.items()})
     bids = [
         Right(terms, terms.kind == "option", (-1 if terms.side == "sell" else 1) * model.award_mw[key])
@@ -91,7 +92,10 @@ def _network(run: Run, month: str, time_of_use: str, times: list[pd.Timestamp]) 
 
 class _Period:
     def __init__(self, run: Run, month: str, time_of_use: str, first_hour: pd.Timestamp, network: Network) -> None:
-        self._run, self._time_of_use, self._first_hour, self._network = run, time_of_use, first_hour, network
+        self._run = run
+        self._time_of_use = time_of_use
+        self._first_hour = first_hour
+        self._network = network
         self._withheld = [row for row in run.stored("crr/withheld", month) if self.has(row)]
         # How far the holdings alone exceeded each limit.
         self._raised_mw = {
@@ -110,7 +114,8 @@ class _Period:
         return is_valid and terms.time_of_use in ("all", self._time_of_use)
 
     def add_to(self, block: Block, rights: list[Right]) -> None:
-        release, network = self._run.study.crr.release, self._network
+        release = self._run.study.crr.release
+        network = self._network
         self._add_injections(block, rights)
         self._add_sink_limits(block, rights)
         states = {state.contingency.name: state for state in [network.base, *network.after_contingencies()]}
@@ -129,7 +134,9 @@ class _Period:
 
     def _add_injections(self, block: Block, rights: list[Right]) -> None:
         """Obligations and link transfers are netted in group 0. The options on each path are a group of their own."""
-        run, release, links = self._run, self._run.study.crr.release, self._run.named("links")
+        run = self._run
+        release = self._run.study.crr.release
+        links = self._run.named("links")
         ranges_mw = {name: (release * link.min_mw, release * link.max_mw) for name, link in links.items()}
         block.transfer_mw = pyo.Var(list(links), bounds=ranges_mw)
         groups: dict[tuple[int, ...] | None, int] = {None: 0}
@@ -149,8 +156,10 @@ class _Period:
         )
 
     def _add_sink_limits(self, block: Block, rights: list[Right]) -> None:
-        limits, position = self._run.named("crr_sink_limits"), self._run.case.node_positions
-        block.delivered_mw, block.delivery = pyo.Var(list(limits)), pyo.Constraint(list(limits))
+        limits = self._run.named("crr_sink_limits")
+        position = self._run.case.node_positions
+        block.delivered_mw = pyo.Var(list(limits))
+        block.delivery = pyo.Constraint(list(limits))
         for sink, limit in limits.items():
             delivered_mw = sum(right.mw for right in rights if position[right.terms.sink] == position[sink])
             block.delivery[sink] = block.delivered_mw[sink] == delivered_mw
@@ -158,10 +167,8 @@ class _Period:
 
     def _add_withheld_flows(self, block: Block) -> None:
         """The stored limits on a contingency's flows with no unit tripped."""
-        by_contingency, listed = (
-            grouped(self._withheld, "contingency"),
-            grouped(self._run.rows("contingencies"), "contingency"),
-        )
+        by_contingency = grouped(self._withheld, "contingency")
+        listed = grouped(self._run.rows("contingencies"), "contingency")
         block.withheld = pyo.Block(list(by_contingency))
         for name, rows in by_contingency.items():
             branches = frozenset(row.branch for row in listed[name] if pd.notna(row.branch))
@@ -175,9 +182,11 @@ class _Period:
 
     def _add_nodal_caps(self, block: Block) -> None:
         """The stored caps on net injection at units that trip. An option counts only where it injects."""
-        caps, groups = {row.generators: row.limit_mw for row in self._withheld}, _groups(block.injection_mw)
+        caps = {row.generators: row.limit_mw for row in self._withheld}
+        groups = _groups(block.injection_mw)
         block.option_injection_mw = pyo.Var(list(caps), groups[1:], within=pyo.NonNegativeReals)
-        block.option_injection, block.nodal_cap = pyo.Constraint(list(caps), groups[1:]), pyo.Constraint(list(caps))
+        block.option_injection = pyo.Constraint(list(caps), groups[1:])
+        block.nodal_cap = pyo.Constraint(list(caps))
         for units, cap_mw in caps.items():
             net_mw = [
                 sum(block.injection_mw[group, unit_node(unit)] for unit in units.split(" + ")) for group in groups
@@ -204,7 +213,8 @@ def _add_loading_limits(
         add_power_flow(flows, state, picked_up(flows, state, own_mw), shifted=group == 0)
     keys = [(element, sign) for element, sign in limits_mw if element in block.group[0].flow_mw]
     block.option_mw = pyo.Var(keys, groups[1:], within=pyo.NonNegativeReals)
-    block.option, block.limit = pyo.Constraint(keys, groups[1:]), pyo.Constraint(keys)
+    block.option = pyo.Constraint(keys, groups[1:])
+    block.limit = pyo.Constraint(keys)
     for element, sign in keys:
         loading_mw = sign * block.group[0].flow_mw[element]
         for group in groups[1:]:

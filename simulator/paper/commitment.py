@@ -28,7 +28,8 @@ class Before(NamedTuple):
 def commitment_model(folder: Folder, day: date | str) -> pyo.ConcreteModel:
     """A stored run's day-ahead market of one day. `model.hour[t]` is hour t from 0, and `model.cost` is in $."""
     run = Run(folder)
-    study, days = run.study, {str(day): day for day in run.study.trading_days}
+    study = run.study
+    days = {str(day): day for day in run.study.trading_days}
     if str(day) not in days:
         raise InputError(f"{run.folder} has no day {day}; it runs from {min(days)} to {max(days)}")
     trading = study.intervals_of(days[str(day)])
@@ -42,7 +43,8 @@ def commitment_model(folder: Folder, day: date | str) -> pyo.ConcreteModel:
 
     model.unit = pyo.Block(list(run.named("generators")))
     for name, before in _states_before(run, trading.start).items():
-        block, unit = model.unit[name], run.named("generators")[name]
+        block = model.unit[name]
+        unit = run.named("generators")[name]
         block.online = pyo.Reference([model.hour[t].online[name] for t in model.hour])
         block.output_mw = pyo.Reference([model.hour[t].output_mw[name] for t in model.hour])
         block.start_cost = pyo.Var(range(len(hours)), within=pyo.NonNegativeReals)
@@ -67,10 +69,13 @@ def _whole(hours: float) -> int:
 
 
 def _add_starts_and_stops(block: Block, unit: Row, hours: list[Conditions], before: Before | None) -> None:
-    online, times = block.online, range(len(hours))
-    block.start, block.stop = pyo.Var(times, within=pyo.Binary), pyo.Var(times, within=pyo.Binary)
+    online = block.online
+    times = range(len(hours))
+    block.start = pyo.Var(times, within=pyo.Binary)
+    block.stop = pyo.Var(times, within=pyo.Binary)
     block.change, block.min_up, block.min_down = (pyo.Constraint(times) for _ in range(3))
-    up_h, down_h = max(_whole(unit.min_up_h), 1), max(_whole(unit.min_down_h), 1)
+    up_h = max(_whole(unit.min_up_h), 1)
+    down_h = max(_whole(unit.min_down_h), 1)
     for t in times:
         was_online = online[t - 1] if t else int(before.online) if before else online[0]
         block.change[t] = block.start[t] - block.stop[t] == online[t] - was_online
@@ -99,19 +104,25 @@ def _add_start_costs(block: Block, unit: Row, colder: list[Row], before: Before 
 
 
 def _add_ramps(block: Block, unit: Row, hours: list[Conditions], before: Before | None) -> None:
-    name, times = unit.generator, range(0 if before else 1, len(hours))
-    block.ramp_up, block.ramp_down = pyo.Constraint(times), pyo.Constraint(times)
+    name = unit.generator
+    times = range(0 if before else 1, len(hours))
+    block.ramp_up = pyo.Constraint(times)
+    block.ramp_down = pyo.Constraint(times)
     ranges = {t: Range(now.pmin_mw[name], now.pmax_mw[name]) for t, now in enumerate(hours)}
     output_mw = dict(block.output_mw.items())
     if before:
-        ranges[-1], output_mw[-1] = Range(before.mw, before.mw), before.mw
+        ranges[-1] = Range(before.mw, before.mw)
+        output_mw[-1] = before.mw
     for t in times:
-        earlier, later = ranges[t - 1], ranges[t]
+        earlier = ranges[t - 1]
+        later = ranges[t]
         no_limit_mw = sum(map(abs, (*earlier, *later)))
         rise_mw = min(most_rise_mw(unit, 60, earlier, later), no_limit_mw)
         fall_mw = min(most_fall_mw(unit, 60, earlier, later), no_limit_mw)
         if unit.committable:
-            start, stop, runs_on = block.start[t], block.stop[t], block.online[t] - block.start[t]
+            start = block.start[t]
+            stop = block.stop[t]
+            runs_on = block.online[t] - block.start[t]
             start_mw = min(first_mw(unit, 60, later.low_mw), later.high_mw)
             stop_mw = last_mw(unit, 60, ranges[max(t - 1, 0)].low_mw) if hours[t].available[name] else math.inf
             rise_mw = rise_mw * runs_on + start_mw * start - earlier.low_mw * stop

@@ -37,23 +37,29 @@ class Conditions:
 def conditions_in(run: Run, market: str, intervals: Intervals) -> list[Conditions]:
     """For intervals that one trading day's market clears."""
     run.refuse_what_is_not_modelled()
-    day, units = run.day_of(intervals.start), run.named("generators")
+    day = run.day_of(intervals.start)
+    units = run.named("generators")
     names = ("load_mw", "pmin_mw", "pmax_mw", "requirement_mw")
     series = zip(intervals.times, *(run.case.values(market, name, intervals).tolist() for name in names), strict=True)
-    outages, found = known_outages(run, market, day), []
+    outages = known_outages(run, market, day)
+    found = []
     online = run.committed(market, day) if run.study.security.pickup == "committed" else {}
     for time, load_mw, least_mw, most_mw, requirement_mw in series:
         span = [(time, time + pd.Timedelta(minutes=intervals.minutes))]
         now = [outage for outage in outages if touches(outage, *span[0])]
-        available, offers = shares_left(run, now, "generator"), _offers(run, market, time)
-        pmin_mw, pmax_mw = {}, {}
+        available = shares_left(run, now, "generator")
+        offers = _offers(run, market, time)
+        pmin_mw = {}
+        pmax_mw = {}
         for unit, least, most in zip(units, least_mw, most_mw, strict=True):
             if run.is_corrected and units[unit].committable and most == 0 and least >= 0:
                 available[unit] = 0.0
-            left, offered_mw = available[unit], offers[unit][-1].to_mw
+            left = available[unit]
+            offered_mw = offers[unit][-1].to_mw
             pmax_mw[unit] = min(most * left, offered_mw) if left else 0.0
             pmin_mw[unit] = min(least * left if least < 0 else least, pmax_mw[unit])
-        loads, branches_left = dict(zip(run.named("loads"), load_mw, strict=True)), shares_left(run, now, "branch")
+        loads = dict(zip(run.named("loads"), load_mw, strict=True))
+        branches_left = shares_left(run, now, "branch")
         for unit in tripped_units(run, branches_left, loads, pmin_mw, pmax_mw) if run.is_corrected else ():
             available[unit] = pmin_mw[unit] = pmax_mw[unit] = 0.0
         pickup_mw = {unit: units[unit].pickup_mw * available[unit] for unit in sorted(online.get(time, units))}
@@ -92,7 +98,8 @@ def _offers(run: Run, market: str, time: pd.Timestamp) -> dict[str, list[Step]]:
         for row in run.rows("offers")
         if given(row.market, market) == market and given(row.start, time) <= time and not time >= row.end
     ]
-    offers, by_unit = {}, grouped(in_force, "generator")
+    offers = {}
+    by_unit = grouped(in_force, "generator")
     for name, unit in run.named("generators").items():
         rows = [row for row in by_unit[name] if precedence(row) == max(map(precedence, by_unit[name]))]
         steps = steps_of(rows, -math.inf) or [Step(-math.inf, 0.0, 0.0)]
@@ -119,7 +126,8 @@ def steps_of(rows: list[Row], from_mw: float) -> list[Step]:
 
 def shed_steps(run: Run) -> dict[str, list[Step]]:
     """Each load's listed steps, if any, and then the rest of it."""
-    listed, curves = grouped(run.rows("shed_steps"), "load"), {}
+    listed = grouped(run.rows("shed_steps"), "load")
+    curves = {}
     for load in run.named("loads"):
         steps = steps_of(listed[load], 0.0)
         price = max([run.study.penalties.unserved, *(step.price for step in steps)])

@@ -40,11 +40,14 @@ def covers(row: Any, start: pd.Timestamp, end: pd.Timestamp) -> bool:
 
 def contingencies_in(run: Run, spans: list[Span], trips: bool = True) -> list[Contingency]:
     """Those in force in any of some intervals. Without `trips`, no unit trips and a scheme is its plain loss."""
-    security, listed = run.study.security, _listed(run)
+    security = run.study.security
+    listed = _listed(run)
     if not security.ras:  # the branch loss alone, with the same time to answer it
         listed = [replace(one, trips={}) if one.branches and one.response == "redispatch" else one for one in listed]
     forms = [form for form in listed if _is_kept(run, form)]
-    schemes, always, taken = [form for form in forms if form.is_scheme], set(), {form.name for form in listed}
+    schemes = [form for form in forms if form.is_scheme]
+    always = set()
+    taken = {form.name for form in listed}
 
     def standing(loss: Contingency) -> Contingency:
         """The immediate loss of the same elements, which is added if none is listed."""

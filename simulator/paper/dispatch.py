@@ -39,7 +39,9 @@ def resolve(folder: Folder, market: str, time: datetime | str) -> tuple[float, f
 def _model(run: Run, market: str, interval: Intervals) -> pyo.ConcreteModel:
     neighbours = _Neighbours(run, market, interval)
     model = pyo.ConcreteModel(f"{market} dispatch of {interval.start:%Y-%m-%d %H:%M} UTC")
-    now, units, is_real_time = neighbours.now, run.named("generators"), market == "real_time"
+    now = neighbours.now
+    units = run.named("generators")
+    is_real_time = market == "real_time"
     ceiling_mw = {name: neighbours.ceiling_mw(unit) for name, unit in units.items()} if is_real_time else now.pmax_mw
     add_interval(model, run, now, ceiling_mw)
     for name, unit in units.items():
@@ -59,7 +61,9 @@ class _Neighbours:
     """The stored intervals on either side of one, and the limits that they put on its output."""
 
     def __init__(self, run: Run, market: str, interval: Intervals) -> None:
-        self._market, self._minutes, self._time = market, interval.minutes, interval.start
+        self._market = market
+        self._minutes = interval.minutes
+        self._time = interval.start
         self._step = step = pd.Timedelta(minutes=interval.minutes)
         times = (self._time - step, self._time, self._time + step)
         self._earlier, self.stored, self._later = (run.units_at(market, time) for time in times)
@@ -71,7 +75,8 @@ class _Neighbours:
         self.now: Conditions = self._conditions[self._time]
         # A solve begins from the output that each unit had, whatever its range then was.
         self._begins_solve = market == "real_time" or run.day_of(times[0]) != run.day_of(self._time)
-        self._run, self._committed = run, run.committed(market, run.day_of(self._time))
+        self._run = run
+        self._committed = run.committed(market, run.day_of(self._time))
 
     def _range(self, name: str, time: pd.Timestamp) -> Range:
         return Range(self._conditions[time].pmin_mw[name], self._conditions[time].pmax_mw[name])
@@ -84,7 +89,8 @@ class _Neighbours:
 
     def ceiling_mw(self, unit: Row) -> float:
         """The most output that a start, or ramping down for the next stop, allows."""
-        name, minutes = unit.generator, self._minutes
+        name = unit.generator
+        minutes = self._minutes
         pmin_mw, ceiling_mw = self._range(name, self._time)
         if not unit.committable:
             return ceiling_mw
@@ -109,11 +115,13 @@ class _Neighbours:
         )
 
     def reachable(self, unit: Row) -> Range:
-        name, minutes = unit.generator, self._minutes
+        name = unit.generator
+        minutes = self._minutes
         if unit.committable and not self.stored[name].online:
             return Range(0.0, 0.0)
         own = self._range(name, self._time)
-        low_mw, high_mw = own.low_mw, self.ceiling_mw(unit)
+        low_mw = own.low_mw
+        high_mw = self.ceiling_mw(unit)
         before_mw, was_online = self._before(unit)
         if not math.isnan(before_mw) and (was_online or not unit.committable):
             earlier = Range(before_mw, before_mw) if self._begins_solve else self._range(name, self._time - self._step)
@@ -121,7 +129,8 @@ class _Neighbours:
             low_mw = max(low_mw, before_mw - most_fall_mw(unit, minutes, earlier, now))
             high_mw = min(high_mw, before_mw + most_rise_mw(unit, minutes, earlier, now))
         if (row := self._later.get(name)) and (row.online or not unit.committable):
-            later, after_mw = self._range(name, self._time + self._step), row.mw + row.surplus_mw
+            later = self._range(name, self._time + self._step)
+            after_mw = row.mw + row.surplus_mw
             low_mw = max(low_mw, after_mw - most_rise_mw(unit, minutes, own, later))
             high_mw = min(high_mw, after_mw + most_fall_mw(unit, minutes, own, later))
         # Stored outputs meet their limits only to a solver's tolerance.
@@ -129,7 +138,9 @@ class _Neighbours:
 
 
 def _stored_cost_per_hour(run: Run, market: str, interval: Intervals) -> float:
-    penalties, curves, cost = run.study.penalties, shed_steps(run), 0.0
+    penalties = run.study.penalties
+    curves = shed_steps(run)
+    cost = 0.0
     for row in run.stored_at(f"{market}/dispatch", interval.start):
         cost += (row.cost - row.startup_cost) / interval.hours_each + penalties.surplus * row.surplus_mw
         cost += area_under(curves[row.resource], row.shed_mw) if row.kind == "load" else 0.0
@@ -143,7 +154,8 @@ def _stored_cost_per_hour(run: Run, market: str, interval: Intervals) -> float:
     )
     links = run.named("links")
     for row in (row for row in run.stored_at(f"{market}/flows", interval.start) if row.kind == "link"):
-        least_mw, most_mw = links[row.element].min_mw, links[row.element].max_mw
+        least_mw = links[row.element].min_mw
+        most_mw = links[row.element].max_mw
         cost += penalties.transmission * max(least_mw - row.flow_mw, row.flow_mw - most_mw, 0)
     overload_mw: dict[tuple[str, bool], float] = defaultdict(float)
     for row in run.stored_at(f"{market}/constraints", interval.start):

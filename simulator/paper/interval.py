@@ -31,7 +31,9 @@ def _add_units(block: Block, run: Run, now: Conditions) -> Expression:
     block.output_is_steps = pyo.Constraint(list(units))
     cost = 0.0
     for unit in units:
-        online, pmin_mw, offer = block.online[unit], now.pmin_mw[unit], now.offers[unit]
+        online = block.online[unit]
+        pmin_mw = now.pmin_mw[unit]
+        offer = now.offers[unit]
         taken_mw = [block.step_mw[unit, number] for number in range(len(offer))]
         for number, step in enumerate(offer):
             block.step_width[unit, number] = taken_mw[number] <= width_mw(step, pmin_mw, now.pmax_mw[unit]) * online
@@ -56,7 +58,8 @@ def _add_loads(block: Block, run: Run, now: Conditions) -> Expression:
 
 def _add_surplus(block: Block, run: Run, now: Conditions) -> Expression:
     """Output that can be neither used nor avoided. `solve` lifts `no_surplus` only if there is no other solution."""
-    units, loads = list(run.named("generators")), list(now.load_mw)
+    units = list(run.named("generators"))
+    loads = list(now.load_mw)
     block.surplus_mw = pyo.Var(units, within=pyo.NonNegativeReals)
     block.load_surplus_mw = pyo.Var(loads, bounds=lambda _, load: (0, max(-now.load_mw[load], 0)))
     block.surplus_within_output = pyo.Constraint(units)
@@ -87,7 +90,8 @@ def _add_links(block: Block, run: Run) -> Expression:
 
 def _add_injections(block: Block, run: Run, now: Conditions) -> None:
     """`extra_mw` is 0 until a user sets it. What 1 MW of it saves is the node's price."""
-    nodes, links = list(run.bus_of), run.named("links")
+    nodes = list(run.bus_of)
+    links = run.named("links")
     block.extra_mw = pyo.Param(nodes, initialize=0.0, mutable=True)
     net_mw = {node: block.extra_mw[node] for node in nodes}
     for unit in run.named("generators"):
@@ -104,10 +108,12 @@ def _add_injections(block: Block, run: Run, now: Conditions) -> None:
 
 def _add_network(block: Block, run: Run, now: Conditions) -> Expression:
     """An element has one overload for the base case, and one that all its contingencies share."""
-    network, elements = now.network, [*run.named("branches"), *run.named("interfaces")]
+    network = now.network
+    elements = [*run.named("branches"), *run.named("interfaces")]
     block.overload_mw = pyo.Var(elements, within=pyo.NonNegativeReals)
     block.contingency_overload_mw = pyo.Var(elements, within=pyo.NonNegativeReals)
-    change_mw, response_mw = arbitrary_change_mw(network), arbitrary_change_mw(network, with_loads=True)
+    change_mw = arbitrary_change_mw(network)
+    response_mw = arbitrary_change_mw(network, with_loads=True)
 
     block.base = pyo.Block()
     add_power_flow(block.base, network.base, block.injection_mw)

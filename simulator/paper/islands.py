@@ -12,7 +12,9 @@ def tripped_units(
     pmax_mw: dict[str, float],
 ) -> list[str]:
     """Those that can reach no load, and those that must draw power where no supply can reach."""
-    buses, units, loads = list(run.named("buses")), run.named("generators"), run.named("loads")
+    buses = list(run.named("buses"))
+    units = run.named("generators")
+    loads = run.named("loads")
     island = islands_of(buses, [branch for branch in run.rows("branches") if branches_left[branch.branch]])
     if len(set(island.values())) == 1:
         return []
@@ -34,7 +36,8 @@ def tripped_units(
 
 def _main_islands(run: Run, island: dict[str, str]) -> set[str]:
     """Of each intact island with loads, the piece with the most. Its units stay on also in an hour with no load."""
-    buses, loads = list(island), run.rows("loads")
+    buses = list(island)
+    loads = run.rows("loads")
     intact = islands_of(buses, run.rows("branches"))
 
     def rank(piece: str) -> tuple[float, int, int]:

@@ -64,7 +64,8 @@ def _ramp_mw(unit: Row, offer: Offer) -> float:
 
 
 def _add_unit_limits(block: Block, unit: Row, offers: list[Offer], now: Conditions, ceiling_mw: float) -> None:
-    online, output_mw = block.online[unit.generator], block.output_mw[unit.generator]
+    online = block.online[unit.generator]
+    output_mw = block.output_mw[unit.generator]
     room_mw = {"up": ceiling_mw * online - output_mw, "down": output_mw - now.pmin_mw[unit.generator] * online}
     for direction, alike in grouped(offers, "direction").items():
         block.reserve_room.add(sum(block.online_reserve_mw[offer.key] for offer in alike) <= room_mw[direction])
@@ -78,18 +79,21 @@ def _add_unit_limits(block: Block, unit: Row, offers: list[Offer], now: Conditio
 
 
 def _counts_toward(offer: Offer, requirement: Row) -> bool:
-    own, wanted = (offer.minutes, offer.spinning), (requirement.minutes, requirement.spinning)
+    own = (offer.minutes, offer.spinning)
+    wanted = (requirement.minutes, requirement.spinning)
     is_better = own[0] <= wanted[0] and own[1] >= wanted[1] and own != wanted
     return offer.product == requirement.product or (is_better and offer.direction == requirement.direction)
 
 
 def _add_requirements(block: Block, run: Run, now: Conditions, offers: list[Offer]) -> Expression:
     """Indexed by the row of `reserve_products`, from 0."""
-    requirements, buses = dict(enumerate(run.rows("reserve_products"))), run.named("buses")
+    requirements = dict(enumerate(run.rows("reserve_products")))
+    buses = run.named("buses")
     block.required_mw = pyo.Var(list(requirements), bounds=lambda _, row: (now.requirement_mw[row], None))
     block.counted_mw = pyo.Var(list(requirements), bounds=lambda _, row: (0, given(requirements[row].max_mw, None)))
     block.reserve_shortage_mw = pyo.Var(list(requirements), within=pyo.NonNegativeReals)
-    block.counted, block.reserve_minimum = pyo.Constraint(list(requirements)), pyo.Constraint(list(requirements))
+    block.counted = pyo.Constraint(list(requirements))
+    block.reserve_minimum = pyo.Constraint(list(requirements))
     block.largest_loss = pyo.ConstraintList()
     cost = 0.0
     for row, requirement in requirements.items():
@@ -115,7 +119,8 @@ def hold_awards(block: Block, run: Run, now: Conditions, ceiling_mw: dict[str, f
         unit = run.named("generators")[name]
         if block.online[name].value:
             own_mw = {offer.key: min(awarded_mw[offer.key], _ramp_mw(unit, offer)) for offer in offers}
-            range_mw, total_mw = ceiling_mw[name] - now.pmin_mw[name], sum(own_mw.values())
+            range_mw = ceiling_mw[name] - now.pmin_mw[name]
+            total_mw = sum(own_mw.values())
             held_mw |= {key: mw * range_mw / total_mw if total_mw > range_mw else mw for key, mw in own_mw.items()}
         else:
             for offer in offers:

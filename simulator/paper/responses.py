@@ -14,7 +14,8 @@ from simulator.paper.states import State
 
 def responded(after: Block, interval: Block, state: State, now: Conditions) -> dict[str, Expression]:
     """The injection at each node once the moves are made. In each island they make up exactly what is lost."""
-    run, contingency = state.run, state.contingency
+    run = state.run
+    contingency = state.contingency
     after.move_mw = pyo.Var([unit for unit in run.named("generators") if unit_node(unit) not in state.lost])
     changes_mw = [(unit_node(unit), move_mw) for unit, move_mw in after.move_mw.items()]
     if contingency.response == "reserves":
@@ -33,7 +34,9 @@ def responded(after: Block, interval: Block, state: State, now: Conditions) -> d
     changes_mw += [(node, sign * mw) for (node, sign), mw in after.unreplaced_mw.items()]
 
     islands = sorted(set(state.network.island.values()))
-    after.lost_mw, after.loss, after.replaced = pyo.Var(islands), pyo.Constraint(islands), pyo.Constraint(islands)
+    after.lost_mw = pyo.Var(islands)
+    after.loss = pyo.Constraint(islands)
+    after.replaced = pyo.Constraint(islands)
     for island in islands:
         after.loss[island] = after.lost_mw[island] == lost_in(island, state, interval.injection_mw)
         after.replaced[island] = after.lost_mw[island] == sum(
@@ -55,11 +58,15 @@ def _limit_to_awards(after: Block, interval: Block, state: State) -> None:
 
 
 def _limit_to_reach(after: Block, interval: Block, state: State, now: Conditions) -> None:
-    minutes, curves = state.contingency.minutes, grouped(state.run.rows("ramp_curves"), "generator")
-    after.in_range, after.in_reach = pyo.ConstraintList(), pyo.ConstraintList()
+    minutes = state.contingency.minutes
+    curves = grouped(state.run.rows("ramp_curves"), "generator")
+    after.in_range = pyo.ConstraintList()
+    after.in_reach = pyo.ConstraintList()
     after.curve = pyo.Block([name for name in after.move_mw if name in curves], ["before", "after"])
     for name, move_mw in after.move_mw.items():
-        unit, online, output_mw = state.run.named("generators")[name], interval.online[name], interval.output_mw[name]
+        unit = state.run.named("generators")[name]
+        online = interval.online[name]
+        output_mw = interval.output_mw[name]
         from_offline_mw = offline_reach_mw(unit, minutes, now) * (1 - online)
         after.in_range.add(output_mw + move_mw >= now.pmin_mw[name] * online)
         after.in_range.add(output_mw + move_mw <= now.pmax_mw[name] * online + from_offline_mw)

@@ -52,7 +52,9 @@ class Run:
         self.folder = folder if isinstance(folder, RunFolder) else RunFolder(folder)
         self.study, self.case = self.folder.inputs()
         self.is_corrected = self.folder.rules_version() > FIRST_RULES  # whether units trip and links give way
-        self.rows, self.named, self.stored = cache(self._rows), cache(self._named), cache(self._stored)
+        self.rows = cache(self._rows)
+        self.named = cache(self._named)
+        self.stored = cache(self._stored)
         self._part = cache(self.folder.part)
         if self.rows("interface_generators") or self.rows("areas") or self.study.security.out_of_market:
             self.refuse_what_is_not_modelled()  # these change the auction's limits too

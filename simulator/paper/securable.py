@@ -15,7 +15,8 @@ _NO_EFFECT_MW = 1e-9
 
 def arbitrary_change_mw(network: Network, with_loads: bool = False) -> dict[str, float]:
     """At each node. It leaves every island balanced. `with_loads` moves the loads with `response_mw` too."""
-    run, islands = network.run, sorted(set(network.island.values()))
+    run = network.run
+    islands = sorted(set(network.island.values()))
     controls = [[(unit_node(unit), 1.0)] for unit in run.units_with_output]
     controls += [[(bus_node(link.from_bus), -1.0), (bus_node(link.to_bus), 1.0)] for link in run.rows("links")]
     controls += [[(bus_node(load.bus), 1.0)] for load in run.rows("loads") if with_loads and load.response_mw]
@@ -62,7 +63,8 @@ def _flows(
     position = {bus: number for number, bus in enumerate(sorted(set(joined.values()) - references))}
     if not position:
         return {branch.branch: 0.0 for branch in branches}
-    incidence, injection_mw = np.zeros((len(branches), len(position) + 1)), np.zeros(len(position) + 1)
+    incidence = np.zeros((len(branches), len(position) + 1))
+    injection_mw = np.zeros(len(position) + 1)
     for number, branch in enumerate(branches):
         incidence[number, position.get(joined[branch.from_bus], -1)] += 1
         incidence[number, position.get(joined[branch.to_bus], -1)] -= 1

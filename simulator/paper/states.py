@@ -54,7 +54,9 @@ class Network:
 
 class State:
     def __init__(self, network: Network, contingency: Contingency) -> None:
-        self.network, self.contingency, self.run = network, contingency, network.run
+        self.network = network
+        self.contingency = contingency
+        self.run = network.run
         closed = [branch for branch in network.closed if branch.branch not in contingency.branches]
         piece = islands_of(network.island, closed)
         self.references = self._main_pieces(piece)  # the bus of each island whose angle is 0
@@ -70,7 +72,8 @@ class State:
         load_mw: dict[str, float] = defaultdict(float)
         for load in self.run.rows("loads"):
             load_mw[piece[load.bus]] += load.mw
-        size, main = Counter(piece.values()), dict[str, str]()
+        size = Counter(piece.values())
+        main = dict[str, str]()
         for first in sorted(size, key=lambda first: (-round(load_mw[first], 6), -size[first], first)):
             main.setdefault(self.network.island[first], first)
         return set(main.values())
@@ -93,7 +96,8 @@ class State:
     @cached_property
     def hung_on(self) -> dict[str, str]:
         """For each bus that is cut off, the surviving bus that the first opened branch toward it leaves."""
-        buses, joining = self.network.island, list[Row]()
+        buses = self.network.island
+        joining = list[Row]()
         if len(self.buses) == len(buses):
             return {}
         is_opened = self.contingency.branches.__contains__

@@ -12,7 +12,8 @@ from simulator.paper.run import Row, Run
 
 def add_storage(block: Block, run: Run, hours: list[Block], conditions: list[Conditions]) -> Expression:
     """Returns the cost of ending below `final_mwh`."""
-    units, times = run.named("storage"), range(len(hours))
+    units = run.named("storage")
+    times = range(len(hours))
     block.level_mwh = pyo.Var(list(units), times, bounds=lambda _, name, t: (0, units[name].capacity_mwh))
     block.charge_mw = pyo.Var(list(units), times, within=pyo.NonNegativeReals)
     block.is_charging = pyo.Var(list(units), times, within=pyo.Binary)
@@ -22,7 +23,8 @@ def add_storage(block: Block, run: Run, hours: list[Block], conditions: list[Con
     for name, unit in units.items():
         level_mwh = yesterday.get(name, unit.initial_mwh)
         for t, (hour, now) in enumerate(zip(hours, conditions, strict=True)):
-            charge_mw, is_charging = block.charge_mw[name, t], block.is_charging[name, t]
+            charge_mw = block.charge_mw[name, t]
+            is_charging = block.is_charging[name, t]
             discharge_mw = hour.output_mw[name] + charge_mw
             rules.add(discharge_mw >= 0)
             rules.add(discharge_mw <= max(now.pmax_mw[name], 0) * (1 - is_charging))
@@ -43,7 +45,8 @@ def add_storage(block: Block, run: Run, hours: list[Block], conditions: list[Con
 
 def hold_to_stored_levels(model: Block, run: Run, market: str, time: pd.Timestamp) -> None:
     """One interval cannot know what energy is worth later, so these units keep their stored output."""
-    model.reserve_backing, stored = pyo.ConstraintList(), run.units_at(market, time)
+    model.reserve_backing = pyo.ConstraintList()
+    stored = run.units_at(market, time)
     for name, level_mwh in _stored_levels_mwh(run, market, time).items():
         model.output_mw[name].bounds = (stored[name].mw + stored[name].surplus_mw,) * 2
         model.surplus_mw[name].setub(stored[name].surplus_mw)

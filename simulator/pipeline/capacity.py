@@ -23,7 +23,8 @@ _FEWEST_TRUSTED = 100  # effective short scenarios, which give errors of about a
 
 @contextmanager
 def prepared_capacity(study_file: StudyFile, out: str | Path) -> Iterator[RunFolder]:
-    folder, problems = RunFolder(out), Problems()
+    folder = RunFolder(out)
+    problems = Problems()
     folder.check_is_ours(KIND)
     study = usable_study(study_file.with_overrides({"real_time.enabled": False}), problems)
     case = load_case(study, problems, needs_offers=False)
@@ -40,7 +41,8 @@ def prepared_capacity(study_file: StudyFile, out: str | Path) -> Iterator[RunFol
 
 
 def run_capacity(folder: RunFolder) -> None:
-    manifest, stored = folder.manifest(), folder.sound_record(_STEP)
+    manifest = folder.manifest()
+    stored = folder.sound_record(_STEP)
     depends_on = {part: hash_of(manifest[part]) for part in ("study", "inputs", "versions")}
     if not (stored and stored["depends_on"] == depends_on and folder.is_intact(stored["files"])):
         folder.remove_step(_STEP)
@@ -51,7 +53,8 @@ def run_capacity(folder: RunFolder) -> None:
 
 
 def scenario_count(folder: RunFolder) -> str:
-    samples, short = folder.study().capacity.samples, folder.table("capacity/summary")["short_scenarios"].item()
+    samples = folder.study().capacity.samples
+    short = folder.table("capacity/summary")["short_scenarios"].item()
     count = f"{samples:,} hours drawn" if samples else f"{len(folder.table('capacity/scenarios')):,} scenarios"
     return f"{count}, {short:,} short"
 

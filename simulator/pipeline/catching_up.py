@@ -9,7 +9,8 @@ from simulator.study.reading import StudyFile
 
 def up_to_date(study_file: StudyFile) -> StudyFile:
     """Rows that end a series with empty cells are data still to come, not a gap."""
-    study, problems = study_file.study(), Problems()
+    study = study_file.study()
+    problems = Problems()
     if study.crr.history_users and study.crr.history == "hindsight":
         cause = "`hindsight` would auction each month again as it grows; give a number of days or a stored run"
         study_file.report(problems, ("crr", "history"), cause)

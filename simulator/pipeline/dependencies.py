@@ -70,7 +70,8 @@ class Dependencies:
         return pd.util.hash_pandas_object(self._system.case[table].drop(columns=list(ORIGIN)), index=False).to_numpy()
 
     def _rows(self, table: str, market: str | None, intervals: Intervals) -> np.ndarray:
-        rows, hashes = self._system.case[table], self._row_hashes(table)
+        rows = self._system.case[table]
+        hashes = self._row_hashes(table)
         # A scheme matters also when it is not armed, since its plain loss is then enforced.
         if not len(rows) or "start" not in rows or table == "contingencies":
             return hashes

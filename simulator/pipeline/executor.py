@@ -37,7 +37,10 @@ def run_jobs(folder: RunFolder, progress: Progress, executor: Executor) -> dict[
 
 class _Work:
     def __init__(self, folder: RunFolder, progress: Progress, executor: Executor) -> None:
-        self._folder, self._progress, self._executor, self._runs = folder, progress, executor, runs_in(folder)
+        self._folder = folder
+        self._progress = progress
+        self._executor = executor
+        self._runs = runs_in(folder)
         self._jobs = jobs_of(self._runs, executor.size > 1)
         self._jobs_of = {name: [job for job in self._jobs if job.run == name] for name in self._runs}
         self._reports: dict[str, dict[Job, StepReport]] = {name: {} for name in self._runs}
@@ -54,7 +57,8 @@ class _Work:
             for number in order.get_ready():
                 heapq.heappush(ready, number)
             if ready and len(running) < self._executor.size:
-                job, began = self._jobs[heapq.heappop(ready)], time.monotonic()
+                job = self._jobs[heapq.heappop(ready)]
+                began = time.monotonic()
                 if job.run in self._failures:
                     order.done(position[job])
                 else:
@@ -68,7 +72,9 @@ class _Work:
         return self._failures
 
     def _end(self, job: Job, future: Future[StepReport], seconds: float) -> None:
-        reports, folder, jobs = self._reports[job.run], self._runs[job.run], self._jobs_of[job.run]
+        reports = self._reports[job.run]
+        folder = self._runs[job.run]
+        jobs = self._jobs_of[job.run]
         try:
             reports[job] = future.result()
         except SimulatorError as error:

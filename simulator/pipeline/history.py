@@ -51,7 +51,8 @@ def _sold(study: Study) -> Intervals:
 
 def _days_blind_to(study: Study, stored: RunFolder) -> list[date]:
     """The stored days, less those whose look-ahead reached into the months sold."""
-    past, sold = stored.study(), _sold(study)
+    past = stored.study()
+    sold = _sold(study)
     days = map(date.fromisoformat, stored.periods("day_ahead/prices"))
     return [
         day
@@ -63,7 +64,8 @@ def _days_blind_to(study: Study, stored: RunFolder) -> list[date]:
 
 def stored_history_fault(study: Study, case: Case) -> str | None:
     """Why the stored run that the study names cannot be its history."""
-    stored, sold = RunFolder(str(study.crr.history)), _sold(study)
+    stored = RunFolder(str(study.crr.history))
+    sold = _sold(study)
     try:
         past, past_case = stored.inputs()
     except StoreError as error:

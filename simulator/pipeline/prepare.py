@@ -93,7 +93,8 @@ def checked_run(study_file: StudyFile, folder: RunFolder, cases: CaseCache) -> C
     refuse_inputs_inside(study, folder)
     histories = {}
     for month in study.months if simulates_history(study) else ():
-        past, problems = simulated_study(study, month), Problems()
+        past = simulated_study(study, month)
+        problems = Problems()
         histories[month] = (past, cases.load(past, problems))
         if gap := histories[month][1].stopping_gap:
             gap.report(problems)

@@ -38,7 +38,8 @@ def tally(name: str, reports: dict[Job, StepReport]) -> list[str]:
     """What was reused and what was redone, and why."""
     actions = Counter(report.action for report in reports.values())
     counts = ", ".join(f"{actions[action]} {text}" for action, text in _ACTIONS.items() if actions[action])
-    lines, redone = [f"{name}: {len(reports)} steps: {counts}."], defaultdict(list)
+    lines = [f"{name}: {len(reports)} steps: {counts}."]
+    redone = defaultdict(list)
     for job, report in reports.items():
         if report.changed:
             redone[job.purpose, report.changed].append(job.step.period)

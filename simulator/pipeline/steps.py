@@ -68,7 +68,8 @@ def _open(root: str, manifest_hash: str) -> tuple[System, Dependencies]:
 
 def run_step(folder: RunFolder, step: Step, donors: Sequence[RunFolder] = ()) -> StepReport:
     """`donors` are other runs, from which a step with the same inputs is copied."""
-    depends_on, aside = dependencies_of(folder, step), folder.set_aside
+    depends_on = dependencies_of(folder, step)
+    aside = folder.set_aside
     in_place = changes_since(folder, step, depends_on, folder)
     if in_place == ():
         return StepReport("reused")
@@ -155,7 +156,8 @@ def dependencies_of(folder: RunFolder, step: Step) -> dict[str, str]:
     if step.stage in ("history", "seams"):
         records = [_finished(*needed) for needed in needed_by(folder, study, step)]
         return {"the days that it reads": hash_of([(record["depends_on"], record["files"]) for record in records])}
-    found, earlier = inputs_read_by(folder, step), _read_by(study, step)
+    found = inputs_read_by(folder, step)
+    earlier = _read_by(study, step)
     if study.stage(step.stage).period == "day":
         found["the day before"] = hash_of(_carried_state(folder, study, step))
     if step.stage == "settlement":

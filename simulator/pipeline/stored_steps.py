@@ -12,7 +12,8 @@ def set_stale_steps_aside(folder: RunFolder) -> None:
 
     A step that only follows is brought back later, unsolved, if the steps before it end as they did last time.
     """
-    jobs, unsettled = jobs_of({"": folder}, at_once=False), set[Job]()
+    jobs = jobs_of({"": folder}, at_once=False)
+    unsettled = set[Job]()
     for step in set(folder.steps()) - {job.step for job in jobs if job.folder is folder}:
         folder.put_aside(step)
     for job in jobs:
@@ -44,7 +45,8 @@ def keep_steps_of_other_code(folder: RunFolder) -> None:
             "Finish it with that release, or set `after_upgrade: redo`."
         )
     for job in jobs_of({"": folder}, at_once=False):
-        record, study = job.folder.sound_record(job.step), job.folder.study()
+        record = job.folder.sound_record(job.step)
+        study = job.folder.study()
         if record and all(source.sound_record(step) for source, step in needed_by(job.folder, study, job.step)):
             hashed = {"depends_on": dependencies_of(job.folder, job.step)}
             job.folder.write_record(job.step, {"versions": made_by} | record | hashed)

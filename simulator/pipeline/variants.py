@@ -38,7 +38,9 @@ def prepared_comparison(study_file: StudyFile, out: str | Path) -> Iterator[RunF
 
 def _checked_variants(study_file: StudyFile, folder: RunFolder) -> dict[str, CheckedRun]:
     folder.check_is_ours("comparison")
-    cases, checked, problems = CaseCache(), {}, []
+    cases = CaseCache()
+    checked = {}
+    problems = []
     for name, variant in variants_of(study_file).items():
         try:
             checked[name] = checked_run(variant, folder.inside(name), cases)

@@ -28,7 +28,8 @@ class Cleared:
 
 class DeadBuses:
     def __init__(self, system: System) -> None:
-        self._system, self._grid = system, system.grid
+        self._system = system
+        self._grid = system.grid
         self._nearest = cache(lambda is_dead: nearest_live(system.grid, np.frombuffer(is_dead, dtype=bool)))
         self._is_supply = ~np.isin(np.arange(len(system.units.names)), system.exceptions.not_a_supply)
 
@@ -40,8 +41,11 @@ class DeadBuses:
 
     def reprice(self, window: Window, interval: int, cleared: Cleared, parts: list[Floats]) -> dict[int, str]:
         """Change the price and its other parts, each [point]. Returns the islands repriced, by first bus, and why."""
-        grid, conditions, lmp = self._grid, window.conditions, parts[0]
-        island, load_mw = conditions.networks[interval].topology.bus_island, conditions.load_mw[interval]
+        grid = self._grid
+        conditions = window.conditions
+        lmp = parts[0]
+        island = conditions.networks[interval].topology.bus_island
+        load_mw = conditions.load_mw[interval]
         in_island = partial(self._in_island, island)
         flows_mw = (cleared.output_mw, load_mw - cleared.shed_mw, cleared.added_mw, cleared.transfer_mw)
         is_flowing = in_island(*(np.abs(mw) > TOLERANCE_MW for mw in flows_mw))

@@ -84,7 +84,8 @@ class Ties:
         plain = [limit for limit in limits if limit.factors is not None and not limit.has_moves]
         duals = solution.duals.copy()
         for group in self._grouped(plain, lambda limit: np.asarray(limit.factors) @ self._probes):
-            rows, takes = [limit.row for limit in group], _takes_a_share(group)
+            rows = [limit.row for limit in group]
+            takes = _takes_a_share(group)
             sizes = np.array([np.linalg.norm(np.asarray(limit.factors)) for limit in group])
             before = duals[rows]
             duals[rows] = takes * (before @ sizes) / max(float(takes @ sizes), 1e-12)

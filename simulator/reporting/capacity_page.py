@@ -19,9 +19,12 @@ def capacity_page(folder: RunFolder) -> Page:
     provenance = {"What was run": what_was_run(folder, {manifest["name"]: folder})}
     if manifest["status"] != "finished":
         return Page(manifest["name"], "Capacity auction", ["The auction is unfinished."], [], provenance)
-    (study, case), totals = folder.inputs(), folder.table("capacity/summary").iloc[0]
+    study, case = folder.inputs()
+    totals = folder.table("capacity/summary").iloc[0]
     units, loads, nodes = (folder.table(f"capacity/{table}") for table in ("resources", "loads", "nodes"))
-    grid, buses, offers = grid_of(case), nodes[nodes["kind"] == "bus"], units[units["offer_price"] != 0]
+    grid = grid_of(case)
+    buses = nodes[nodes["kind"] == "bus"]
+    offers = units[units["offer_price"] != 0]
     energy, hours = (
         f"{totals[name.format('')]:,.2f}" + f" ± {totals[name.format('error_')]:,.2f}" * bool(study.capacity.samples)
         for name in ("unserved_{}mwh", "loss_of_load_{}hours")

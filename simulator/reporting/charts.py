@@ -59,7 +59,8 @@ def figure(data: list[Figure], x: Figure, y: Figure, height: int = 340, **more: 
 
 def lines(rows: pd.DataFrame, x_title: str, y_title: str, stacked: bool = False) -> Figure:
     """A line for each column, against the index. Over time, each value holds until the next."""
-    is_time, data = isinstance(rows.index, pd.DatetimeIndex), []
+    is_time = isinstance(rows.index, pd.DatetimeIndex)
+    data = []
     if is_time:
         step = rows.index[-1] - rows.index[-2] if len(rows) > 1 else pd.Timedelta(hours=1)
         rows = pd.concat([rows, rows[-1:].set_axis([rows.index[-1] + step])])

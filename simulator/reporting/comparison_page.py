@@ -26,13 +26,15 @@ _CHANGES = {
 
 
 def comparison_page(folder: RunFolder) -> Page:
-    manifest, every = folder.manifest(), runs_in(folder)
+    manifest = folder.manifest()
+    every = runs_in(folder)
     runs = {
         name: run
         for name, run in every.items()
         if run.files.exists(MANIFEST) and run.manifest()["status"] == "finished"
     }
-    warnings, failures = audit_warnings(folder) + dropped_variant_warnings(folder), manifest.get("failures", {})
+    warnings = audit_warnings(folder) + dropped_variant_warnings(folder)
+    failures = manifest.get("failures", {})
     warnings += [
         f"The variant {name} is left out: {failures.get(name, 'it is unfinished')}."
         for name in every
@@ -41,9 +43,11 @@ def comparison_page(folder: RunFolder) -> Page:
     if not runs:
         return Page(manifest["name"], counted(len(every), "variant"), ["No variant has finished yet."], warnings)
     tables = {name: rows.to_pandas() for name, rows in comparison_tables(runs).items()}
-    totals, summaries = tables["comparison"].set_index("variant"), {name: summary_of(run) for name, run in runs.items()}
+    totals = tables["comparison"].set_index("variant")
+    summaries = {name: summary_of(run) for name, run in runs.items()}
     totals["all_uplift"] = totals[["uplift", "exceptional_uplift", "out_of_market_uplift"]].sum(axis=1)
-    baseline, has_rights = totals.index[0], len(tables["comparison_holders"]) > 0
+    baseline = totals.index[0]
+    has_rights = len(tables["comparison_holders"]) > 0
     figures = side_by_side(totals)
     figures.index = [f"{label}, {unit}" for label, unit in figures.index]
     changes = (totals - totals.loc[baseline])[1 : _MOST_DRAWN + 1][list(_CHANGES)].rename(columns=_CHANGES).T
@@ -81,7 +85,9 @@ def _more_or_less(change: float) -> str:
 
 def _answer(totals: pd.DataFrame, has_rights: bool) -> list[str]:
     totals = totals.rename("“{}”".format)
-    baseline, short, cost = totals.index[0], totals.index[totals["crr_surplus"] <= -0.5], totals["production_cost"]
+    baseline = totals.index[0]
+    short = totals.index[totals["crr_surplus"] <= -0.5]
+    cost = totals["production_cost"]
     if has_rights and 0 < len(short) < len(totals):
         answer = [
             (
@@ -101,7 +107,8 @@ def _answer(totals: pd.DataFrame, has_rights: bool) -> list[str]:
     else:
         answer = ["Production cost the same in every variant."]
     for name, row in totals[:_MOST_DRAWN].iterrows():
-        change, surplus = row - totals.loc[baseline], row["crr_surplus"]
+        change = row - totals.loc[baseline]
+        surplus = row["crr_surplus"]
         paid, produced = (
             dollars(row[column]) if name == baseline else _more_or_less(change[column])
             for column in ("load_payments", "production_cost")
@@ -133,14 +140,13 @@ def _net_result(run: RunFolder) -> pd.Series:
 
 def _winners(runs: dict[str, RunFolder], areas: pd.DataFrame) -> list[Item]:
     results = pd.DataFrame({name: _net_result(run) for name, run in runs.items()}).fillna(0.0)
-    baseline, gains = results.columns[0], results.iloc[:, 1:].sub(results.iloc[:, 0], axis=0)
+    baseline = results.columns[0]
+    gains = results.iloc[:, 1:].sub(results.iloc[:, 0], axis=0)
     gains = gains.loc[
         gains.abs().max(axis=1).loc[lambda size: size >= 0.005].sort_values(ascending=False, kind="stable").index
     ]
-    title, note = (
-        f"Gain of each party against “{baseline}”",
-        "A gain is the change in what it is paid, less the change in its offered costs.",
-    )
+    title = f"Gain of each party against “{baseline}”"
+    note = "A gain is the change in what it is paid, less the change in its offered costs."
     benefits = areas.pivot(index="area", columns="variant", values="benefit").reindex(columns=gains.columns)
     drawn = gains.iloc[:10, :_MOST_DRAWN]
     return [

@@ -16,7 +16,8 @@ def csv_bytes(rows: pd.DataFrame) -> bytes:
 
 
 def workbook_bytes(rows: pd.DataFrame) -> bytes:
-    book, content = Workbook(write_only=True), io.BytesIO()
+    book = Workbook(write_only=True)
+    content = io.BytesIO()
     sheet = book.create_sheet("Statements")
     sheet.freeze_panes = "B2"
     for column in "ABCDEFGHIJKLMNOPQRSTUVWXYZ"[: rows.shape[1]]:

@@ -36,9 +36,13 @@ class Hourly:
     """Over the settled days. Frames are by local hour, and output is that of the last market."""
 
     def __init__(self, folder: RunFolder, study: Study, case: Case, grid: Grid) -> None:
-        self._folder, self._study, self._case, self._grid = folder, study, case, grid
+        self._folder = folder
+        self._study = study
+        self._case = case
+        self._grid = grid
         self._parts: dict[str, list[Floats]] = defaultdict(list)
-        units, days = case["generators"], folder.periods("settlement/days")
+        units = case["generators"]
+        days = folder.periods("settlement/days")
         self._fuel, fuels = pd.factorize(units["fuel"].fillna("Not stated"))
         self._is_variable = case.has_series("pmax_mw") & ~units["committable"].to_numpy(dtype=bool)
         self.market, minutes = list(study.minutes_by_market.items())[-1]
@@ -55,7 +59,8 @@ class Hourly:
         whole = {name: np.concatenate(parts) for name, parts in self._parts.items()}
         self.hours = Intervals(study.begins, len(whole["bus_lmp"]), 60)
         local = self.hours.times.tz_convert(study.timezone).tz_localize(None)
-        self.bus_lmp, self.prices = whole["bus_lmp"], {market: whole[market] for market in study.minutes_by_market}
+        self.bus_lmp = whole["bus_lmp"]
+        self.prices = {market: whole[market] for market in study.minutes_by_market}
         self.mean_prices = pd.DataFrame({name: _by_hour(some, len(local)) for name, some in self.prices.items()}, local)
         self.by_fuel_mw = pd.DataFrame(whole["by_fuel"], local, fuels)
         self.held_back_mw = pd.DataFrame(
@@ -66,7 +71,8 @@ class Hourly:
         self.apart = pd.DataFrame({"generator": units["generator"]} | apart)[hours > 0]
 
     def _add_prices(self, day: str) -> None:
-        grid, nodes = self._grid, len(self._case.nodes)
+        grid = self._grid
+        nodes = len(self._case.nodes)
         for market in self._study.minutes_by_market:
             self._parts[market].append(
                 _read(self._folder, f"{market}/prices", day, "energy")[0].to_numpy()[::nodes].copy()
@@ -83,10 +89,8 @@ class Hourly:
         rows = _read(self._folder, f"{self.market}/dispatch", day, "kind", "mw", "online", "forced_out", "shed_mw")
         units, loads = (rows.filter(pc.field("kind") == kind) for kind in ("generator", "load"))
         mw, online, is_out = (units[name].to_numpy().reshape(span.count, -1) for name in ("mw", "online", "forced_out"))
-        awards, hours = (
-            _read(self._folder, f"{self.market}/reserves", day, "time", "mw"),
-            span.count * span.minutes // 60,
-        )
+        awards = _read(self._folder, f"{self.market}/reserves", day, "time", "mw")
+        hours = span.count * span.minutes // 60
         interval = np.searchsorted(span.edges_ns, awards["time"].cast(pa.int64()).to_numpy())
         held_back_mw = [
             ((pmax_mw - mw).clip(0) * (self._is_variable & online & ~is_out)).sum(axis=1),

@@ -29,7 +29,8 @@ def _encoded(content: bytes) -> str:
 
 
 def _table_view(table: Table) -> dict[str, Any]:
-    rows, headings = table.rows, list(map(str, table.rows.columns))
+    rows = table.rows
+    headings = list(map(str, table.rows.columns))
     body = [
         [written(cell, row[0] if table.units_by_row else heading) for cell, heading in zip(row, headings, strict=True)]
         for row in rows[: table.most_shown].itertuples(index=False)

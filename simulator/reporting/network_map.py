@@ -25,7 +25,8 @@ def places_of(case: Case, grid: Grid) -> tuple[Floats, bool]:
 
 def _laid_out(grid: Grid) -> Floats:
     """Distances on the page follow the number of branches between buses: pivot scaling, then stress majorisation."""
-    count, random = grid.bus_count, np.random.default_rng(0)
+    count = grid.bus_count
+    random = np.random.default_rng(0)
     pivots = np.arange(count) if count <= _MOST_REFINED else random.choice(count, _PIVOTS, replace=False)
     graph = matrix_of(grid.from_bus, grid.to_bus, 1.0, (count, count))
     hops = csgraph.shortest_path(graph, directed=False, unweighted=True, indices=pivots).T

@@ -55,7 +55,8 @@ def mark_as_failed(folder: RunFolder) -> None:
     if not (folder.files.exists(REPORT) and folder.files.exists(VERDICT)):
         return
     with suppress(StoreError):  # as in a folder that is read-only
-        page, mark = folder.files.read(REPORT).decode(errors="replace"), f"<h1>{_FAILED}</h1>"
+        page = folder.files.read(REPORT).decode(errors="replace")
+        mark = f"<h1>{_FAILED}</h1>"
         page = _AUDIT_RESULT.sub(lambda _: f">{html.escape(_audit_result(folder))}<", page)
         folder.files.write(REPORT, (page if mark in page else page.replace("<h1>", f"{mark}<h1>", 1)).encode())
 

@@ -22,7 +22,9 @@ class Report:
     """A written report. `tables` holds DataFrames and `charts` Plotly figures, each by name."""
 
     def __init__(self, path: str, page: Page) -> None:
-        self.path, self.answer, self.warnings = path, page.answer, page.warnings
+        self.path = path
+        self.answer = page.answer
+        self.warnings = page.warnings
         self._items = [item for items in page.sections.values() for item in items]
 
     @cached_property

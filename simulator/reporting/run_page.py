@@ -38,8 +38,11 @@ def span_of(study: Study) -> str:
 
 
 def run_page(folder: RunFolder) -> Page:
-    manifest, study, settled = folder.manifest(), folder.study(), folder.periods("settlement/days")
-    warnings, name = audit_warnings(folder), manifest["name"]
+    manifest = folder.manifest()
+    study = folder.study()
+    settled = folder.periods("settlement/days")
+    warnings = audit_warnings(folder)
+    name = manifest["name"]
     provenance = {"What was run": what_was_run(folder, {name: folder})}
     if manifest["status"] != "finished":
         warnings.append(
@@ -50,10 +53,13 @@ def run_page(folder: RunFolder) -> Page:
         warnings.append(f"The run stopped early at a gap in the data: {manifest['gap']}.")
     if not settled or "inputs" not in manifest:
         return Page(name, span_of(study), ["No day has been settled yet."], warnings, provenance)
-    case, summary = folder.inputs()[1], summary_of(folder)
-    grid, adequacy = grid_of(case), with_plain_names(folder.table("settlement/adequacy"))
+    case = folder.inputs()[1]
+    summary = summary_of(folder)
+    grid = grid_of(case)
+    adequacy = with_plain_names(folder.table("settlement/adequacy"))
     adequacy["constraint"] = list(map(constraint_name, adequacy["element"], adequacy["contingency"]))
-    totals, hourly = summary.days.drop(columns="day").sum(), Hourly(folder, study, case, grid)
+    totals = summary.days.drop(columns="day").sum()
+    hourly = Hourly(folder, study, case, grid)
     by_constraint = (
         adequacy.assign(hours=1).groupby("constraint")[["hours", "rent", "crr_payout", "shortfall", *CAUSES]].sum()
     )
@@ -174,8 +180,10 @@ def _price_map(case: Case, grid: Grid, hourly: Hourly, adequacy: pd.DataFrame) -
     adequacy = adequacy.assign(hour=hourly.hours.position(adequacy["time"]))
     rent = np.bincount(adequacy["hour"], adequacy["rent"].abs(), hourly.hours.count)
     ranked = np.argsort(-rent, kind="stable")[: max(_MOST_MAP_VALUES // grid.bus_count, 1)]
-    hours, (places, is_geographic) = np.sort(ranked), places_of(case, grid)
-    shown, binding = int(np.searchsorted(hours, ranked[0])), dict[int, list[list[float]]]()
+    hours = np.sort(ranked)
+    places, is_geographic = places_of(case, grid)
+    shown = int(np.searchsorted(hours, ranked[0]))
+    binding = dict[int, list[list[float]]]()
     flows = largest_first(adequacy[adequacy["hour"].isin(hours)], "rent")
     number, names = pd.factorize(flows["constraint"])
     for frame, at, price in zip(
@@ -240,7 +248,9 @@ def _dispatch(study: Study, hourly: Hourly) -> list[Item]:
     if by_fuel.shape[1] > _MOST_FUELS:
         rest = by_fuel.iloc[:, _MOST_FUELS - 1 :].sum(axis=1).rename("All others")
         by_fuel = pd.concat([by_fuel.iloc[:, : _MOST_FUELS - 1], rest], axis=1)
-    (by_fuel, period), market, time = _over_time(by_fuel), hourly.market.replace("_", "-"), f"Time ({study.timezone})"
+    by_fuel, period = _over_time(by_fuel)
+    market = hourly.market.replace("_", "-")
+    time = f"Time ({study.timezone})"
     held_back = _over_time(hourly.held_back_mw.loc[:, hourly.held_back_mw.max() > 1e-6])[0]
     note = (
         "Curtailed is output that a unit's series allowed and the market did not take. Reserves count both directions."

@@ -48,7 +48,8 @@ class Rows:
         return self._table(table).to_pandas()
 
     def _table(self, name: str) -> pa.Table:
-        columns, blocks = TABLES[self._prefix + name].columns, self._blocks[name]
+        columns = TABLES[self._prefix + name].columns
+        blocks = self._blocks[name]
         assert {key for block in blocks for key in block} <= {"where", *(column.name for column in columns)}
         shapes = [np.broadcast_shapes(*{np.shape(value) for value in block.values()}) for block in blocks]
         kept = _joined(Column("where", "flag", ""), blocks, shapes)

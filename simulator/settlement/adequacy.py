@@ -70,7 +70,8 @@ def is_unpaid(system: System, contingency: int) -> bool:
 
 def unpaid_congestion(day_ahead: MarketDay) -> Floats:
     """[hour, node]: the part of congestion prices that rights do not earn."""
-    system, rows = day_ahead.system, day_ahead.table("constraints")
+    system = day_ahead.system
+    rows = day_ahead.table("constraints")
     unpaid = np.zeros((day_ahead.intervals.count, system.grid.point_count))
     for hour, row in zip(day_ahead.intervals.position(rows["time"]), rows.itertuples(), strict=True):
         if is_unpaid(system, contingency := system.contingencies.positions[row.contingency]):
@@ -84,7 +85,9 @@ class Adequacy:
         self, day_ahead: MarketDay, positions: Positions, month: str, auction: dict[str, pd.DataFrame]
     ) -> None:
         self._system = system = day_ahead.system
-        self._day_ahead, hours, grid = day_ahead, day_ahead.intervals, system.grid
+        self._day_ahead = day_ahead
+        hours = day_ahead.intervals
+        grid = system.grid
         self._networks = day_ahead.networks
         self._auction_networks = self._auction_networks_by_hour(month, auction["pickup"])
         self._auction_transfers_mw = spread(
@@ -100,7 +103,8 @@ class Adequacy:
         self._flow_factors = cache(NetworkState.flow_factors)
 
     def _auction_networks_by_hour(self, month: str, pickup: pd.DataFrame) -> list[NetworkState]:
-        system, timezone = self._system, self._system.study.timezone
+        system = self._system
+        timezone = self._system.study.timezone
         hours = Intervals.of_month(month, timezone)
         weights = pickup.pivot(index="generator", columns="time_of_use", values="pickup_mw").loc[system.units.names]
         networks = {
@@ -114,19 +118,21 @@ class Adequacy:
         return sorted(found, key=lambda binding: binding.hour)
 
     def _flows(self) -> Iterator[Binding]:
-        system, rows = self._system, self._day_ahead.table("constraints")
+        system = self._system
+        rows = self._day_ahead.table("constraints")
         for hour, row in zip(self._day_ahead.intervals.position(rows["time"]), rows.itertuples(), strict=True):
-            element, contingency = (
-                system.grid.element_positions[row.element],
-                system.contingencies.positions[row.contingency],
-            )
-            network, auction, sign = self._networks[hour], self._auction_networks[hour], row.direction
+            element = system.grid.element_positions[row.element]
+            contingency = system.contingencies.positions[row.contingency]
+            network = self._networks[hour]
+            auction = self._auction_networks[hour]
+            sign = row.direction
             factors = sign * self._day_ahead.flow_factors(hour, element, contingency)
             reweighted = system.with_pickup(network, auction.pickup_mw)
             with_auction_shares = sign * self._day_ahead.flow_factors(hour, element, contingency, reweighted)
             comparable = auction if auction.after(contingency).has_power_flow else reweighted
             in_auction, shift_mw = self._flow_factors(comparable, element, contingency)
-            rights_mw, is_paid = self._rights_mw[hour], not is_unpaid(system, contingency)
+            rights_mw = self._rights_mw[hour]
+            is_paid = not is_unpaid(system, contingency)
             if not is_paid:  # what is left is the auction's link transfers, which have rows of their own to balance
                 rights_mw = self._auction_transfers_mw[hour] @ system.grid.link_points
             yield Binding(
@@ -146,7 +152,8 @@ class Adequacy:
             )
 
     def _links(self) -> Iterator[Binding]:
-        links, grid = self._system.case["links"], self._system.grid
+        links = self._system.case["links"]
+        grid = self._system.grid
         differences = (grid.link_points @ self._congestion.T).T
         for hour, link in zip(*np.nonzero(np.abs(differences) > _LEAST_PRICE), strict=True):
             sign = np.sign(differences[hour, link])
@@ -165,12 +172,14 @@ class Adequacy:
 
     def _areas(self) -> Iterator[Binding]:
         """The auction knows nothing of these limits."""
-        areas, market = self._system.areas, self._day_ahead
+        areas = self._system.areas
+        market = self._day_ahead
         rights_mw = self._rights_mw @ areas.members.T - self._auction_transfers_mw @ areas.by_link
         export_mw, least_mw, most_mw = map(market.areas, ("export_mw", "min_mw", "max_mw"))
         for at in zip(*np.nonzero(np.abs(self._area_prices) > _LEAST_PRICE), strict=True):
             sign = np.sign(self._area_prices[at])
-            sent_mw, limit_mw = sign * rights_mw[at], sign * (most_mw if sign > 0 else least_mw)[at]
+            sent_mw = sign * rights_mw[at]
+            limit_mw = sign * (most_mw if sign > 0 else least_mw)[at]
             flows_mw = (sign * export_mw[at], sent_mw, sent_mw, sent_mw, limit_mw, limit_mw)
             names = ("area", areas.names[at[1]], "base")
             yield Binding(at[0], *names, abs(self._area_prices[at]), sign * areas.members[at[1]], *flows_mw)
@@ -179,7 +188,8 @@ class Adequacy:
         """Rights between islands that no link carries are owed the difference of the islands' prices."""
         grid = self._system.grid
         for hour, network in enumerate(self._networks):
-            topology, auction_island = network.topology, self._auction_networks[hour].topology.point_island
+            topology = network.topology
+            auction_island = self._auction_networks[hour].topology.point_island
             main = topology.islands[np.bincount(topology.bus_island, grid.bus_load_mw)[topology.islands].argmax()]
             for island in topology.islands[topology.islands != main]:
                 # An island's first bus is its slack, so no flow factor touches its price.
@@ -193,7 +203,9 @@ class Adequacy:
 
     def _dead_nodes(self) -> Iterator[Binding]:
         """A dead node takes another bus's price, so no constraint explains how it differs from its island's."""
-        system, market, rows = self._system, self._day_ahead, self._day_ahead.table("constraints")
+        system = self._system
+        market = self._day_ahead
+        rows = self._day_ahead.table("constraints")
         is_split = np.array([len(network.topology.islands) > 1 for network in self._networks])
         may_be_dead = is_split | (np.abs(market.output_mw).max(axis=1) <= TOLERANCE_MW)
         unexplained = self._congestion.copy()

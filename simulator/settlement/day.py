@@ -34,8 +34,11 @@ def settle_day(
     study = system.study
     markets = Markets(system, day, read, before)
     settling = TradingDay(day, markets)
-    day_ahead, last, hours = markets.day_ahead, markets.last, markets.day_ahead.intervals
-    ledger, rows = settling.ledger, settling.rows
+    day_ahead = markets.day_ahead
+    last = markets.last
+    hours = markets.day_ahead.intervals
+    ledger = settling.ledger
+    rows = settling.rows
 
     settle_energy(settling)
     for product in system.products:
@@ -49,7 +52,8 @@ def settle_day(
     rent, turnover = congestion_rent(day_ahead)
 
     auction = {name: read(f"crr/{name}") for name in ("allocations", "awards", "constraints", "links", "pickup")}
-    awards, congestion = auction["awards"][auction["awards"]["mw"] > 0], day_ahead.prices("congestion")
+    awards = auction["awards"][auction["awards"]["mw"] > 0]
+    congestion = day_ahead.prices("congestion")
     auction_revenue = charge_awards(ledger, system, awards)
     positions = positions_of(system, hours, awards, auction["allocations"], congestion - unpaid_congestion(day_ahead))
     ledger.post_priced("crr_payout", "crr_balancing", positions.names, positions.holders, positions.mw, positions.value)
@@ -57,7 +61,8 @@ def settle_day(
     month_so_far = fund_rights(ledger, study.crr.funding, positions, bindings, month_so_far)
     ledger.close("crr_balancing")
 
-    payout, turnover = positions.payout.sum(axis=1), turnover + np.abs(positions.payout).sum(axis=1)
+    payout = positions.payout.sum(axis=1)
+    turnover = turnover + np.abs(positions.payout).sum(axis=1)
     check_equal(day, "rent by node and by constraint differ", rent, by_hour(bindings, "rent", hours.count), turnover)
     check_equal(
         day, "payouts by path and by constraint differ", payout, by_hour(bindings, "payout", hours.count), turnover

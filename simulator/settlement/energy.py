@@ -17,7 +17,8 @@ def settle_energy(day: TradingDay) -> None:
 
 
 def _settle(ledger: Ledger, market: MarketDay, account: str, mwh: Floats) -> Floats:
-    resources, charge = market.system.resources, f"{market.stage.name}_energy"
+    resources = market.system.resources
+    charge = f"{market.stage.name}_energy"
     lmp, replacement = (market.prices(part)[:, resources.nodes] for part in ("lmp", "replacement"))
     ledger.post_priced(charge, account, resources.names, resources.owners, mwh, lmp - replacement)
     ledger.post(

@@ -45,8 +45,10 @@ def fund_rights(
     if rule == "full":
         return {}
     month = _Month(month_so_far)
-    repaid_before, charged_before = month.repaid(), month.charged()
-    cuts, surplus = np.zeros(positions.mw.shape), np.zeros(len(positions.mw))
+    repaid_before = month.repaid()
+    charged_before = month.charged()
+    cuts = np.zeros(positions.mw.shape)
+    surplus = np.zeros(len(positions.mw))
     cuts_by_pool: dict[str, Floats] = defaultdict(lambda: np.zeros(len(positions.rights)))
     for hour, pool, shortfall, claims in (_pro_rata if rule == "pro_rata" else _by_constraint)(positions, bindings):
         if shortfall < -NEGLIGIBLE:

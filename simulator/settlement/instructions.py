@@ -31,7 +31,8 @@ class Instruction:
 
 def instructions_of(markets: Markets, course: OwnCourse) -> dict[str, Instruction]:
     """By the name of their charge."""
-    last, priced = markets.last, markets.priced
+    last = markets.last
+    priced = markets.priced
     planned = markets.by_interval(markets.planned.units("online"))
     is_free = ~planned & (course.is_added | ~last.units("online"))  # neither in the plan nor online of its own accord
 
@@ -56,7 +57,9 @@ def instructions_of(markets: Markets, course: OwnCourse) -> dict[str, Instructio
 
 def _wanted_mw(priced: MarketDay) -> tuple[Floats, Bools]:
     """The output that the price called for, and where a floor or a cap held a unit away from it."""
-    mw, told, offers = priced.output_mw, priced.forecast.instructions, priced.forecast.offers
+    mw = priced.output_mw
+    told = priced.forecast.instructions
+    offers = priced.forecast.offers
     if priced.system.case["exceptional_dispatch"].empty:
         return mw, np.zeros(mw.shape, dtype=bool)
     least_mw, most_mw = (

@@ -18,9 +18,13 @@ class Ledger:
     """Amounts are shaped [interval, item], in dollars paid to the party. They are never rounded."""
 
     def __init__(self, system: System, rows: Rows, hours: Intervals, metered_mwh: Floats) -> None:
-        self._rows, self.hours, self._metered_mwh = rows, hours, np.maximum(metered_mwh, 0)
-        self._resources, is_metered = system.resources, system.resources.is_metered
-        self._loads, self._load_owners = system.resources.names[is_metered], system.resources.owners[is_metered]
+        self._rows = rows
+        self.hours = hours
+        self._metered_mwh = np.maximum(metered_mwh, 0)
+        self._resources = system.resources
+        is_metered = system.resources.is_metered
+        self._loads = system.resources.names[is_metered]
+        self._load_owners = system.resources.owners[is_metered]
         self._load_areas = system.areas.of_point[system.resources.nodes[is_metered]]
         self._unit_areas = system.areas.of_point[system.grid.generator_points]
         self._paid_out: dict[str, Floats] = defaultdict(lambda: np.zeros(hours.count))
@@ -68,7 +72,8 @@ class Ledger:
 
     def make_whole(self, charge: str, account: str, loss: Floats) -> Floats:
         """Pay each unit its loss for the day, from the load of its area, or from all load if its area has none."""
-        paid, mwh = np.where(loss > _LEAST_UPLIFT, loss, 0.0), self._metered_mwh.sum(axis=0)
+        paid = np.where(loss > _LEAST_UPLIFT, loss, 0.0)
+        mwh = self._metered_mwh.sum(axis=0)
         self.post(charge, account, self._resources.names[: len(paid)], self._resources.owners[: len(paid)], paid[None])
         owed = np.zeros(len(mwh))
         for area in np.unique(self._unit_areas):

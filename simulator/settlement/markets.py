@@ -37,7 +37,8 @@ class Markets:
 
     def starts_in(self, market: MarketDay) -> Bools:
         """[interval, unit]"""
-        online, before = market.units("online"), self.before[market.stage.name]
+        online = market.units("online")
+        before = self.before[market.stage.name]
         return online & ~np.vstack([before.online | before.is_free, online[:-1]])
 
     @property

@@ -14,7 +14,9 @@ from simulator.system.offers import LEAST_LIFT, PIVOTAL_OWNERS
 
 def mitigated_units(markets: Markets, instructions: dict[str, Instruction]) -> dict[str, Bools]:
     """[unit], by market. A unit that residual commitment needs is paid in real time, so its test counts there."""
-    system, first, last = markets.last.system, markets.day_ahead, markets.last
+    system = markets.last.system
+    first = markets.day_ahead
+    last = markets.last
     if not system.study.mitigation:
         return dict.fromkeys(("day_ahead", "real_time"), np.zeros(len(system.units.names), dtype=bool))
     day_ahead = ~system.units.committable | _is_held(markets, first) | _failed(first) | _holds_scarce_reserve(first)
@@ -26,23 +28,27 @@ def mitigated_units(markets: Markets, instructions: dict[str, Instruction]) -> d
 
 def _failed(market: MarketDay) -> Bools:
     """A constraint that failed its test raised the unit's price, or its offer was lowered."""
-    first, lowered = market.table("first_pass"), market.table("mitigated_offers")
+    first = market.table("first_pass")
+    lowered = market.table("mitigated_offers")
     lifted = first[first["lmp"] - first["competitive_lmp"] > LEAST_LIFT]
     return np.isin(market.system.units.names, [*lifted["resource"].unique(), *lowered["resource"].unique()])
 
 
 def _is_held(markets: Markets, market: MarketDay) -> Bools:
     """It began the day unable to stop within the hour, whatever it then offered."""
-    units, before = market.system.units, markets.before[market.stage.name]
+    units = market.system.units
+    before = markets.before[market.stage.name]
     is_too_high = before.mw > units.last_mw(market.forecast.pmin_mw[0], 60) + LEAST_MW
     return before.online & ~before.is_free & (is_too_high | (before.hours < units.min_up_h - 1e-6))
 
 
 def _holds_scarce_reserve(market: MarketDay) -> Bools:
     """It holds reserve for an area that could not meet its requirement without its three largest owners."""
-    system, offers = market.system, market.system.reserve_offers
+    system = market.system
+    offers = market.system.reserve_offers
     owner, owners = pd.factorize(system.resources.owners[: len(system.units.names)])
-    found, is_awarded = np.zeros(len(owner), dtype=bool), (market.reserves("mw") > LEAST_MW).any(axis=0)
+    found = np.zeros(len(owner), dtype=bool)
+    is_awarded = (market.reserves("mw") > LEAST_MW).any(axis=0)
     for requirement in np.flatnonzero(~offers.in_area.all(axis=1)).tolist():
         units = np.unique(offers.unit[offers.counts[requirement]])
         by_owner_mw = sums_by(owner[units], market.forecast.pmax_mw[:, units].max(axis=0).clip(0), len(owners))
@@ -56,7 +62,8 @@ def _holds_scarce_reserve(market: MarketDay) -> Bools:
 
 def _raised_once_committed(markets: Markets) -> Bools:
     """Residual commitment chose it on its day-ahead offer, and it then asked more for its minimum output."""
-    first, last = markets.day_ahead, markets.last
+    first = markets.day_ahead
+    last = markets.last
     is_added = markets.by_interval(markets.planned.units("online") & ~first.units("online"))
     offered = markets.by_interval(first.forecast.offers.cost_per_hour(first.forecast.pmin_mw))
     asked = last.forecast.offers.cost_per_hour(markets.by_interval(first.forecast.pmin_mw))

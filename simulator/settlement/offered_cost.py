@@ -13,7 +13,8 @@ def cost_of_move(market: MarketDay, lmp: Floats, from_mw: Floats, to_mw: Floats,
     A mitigated unit's rise costs no more than the greater of the price and its cost-based offer, and its fall saves
     no less than the lesser of the two.
     """
-    offers, cost_price = market.forecast.offers, market.forecast.cost_price
+    offers = market.forecast.offers
+    cost_price = market.forecast.cost_price
     if cost_price is not None:
         highest, lowest = (extreme(cost_price, lmp[..., None]) for extreme in (np.maximum, np.minimum))
         rises = (to_mw > from_mw)[..., None]

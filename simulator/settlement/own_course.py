@@ -32,7 +32,8 @@ class OwnCourse:
 
 def self_committed(markets: Markets) -> Bools:
     """[hour, unit]: self-scheduled, held on by a self-scheduled start, or one that the market cannot move or stop."""
-    market, units = markets.day_ahead, markets.day_ahead.system.units
+    market = markets.day_ahead
+    units = markets.day_ahead.system.units
     is_self = _is_self_scheduled(market)
     is_held = _within_min_up(markets.starts_in(market) & is_self, units.min_up_h, 1.0) & units.committable
     return (is_self | is_held) & market.units("online")
@@ -40,7 +41,8 @@ def self_committed(markets: Markets) -> Bools:
 
 def self_supplied_mw(markets: Markets) -> Floats:
     """[hour, unit]: the day-ahead output that is the unit's own, with the ramp down from its self-schedules."""
-    market, units = markets.day_ahead, markets.day_ahead.system.units
+    market = markets.day_ahead
+    units = markets.day_ahead.system.units
     pmin_mw = market.conditions.pmin_mw
     mw = pmin_mw * self_committed(markets)
     for hour in range(1, len(mw)):
@@ -70,8 +72,10 @@ def without_operators(market: MarketDay) -> Conditions:
 
 
 def own_course(markets: Markets) -> OwnCourse:
-    last, units = markets.last, markets.last.system.units
-    own, online = without_operators(last), last.units("online")
+    last = markets.last
+    units = markets.last.system.units
+    own = without_operators(last)
+    online = last.units("online")
     scheduled, planned = (markets.by_interval(one.units("online")) for one in (markets.day_ahead, markets.planned))
     is_self = _is_self_scheduled(last)
     start_cost, has_run, is_own_start = _starts(markets, planned, is_self & ~scheduled)
@@ -90,11 +94,13 @@ def _starts(markets: Markets, planned: Bools, is_self: Bools) -> tuple[Floats, B
 
     A planned run has one start, at no more than its planned cost. A start after an outage in that run is a repair.
     """
-    online, spent = markets.last.units("online"), markets.last.units("startup_cost")
+    online = markets.last.units("online")
+    spent = markets.last.units("startup_cost")
     is_market_start = ~_is_self_scheduled(markets.day_ahead)
     planned_cost = markets.by_interval(markets.planned.units("startup_cost") * is_market_start)
     begins = planned & ~np.vstack([np.zeros_like(planned[0]), planned[:-1]])
-    counted, has_run = spent * ~is_self, planned & online
+    counted = spent * ~is_self
+    has_run = planned & online
     allowed = np.zeros(online.shape[1])
     for interval in range(len(online)):
         allowed = np.where(begins[interval], planned_cost[interval], allowed)
@@ -111,17 +117,23 @@ def _followed(
     markets: Markets, own: Conditions, runs: Bools, is_absent: Bools
 ) -> tuple[Floats, Floats, tuple[Floats, Floats]]:
     """The output and the reserves nearest to the schedule, and the range that they had to fit in."""
-    system, minutes = markets.last.system, markets.last.intervals.minutes
-    units, offers = system.units, system.reserve_offers
+    system = markets.last.system
+    minutes = markets.last.intervals.minutes
+    units = system.units
+    offers = system.reserve_offers
     of_unit = matrix_of(np.arange(len(offers.unit)), offers.unit, 1.0, (len(offers.unit), len(units.names)))
     awarded_mw = markets.by_interval(markets.day_ahead.reserves("mw"))
     kept_mw = np.minimum(awarded_mw, markets.priced.reserves("mw"))
     kept_up_mw, kept_down_mw = ((kept_mw * (offers.is_up == up)) @ of_unit for up in (True, False))
-    scheduled_mw, first_mw = markets.by_interval(markets.day_ahead.output_mw), units.first_mw(own.pmin_mw, minutes)
-    low_mw, high_mw, output_mw = own.pmin_mw * runs, own.pmax_mw * ~is_absent, np.zeros(scheduled_mw.shape)
+    scheduled_mw = markets.by_interval(markets.day_ahead.output_mw)
+    first_mw = units.first_mw(own.pmin_mw, minutes)
+    low_mw = own.pmin_mw * runs
+    high_mw = own.pmax_mw * ~is_absent
+    output_mw = np.zeros(scheduled_mw.shape)
     for now in range(len(output_mw)):
         if now:  # a unit that was forced off its schedule needs time to ramp back
-            was_mw, forced_mw = output_mw[now - 1], output_mw[now - 1] - scheduled_mw[now - 1]
+            was_mw = output_mw[now - 1]
+            forced_mw = output_mw[now - 1] - scheduled_mw[now - 1]
             reach_mw = np.where(
                 runs[now - 1] | ~units.committable, was_mw + units.ramp_mw_per_min * minutes, first_mw[now]
             )

@@ -52,7 +52,8 @@ def positions_of(
     system: System, hours: Intervals, awards: pd.DataFrame, allocations: pd.DataFrame, congestion: Floats
 ) -> Positions:
     """`congestion` is the part of each price that rights earn, [hour, node]."""
-    held, columns = system.case["crr_holdings"], ["crr", "mw", *TERMS]
+    held = system.case["crr_holdings"]
+    columns = ["crr", "mw", *TERMS]
     bought = awards[awards["side"] == "buy"].rename(columns={"bid": "crr"})
     allocated = allocations.rename(columns={"nomination": "crr"}).assign(kind="obligation")
     rights = Rights(system, pd.concat([held[columns], allocated[columns], bought[columns]], ignore_index=True))

@@ -16,7 +16,10 @@ _COLUMNS = {"exceptional_dispatch": "exceptional_uplift", "out_of_market": "out_
 
 
 def settle_uplift(day: TradingDay) -> None:
-    markets, course, ledger, rows = day.markets, day.course, day.ledger, day.rows
+    markets = day.markets
+    course = day.course
+    ledger = day.ledger
+    rows = day.rows
     system = markets.last.system
     instructions = instructions_of(markets, course)
     is_mitigated = mitigated_units(markets, instructions)
@@ -48,10 +51,13 @@ def _add_instruction(
     rows: Rows, markets: Markets, reason: str, instruction: Instruction, is_mitigated: Bools, is_eligible: Bools
 ) -> Floats:
     """Returns each unit's net loss for the day."""
-    last, lmp, is_given = markets.last, markets.priced.unit_lmp, instruction.is_given & is_eligible
+    last = markets.last
+    lmp = markets.priced.unit_lmp
+    is_given = instruction.is_given & is_eligible
     if not is_given.any():
         return np.zeros(len(is_eligible))
-    hours_each, moved_mw = last.intervals.hours_each, instruction.to_mw - instruction.from_mw
+    hours_each = last.intervals.hours_each
+    moved_mw = instruction.to_mw - instruction.from_mw
     extra_cost = cost_of_move(last, lmp, instruction.from_mw, instruction.to_mw, is_mitigated) * hours_each
     extra_cost += instruction.commitment_cost
     amount = (extra_cost - lmp * moved_mw * hours_each) * is_given
@@ -72,8 +78,12 @@ def _by_unit(markets: Markets, by_offer: Floats) -> Floats:
 
 def _day_ahead_losses(markets: Markets, course: OwnCourse, is_mitigated: Bools) -> tuple[Floats, Floats, Floats]:
     """[interval, unit] in $: cost less revenue of what was delivered and of what was not, and the starts made."""
-    market, units, steps = markets.day_ahead, markets.day_ahead.system.units, markets.steps
-    is_own, lmp, scheduled_mw = self_committed(markets), market.unit_lmp, market.output_mw
+    market = markets.day_ahead
+    units = markets.day_ahead.system.units
+    steps = markets.steps
+    is_own = self_committed(markets)
+    lmp = market.unit_lmp
+    scheduled_mw = market.output_mw
     self_mw = self_supplied_mw(markets)
     parts = np.zeros((2, market.intervals.count, steps, len(units.names)))
     for step in range(steps):
@@ -87,7 +97,8 @@ def _day_ahead_losses(markets: Markets, course: OwnCourse, is_mitigated: Bools) 
     fixed = markets.by_interval(
         units.no_load_cost * market.units("online") * ~is_own + lmp * _unsold_mw(market, self_mw)
     )
-    start_cost, online = markets.by_interval(market.units("startup_cost") * ~is_own), markets.last.units("online")
+    start_cost = markets.by_interval(market.units("startup_cost") * ~is_own)
+    online = markets.last.units("online")
     margin = markets.by_interval(market.system.reserve_offers.price - market.reserves("price"))
     dropped_mw = markets.by_interval(market.reserves("mw")) - course.reserve_mw
     delivered += fixed * online + start_cost * course.has_run + _by_unit(markets, margin * course.reserve_mw)
@@ -97,7 +108,10 @@ def _day_ahead_losses(markets: Markets, course: OwnCourse, is_mitigated: Bools) 
 
 def _deviation_loss(markets: Markets, course: OwnCourse, is_mitigated: Bools) -> Floats:
     """[interval, unit] in $: cost less revenue of the step from the unit's own course to its dispatch."""
-    day_ahead, priced, last, lmp = markets.day_ahead, markets.priced, markets.last, markets.priced.unit_lmp
+    day_ahead = markets.day_ahead
+    priced = markets.priced
+    last = markets.last
+    lmp = markets.priced.unit_lmp
     if last is day_ahead:
         return np.zeros(lmp.shape)
     was_unsold_mw = markets.by_interval(_unsold_mw(day_ahead, self_supplied_mw(markets)))

@@ -17,13 +17,15 @@ from simulator.solver.model import ABSENT, Model, Solution
 
 class _Slot:
     def __init__(self, whole: Model) -> None:
-        self._whole, self._model = whole, Model(whole.name)
+        self._whole = whole
+        self._model = Model(whole.name)
         self.solver = Highs(self._model)
         self.columns: Ints = np.zeros(0, dtype=int)  # those of the whole, in this one's order
         self.rows: Ints = np.zeros(0, dtype=int)
 
     def add(self, columns: Ints, rows: Ints, matrix: sparse.csr_array) -> None:
-        self.columns, self.rows = np.append(self.columns, columns), np.append(self.rows, rows)
+        self.columns = np.append(self.columns, columns)
+        self.rows = np.append(self.rows, rows)
         self._model.add_part(self._whole, columns, rows, matrix[rows][:, self.columns])
 
 
@@ -31,12 +33,16 @@ class BySlot:
     """Between solves the model may gain columns and rows, but what it had must not change."""
 
     def __init__(self, model: Model, slots: Sequence[str]) -> None:
-        self._model, self._labels = model, slots
+        self._model = model
+        self._labels = slots
         self._slots = [_Slot(model) for _ in slots]
-        self._values, self._duals = np.zeros(1), np.zeros(1)
+        self._values = np.zeros(1)
+        self._duals = np.zeros(1)
 
     def solve(self) -> Solution:
-        model, columns_before, rows_before = self._model, len(self._values) - 1, len(self._duals) - 1
+        model = self._model
+        columns_before = len(self._values) - 1
+        rows_before = len(self._duals) - 1
         column_slot = self._column_slots()
         row_slot = _row_slots(model.matrix()[rows_before:], column_slot)
         self._values = values = np.pad(self._values, (0, model.columns.count - columns_before))
@@ -46,7 +52,8 @@ class BySlot:
             slot.add(columns_before + np.flatnonzero(column_slot[columns_before:] == number), rows, model.matrix())
             if len(rows):
                 found = slot.solver.solve_linear()
-                values[slot.columns], duals[slot.rows] = found.values[:-1], found.duals[:-1]
+                values[slot.columns] = found.values[:-1]
+                duals[slot.rows] = found.duals[:-1]
         return Solution(float(model.cost @ values) + model.constant_cost, values, duals, -np.inf)
 
     def basis(self) -> Basis:
@@ -66,7 +73,8 @@ class BySlot:
 
 def _row_slots(matrix: sparse.csr_array, column_slot: Ints) -> Ints:
     """The slot of all of a row's columns, or ABSENT."""
-    filled, slots = np.flatnonzero(np.diff(matrix.indptr)), np.full(matrix.shape[0], ABSENT)
+    filled = np.flatnonzero(np.diff(matrix.indptr))
+    slots = np.full(matrix.shape[0], ABSENT)
     first, last = (end.reduceat(column_slot[matrix.indices], matrix.indptr[filled]) for end in (np.minimum, np.maximum))
     slots[filled] = np.where(first == last, first, ABSENT)
     return slots

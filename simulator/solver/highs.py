@@ -20,7 +20,8 @@ _GOAL_MET = (_STATUS.kObjectiveTarget, _STATUS.kSolutionLimit)
 _FEASIBLE_POINT = 2
 _DEVEX = 1
 _LARGE_ROWS = 60_000
-_WIDE_COLUMNS, _WIDE_COLUMNS_PER_ROW = 5_000, 20
+_WIDE_COLUMNS = 5_000
+_WIDE_COLUMNS_PER_ROW = 20
 # MW and dollars need no scaling, and perturbed costs make a warm start wander among ties. A retry has both.
 _QUICK_OPTIONS: dict[str, object] = {
     "simplex_scale_strategy": 0,
@@ -36,11 +37,14 @@ class Highs:
     keeps_basis = True
 
     def __init__(self, model: Model, is_well_scaled: bool = True) -> None:
-        self.model, self.retries, self._is_well_scaled = model, 0, is_well_scaled
+        self.model = model
+        self.retries = 0
+        self._is_well_scaled = is_well_scaled
         self._load_anew()
 
     def _load_anew(self) -> None:
-        model, self._linear = self.model, Loaded(self.model, whole=False)
+        model = self.model
+        self._linear = Loaded(self.model, whole=False)
         is_quick = self._is_well_scaled and not model.is_integer.any()
         _set(self._linear.highs, _QUICK_OPTIONS if is_quick else _CAREFUL_OPTIONS)
         if model.columns.count > max(_WIDE_COLUMNS, _WIDE_COLUMNS_PER_ROW * model.rows.count):
@@ -53,7 +57,8 @@ class Highs:
 
         A `cutoff` makes it a trial, which is called infeasible with no second look, also once it seems to cost more.
         """
-        loaded, highs = self._linear, self._linear.updated()
+        loaded = self._linear
+        highs = self._linear.updated()
         while True:
             highs.setOptionValue("objective_bound", np.inf if cutoff is None else cutoff)
             highs.run()
@@ -151,7 +156,8 @@ def _names(blocks: list[Block]) -> dict[int, str]:
     for block in blocks:
         for place in np.argwhere(block.indices >= 0).tolist():
             labels = ",".join(str(axis[position]) for axis, position in zip(block.axes, place, strict=True))
-            name, index = re.sub(r"[^A-Za-z0-9_,.()]", "_", f"{block.name}({labels})")[:200], int(block.indices[*place])
+            name = re.sub(r"[^A-Za-z0-9_,.()]", "_", f"{block.name}({labels})")[:200]
+            index = int(block.indices[*place])
             indices[f"{name}_{index}" if name in indices else name] = index
     return {index: name for name, index in indices.items()}
 

@@ -8,7 +8,8 @@ import highspy
 
 def run_interruptibly(highs: highspy.Highs) -> None:
     """An abandoned solve goes on in its thread until HiGHS next looks, so `highs` must not be used again."""
-    abandoned, pool = threading.Event(), ThreadPoolExecutor(1, thread_name_prefix="highs")
+    abandoned = threading.Event()
+    pool = ThreadPoolExecutor(1, thread_name_prefix="highs")
     highs.cbMipInterrupt += lambda event: event.interrupt(abandoned.is_set())
     try:
         pool.submit(_run, highs).result()

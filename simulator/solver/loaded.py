@@ -21,7 +21,8 @@ _TOLERANCE = 1e-7  # HiGHS' own, on bounds and on reduced costs
 
 
 _STATUSES = [highspy.HighsBasisStatus(number) for number in range(5)]
-AT_LOWER, BASIC = int(highspy.HighsBasisStatus.kLower), int(highspy.HighsBasisStatus.kBasic)
+AT_LOWER = int(highspy.HighsBasisStatus.kLower)
+BASIC = int(highspy.HighsBasisStatus.kBasic)
 
 
 class Basis(NamedTuple):
@@ -33,10 +34,13 @@ class Basis(NamedTuple):
 
 class Loaded:
     def __init__(self, model: Model, whole: bool) -> None:
-        self._model, self._whole, self.highs = model, whole, highspy.Highs()
+        self._model = model
+        self._whole = whole
+        self.highs = highspy.Highs()
         for option, value in _OPTIONS.items():
             self.highs.setOptionValue(option, value)
-        self._terms, self._matrix = 0, sparse.csr_array((0, 0))
+        self._terms = 0
+        self._matrix = sparse.csr_array((0, 0))
         self._columns: Ints = np.zeros(0, dtype=int)  # those loaded, in HiGHS' order
         self._rows: Ints = np.zeros(0, dtype=int)
         self._has_column: Bools = np.zeros(0, dtype=bool)
@@ -45,7 +49,8 @@ class Loaded:
         self._told_rows: Floats = np.zeros((2, 0))
 
     def updated(self) -> highspy.Highs:
-        model, has_grown = self._model, self._take_new_terms()
+        model = self._model
+        has_grown = self._take_new_terms()
         self._bounds = lower, upper = model.column_bounds()
         self._row_bounds = np.array([model.rows.lower, model.rows.upper])[:, :-1]
         is_needed = ((lower < upper) & ~model.is_seldom_used[:-1]) | np.isinf(lower) | self._is_whole
@@ -59,14 +64,10 @@ class Loaded:
         return self.highs
 
     def basis(self) -> Basis:
-        found, basis = (
-            self.highs.getBasis(),
-            Basis(np.full(len(self._has_column), AT_LOWER), np.full(len(self.has_row), BASIC)),
-        )
-        basis.columns[self._columns], basis.rows[self._rows] = (
-            list(map(int, found.col_status)),
-            list(map(int, found.row_status)),
-        )
+        found = self.highs.getBasis()
+        basis = Basis(np.full(len(self._has_column), AT_LOWER), np.full(len(self.has_row), BASIC))
+        basis.columns[self._columns] = list(map(int, found.col_status))
+        basis.rows[self._rows] = list(map(int, found.row_status))
         return basis
 
     def load_rows(self, rows: Bools) -> None:
@@ -87,10 +88,14 @@ class Loaded:
         return self._whole or self._model.squares is not None
 
     def _take_new_terms(self) -> bool:
-        matrix, (rows, columns), first_term = self._model.matrix(), self._matrix.shape, self._terms
+        matrix = self._model.matrix()
+        rows, columns = self._matrix.shape
+        first_term = self._terms
         if matrix is self._matrix:
             return False
-        self._matrix, self._transposed, self._terms = matrix, matrix.T, len(self._model.terms)
+        self._matrix = matrix
+        self._transposed = matrix.T
+        self._terms = len(self._model.terms)
         self.has_row = np.pad(self.has_row, (0, matrix.shape[0] - rows))
         self._has_column = np.pad(self._has_column, (0, matrix.shape[1] - columns))
         if len(self._rows):
@@ -99,17 +104,21 @@ class Loaded:
 
     def _change_coefficients(self, rows: Ints, columns: Ints) -> None:
         is_loaded = self.has_row[rows] & self._has_column[columns]
-        rows, columns = rows[is_loaded], columns[is_loaded]
+        rows = rows[is_loaded]
+        columns = columns[is_loaded]
         if len(rows):
-            row_at, column_at = np.zeros(len(self.has_row), dtype=int), np.zeros(len(self._has_column), dtype=int)
-            row_at[self._rows], column_at[self._columns] = np.arange(len(self._rows)), np.arange(len(self._columns))
+            row_at = np.zeros(len(self.has_row), dtype=int)
+            column_at = np.zeros(len(self._has_column), dtype=int)
+            row_at[self._rows] = np.arange(len(self._rows))
+            column_at[self._columns] = np.arange(len(self._columns))
             places = (row_at[rows].tolist(), column_at[columns].tolist(), self._matrix[rows, columns].tolist())
             for place in zip(*places, strict=True):
                 self.highs.changeCoeff(*place)
 
     def _load(self, columns: Bools, rows: Bools, has_grown: bool = False) -> None:
         """Add those, and tell HiGHS of every change."""
-        highs, cost = self.highs, self._model.cost[:-1]
+        highs = self.highs
+        cost = self._model.cost[:-1]
         self._has_column = self._has_column | columns
         self._resting = np.where(self._has_column, 0.0, self._bounds[0])
         row_bounds = self._row_bounds - self._matrix @ self._resting
@@ -121,17 +130,20 @@ class Loaded:
             self._check(highs.changeColsCost(len(changed), changed, now[0, changed]))
         if len(changed := np.flatnonzero(differs[1] | differs[2]).astype(np.int32)):
             self._check(highs.changeColsBounds(len(changed), changed, now[1, changed], now[2, changed]))
-        self._told_columns, now = now, row_bounds[:, self._rows]
+        self._told_columns = now
+        now = row_bounds[:, self._rows]
         if len(changed := np.flatnonzero((now != self._told_rows).any(axis=0)).astype(np.int32)):
             self._check(highs.changeRowsBounds(len(changed), changed, now[0, changed], now[1, changed]))
         self._told_rows = now
         if len(new := np.flatnonzero(columns)):
             told = np.vstack([cost[new], self._bounds[:, new]])
             self._add(highs.addCols, told, self._matrix[self._rows][:, new].tocsc())
-            self._columns, self._told_columns = np.append(self._columns, new), np.hstack([self._told_columns, told])
+            self._columns = np.append(self._columns, new)
+            self._told_columns = np.hstack([self._told_columns, told])
         if len(new := np.flatnonzero(rows)):
             self._add(highs.addRows, row_bounds[:, new], self._matrix[new][:, self._columns])
-            self._rows, self._told_rows = np.append(self._rows, new), np.hstack([self._told_rows, row_bounds[:, new]])
+            self._rows = np.append(self._rows, new)
+            self._told_rows = np.hstack([self._told_rows, row_bounds[:, new]])
             self.has_row[new] = True
         highs.changeObjectiveOffset(self._model.constant_cost + cost @ self._resting)
 
@@ -139,7 +151,8 @@ class Loaded:
         if self._is_whole:
             return np.ones(len(self.has_row), dtype=bool)
         others = np.flatnonzero(~self.has_row & (~self._model.long_rows() | (row_bounds[0] == row_bounds[1])))
-        matrix, could_bind = self._matrix[others], np.zeros(len(self.has_row), dtype=bool)
+        matrix = self._matrix[others]
+        could_bind = np.zeros(len(self.has_row), dtype=bool)
         ends = np.where(self._has_column, self._bounds, 0.0)[:, matrix.indices] * matrix.data
         owner = np.repeat(np.arange(len(others)), np.diff(matrix.indptr))
         least, most = (np.bincount(owner, end, len(others)) for end in (ends.min(axis=0), ends.max(axis=0)))
@@ -147,12 +160,15 @@ class Loaded:
         return could_bind
 
     def _add(self, add: object, bounds: Floats, part: sparse.sparray) -> None:
-        starts, indices = part.indptr[:-1].astype(np.int32), part.indices.astype(np.int32)
+        starts = part.indptr[:-1].astype(np.int32)
+        indices = part.indices.astype(np.int32)
         assert callable(add)
         self._check(add(bounds.shape[1], *map(np.ascontiguousarray, bounds), part.nnz, starts, indices, part.data))
 
     def solution(self) -> Solution:
-        found, values, duals = self.highs.getSolution(), np.append(self._resting, 0.0), np.zeros(len(self.has_row) + 1)
+        found = self.highs.getSolution()
+        values = np.append(self._resting, 0.0)
+        duals = np.zeros(len(self.has_row) + 1)
         values[self._columns] = found.col_value
         if found.dual_valid:
             duals[self._rows] = found.row_dual
@@ -165,7 +181,8 @@ class Loaded:
         rows = np.zeros(len(self.has_row), dtype=bool)
         if solution is not None:
             columns &= self._model.cost[:-1] - self._transposed @ solution.duals[:-1] < -_TOLERANCE
-            activity, (lower, upper) = self._matrix @ solution.values[:-1], self._row_bounds
+            activity = self._matrix @ solution.values[:-1]
+            lower, upper = self._row_bounds
             rows = ~self.has_row & ((activity < lower - _TOLERANCE) | (activity > upper + _TOLERANCE))
         if columns.any() or rows.any():
             self._load(columns, rows, has_grown=True)

@@ -45,7 +45,8 @@ class _Side:
 
     def add(self, name: str, axes: Axes, where: ArrayLike, lower: ArrayLike, upper: ArrayLike, integer: bool) -> Ints:
         present = np.broadcast_to(np.asarray(where, dtype=bool), [len(axis) for axis in axes])
-        indices, added = np.full(present.shape, ABSENT), int(present.sum())
+        indices = np.full(present.shape, ABSENT)
+        added = int(present.sum())
         indices[present] = self.count + np.arange(added)
         self.lower, self.upper = (np.concatenate([old, np.zeros(added)]) for old in (self.lower, self.upper))
         self.bound(indices, lower, upper)
@@ -53,13 +54,15 @@ class _Side:
         return indices
 
     def bound(self, indices: Ints, lower: ArrayLike, upper: ArrayLike) -> None:
-        self.lower[indices], self.upper[indices] = lower, upper
+        self.lower[indices] = lower
+        self.upper[indices] = upper
 
 
 class Model:
     def __init__(self, name: str) -> None:
         self.name = name
-        self.columns, self.rows = _Side(), _Side()
+        self.columns = _Side()
+        self.rows = _Side()
         self.cost: Floats = np.zeros(1)
         self.is_integer: Bools = np.zeros(1, dtype=bool)
         self.is_seldom_used: Bools = np.zeros(1, dtype=bool)  # a hint: it is mostly at its lower bound
@@ -67,7 +70,8 @@ class Model:
         self.constant_cost = 0.0
         self.squares: tuple[Ints, Floats] | None = None  # columns, in order, and the cost of each one's square
         self.terms: list[tuple[Ints, Ints, Floats]] = []
-        self._matrix, self._terms_in_matrix = sparse.csr_array((0, 0)), 0
+        self._matrix = sparse.csr_array((0, 0))
+        self._terms_in_matrix = 0
 
     def add_columns(
         self,
@@ -87,7 +91,9 @@ class Model:
         self.is_seldom_used = np.pad(self.is_seldom_used, (0, added))
         self.is_seldom_used[indices] = seldom_used
         self.fixed_at = np.concatenate([self.fixed_at[:-1], np.full(added + 1, np.nan)])
-        self.cost[indices], self.is_integer[indices], self.is_integer[ABSENT] = cost, integer, False
+        self.cost[indices] = cost
+        self.is_integer[indices] = integer
+        self.is_integer[ABSENT] = False
         return indices
 
     def add_rows(
@@ -104,7 +110,8 @@ class Model:
 
     def add_part(self, whole: "Model", columns: Ints, rows: Ints, terms: sparse.csr_array) -> None:
         """Copy some of another model, with nothing integer. `terms` is [row, each column of this one]."""
-        (lower, upper), seldom_used = whole.column_bounds()[:, columns], whole.is_seldom_used[columns]
+        lower, upper = whole.column_bounds()[:, columns]
+        seldom_used = whole.is_seldom_used[columns]
         self.add_columns("part", (columns,), True, lower, upper, whole.cost[columns], seldom_used=seldom_used)
         added = self.add_rows("part", (rows,), True, whole.rows.lower[rows], whole.rows.upper[rows])
         self.add_terms(np.repeat(added, np.diff(terms.indptr)), (terms.data, terms.indices))
@@ -126,7 +133,8 @@ class Model:
 
     def matrix(self) -> sparse.csr_array:
         """The same object until the model changes."""
-        shape, old = (self.rows.count, self.columns.count), self._matrix
+        shape = (self.rows.count, self.columns.count)
+        old = self._matrix
         if len(self.terms) > self._terms_in_matrix or shape != old.shape:
             starts = np.pad(old.indptr, (0, shape[0] - old.shape[0]), "edge")
             added = matrix_of(*self.terms_from(self._terms_in_matrix), shape)

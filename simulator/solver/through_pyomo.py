@@ -34,7 +34,9 @@ class ThroughPyomo:
     keeps_basis = False
 
     def __init__(self, model: Model, name: str) -> None:
-        self.model, self._name, self.retries = model, name, 0
+        self.model = model
+        self._name = name
+        self.retries = 0
         self._interface = interface_of(name) or name
         self._nudged: tuple[Solution, Floats] | None = None
 
@@ -50,10 +52,13 @@ class ThroughPyomo:
         return True
 
     def solve_linear(self, cutoff: float | None = None) -> Solution:
-        solution, nudged, self._nudged = self._solve(), self._nudged, None
+        solution = self._solve()
+        nudged = self._nudged
+        self._nudged = None
         if nudged is None or len(nudged[0].duals) != len(solution.duals):
             return solution
-        duals, rows = nudged[0].duals, np.flatnonzero(nudged[0].duals)
+        duals = nudged[0].duals
+        rows = np.flatnonzero(nudged[0].duals)
         side = (duals[rows] < 0).astype(int)
         predicted = nudged[0].cost + duals[rows] @ (self._row_bounds()[side, rows] - nudged[1][side, rows])
         still_optimal = abs(predicted - solution.cost) <= _SAME_COST * max(abs(solution.cost), 1.0)
@@ -69,10 +74,12 @@ class ThroughPyomo:
 
     def _solve(self, goal: Goal | None = None) -> Solution:
         """With no goal, the linear relaxation."""
-        model, (paper, rows) = self.model, self._in_pyomo(integer=goal is not None)
+        model = self.model
+        paper, rows = self._in_pyomo(integer=goal is not None)
         ended = self._load_solution(paper, goal)
         values = np.clip([column.value or 0.0 for column in paper.column.values()], *model.column_bounds())
-        duals, cost = np.zeros(model.rows.count + 1), float(model.cost[:-1] @ values + model.constant_cost)
+        duals = np.zeros(model.rows.count + 1)
+        cost = float(model.cost[:-1] @ values + model.constant_cost)
         if goal:
             bound = cost - goal.gap * abs(cost) if ended == _ENDED.optimal else -np.inf
             status = "optimal" if ended == _ENDED.optimal else _TIME_LIMIT_REACHED
@@ -88,7 +95,8 @@ class ThroughPyomo:
         with LoggingIntercept(module="pyomo", level=logging.CRITICAL):
             began = time.monotonic()
             outcome = outcome_of(pyo.SolverFactory(self._interface), self._name, paper, options=options)
-            ended, seconds = outcome.solver.termination_condition, time.monotonic() - began
+            ended = outcome.solver.termination_condition
+            seconds = time.monotonic() - began
             has_values = len(outcome.solution) and len(outcome.solution(0).variable)
             if ended == _ENDED.optimal or (goal and ended == _ENDED.maxTimeLimit and has_values):
                 paper.solutions.load_from(outcome)
@@ -108,7 +116,9 @@ class ThroughPyomo:
         return ended in (_ENDED.maxTimeLimit, _ENDED.intermediateNonInteger) or seconds >= most_seconds
 
     def _in_pyomo(self, integer: bool) -> tuple[Any, list[tuple[int, Any]]]:
-        model, paper, matrix = self.model, pyo.ConcreteModel(), self.model.matrix()
+        model = self.model
+        paper = pyo.ConcreteModel()
+        matrix = self.model.matrix()
         bounds = [[None if np.isinf(bound) else bound for bound in pair] for pair in model.column_bounds().T.tolist()]
         paper.column = pyo.Var(
             range(len(bounds)),
@@ -123,7 +133,8 @@ class ThroughPyomo:
             return LinearExpression([MonomialTermExpression((value, columns[position])) for value, position in terms])
 
         paper.cost = pyo.Objective(expr=total(model.cost[:-1], range(len(columns))) + model.constant_cost * paper.one)
-        paper.row, rows = pyo.ConstraintList(), []
+        paper.row = pyo.ConstraintList()
+        rows = []
         paper.row.add(paper.one == 1)
         for row, (lower, upper) in enumerate(self._row_bounds().T.tolist()):
             span = slice(*matrix.indptr[row : row + 2])

@@ -70,7 +70,8 @@ class Files:
 
     @contextmanager
     def writing(self, name: str) -> Iterator[IO[bytes]]:
-        path, unfinished = Path(self.path(name)), Path(self.path(_unfinished(name)))
+        path = Path(self.path(name))
+        unfinished = Path(self.path(_unfinished(name)))
         try:
             with self._failing(name, "written"):
                 path.parent.mkdir(parents=True, exist_ok=True)
@@ -179,7 +180,8 @@ class RemoteFiles(Files):
 
     @contextmanager
     def writing(self, name: str) -> Iterator[IO[bytes]]:
-        is_atomic, path = self.root.partition("://")[0] in _PUT_IS_ATOMIC, f"{self._base}/{name}"
+        is_atomic = self.root.partition("://")[0] in _PUT_IS_ATOMIC
+        path = f"{self._base}/{name}"
         first = path if is_atomic else _unfinished(path)
         with ExitStack() as scratch:
             with self._failing(name, "written"):

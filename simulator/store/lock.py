@@ -43,7 +43,8 @@ def _held_by_the_system(files: Files) -> Iterator[None]:
 @contextmanager
 def _lease(files: RemoteFiles) -> Iterator[None]:
     """A store has no locks, so the holder keeps rewriting a file, and others watch whether it changes."""
-    token, released = uuid.uuid4().hex, threading.Event()
+    token = uuid.uuid4().hex
+    released = threading.Event()
 
     def current() -> bytes | None:
         return files.read(LOCK) if files.exists(LOCK) else None

@@ -22,7 +22,9 @@ from simulator.study.settings import EVERY_STAGE, Study
 from simulator.study.shares import percentage_warnings
 
 FORMAT_VERSION = 1
-MANIFEST, VERDICT, REPORT = "manifest.json", "audit.json", "report.html"
+MANIFEST = "manifest.json"
+VERDICT = "audit.json"
+REPORT = "report.html"
 _STEP_FOLDERS = (*(stage.name for stage in EVERY_STAGE), "capacity")
 _UNCHECKED = "steps/unchecked"  # exists from a change of inputs until the steps that it made stale are set aside
 _RECORD_PARTS = {"depends_on": dict, "files": dict, "solves": list, "state": dict, "figures": dict}

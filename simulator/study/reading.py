@@ -172,7 +172,8 @@ def parse_yaml(text: str, line_of: dict[Key, int] | None = None) -> Any:
         merged: dict[str, Any] = {}
         own: dict[str, Any] = {}
         for name_node, value_node in node.value:
-            name, line = str(name_node.value), name_node.start_mark.line + 1
+            name = str(name_node.value)
+            line = name_node.start_mark.line + 1
             if name in own:
                 raise ValueError(f"line {line}: {name!r} is given twice")
             lines[*key, name] = line

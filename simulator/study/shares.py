@@ -4,7 +4,8 @@ from simulator.study.settings import Study
 
 
 def percentage_warnings(study: Study) -> list[str]:
-    bids, residual = study.crr.generated_bids, study.residual
+    bids = study.crr.generated_bids
+    residual = study.residual
     # Each with the least value that is more likely a percentage than meant as it stands.
     shares = {
         "crr.release": (study.crr.release, 2.5),

@@ -15,7 +15,8 @@ _MOST_VARIANTS = 1000
 
 def variants_of(study_file: StudyFile) -> dict[str, StudyFile]:
     """By name, which is also the name of its folder. A variant wins over the study, and a sweep over both."""
-    problems, base = Problems(), study_file.without("crr")
+    problems = Problems()
+    base = study_file.without("crr")
     study = base.study()
     if not study.variants and not study.sweep:
         study_file.report(problems, (), "there is nothing to compare: give `variants` or `sweep`")

@@ -53,7 +53,8 @@ def check_system(system: System, problems: Problems) -> None:
 
 def _check_sales(system: System, hours: Intervals, problems: Problems) -> None:
     bids = system.case["crr_bids"]
-    held, offered = Rights(system, system.case["crr_holdings"]), Rights(system, bids[bids["side"] == "sell"])
+    held = Rights(system, system.case["crr_holdings"])
+    offered = Rights(system, bids[bids["side"] == "sell"])
     if len(offered):
         held_mw, offered_mw, groups = held.like_mw(offered, hours)
         too_much = (offered_mw > held_mw + 1e-9)[:, groups[1]].any(axis=0)

@@ -30,7 +30,8 @@ class Contingencies:
             ~area_of_unit.isin(case["areas"]["area"][~case["areas"][choice]]).to_numpy()
             for choice in ("generator_losses", "ras")
         )
-        loses, arms = loses & (security.generator_losses != "none"), arms & security.ras
+        loses = loses & (security.generator_losses != "none")
+        arms = arms & security.ras
         # With its scheme left out, the branch loss stands alone, with the same time to answer it.
         listed = [
             replace(form, trips={})
@@ -112,7 +113,8 @@ def _is_kept(form: Contingency, security: Security, loses: Bools, arms: Bools) -
 
 
 def _listed(case: Case, grid: Grid) -> tuple[list[Contingency], Spans]:
-    rows, own_limits = case["contingencies"], case["contingency_limits"]
+    rows = case["contingencies"]
+    own_limits = case["contingency_limits"]
     terms = rows.groupby("contingency")[["response", "minutes", "start", "end"]].first()
     branches: dict[str, set[int]] = {name: set() for name in terms.index}
     trips: dict[str, dict[int, float]] = {name: {} for name in terms.index}

@@ -35,6 +35,7 @@ def instructions_in(case: Case, market: str, intervals: Intervals) -> Instructio
         np.fmax.at(found, (interval, case.names("generators").get_indexer(rows["generator"])[row]), mw.to_numpy()[row])
         return found
 
-    own, told = case["self_schedules"], case["exceptional_dispatch"][: None if market == "real_time" else 0]
+    own = case["self_schedules"]
+    told = case["exceptional_dispatch"][: None if market == "real_time" else 0]
     own = own[own["market"].isna() | (own["market"] == market)]
     return Instructions(highest(own, own["mw"]), highest(told, told["min_mw"]), -highest(told, -told["max_mw"]))

@@ -16,7 +16,8 @@ class Islands:
     """Arrays are indexed by interval first. `closed` marks the branches in service."""
 
     def __init__(self, grid: Grid, load_bus: Ints, added: AddedResources, exceptions: UnitExceptions) -> None:
-        self._grid, self._added = grid, added
+        self._grid = grid
+        self._added = added
         self._island_of = lru_cache(maxsize=64)(lambda closed: pieces(grid, np.frombuffer(closed, dtype=bool)))
         self._intact = pieces(grid, np.ones(len(grid.from_bus), dtype=bool))
         self._load_buses, self._unit_buses = (
@@ -48,7 +49,9 @@ class Islands:
 
         A unit trips if it can reach no load, or if it must draw power and no supply can reach it.
         """
-        grid, tripped, barred = self._grid, np.zeros(pmax_mw.shape, dtype=bool), np.zeros(added_mw.shape, dtype=bool)
+        grid = self._grid
+        tripped = np.zeros(pmax_mw.shape, dtype=bool)
+        barred = np.zeros(added_mw.shape, dtype=bool)
         for island, at in self._split(closed):
             draws = self.buses_of(
                 (pmin_mw[at] < 0) & self._may_be_load, load_mw[at] > 0, self._physical(added_mw[at], -1)

@@ -35,7 +35,8 @@ class MarketDay:
         self.stage = system.study.clearing(stage)
         self.intervals = system.study.intervals_of(day, self.stage.minutes)
         self._read = cache(read)
-        self.prices, self.reserves = cache(self._spread_prices), cache(self._spread_reserves)
+        self.prices = cache(self._spread_prices)
+        self.reserves = cache(self._spread_reserves)
         self._flow_factors = cache(NetworkState.flow_factors)
         self._dispatch = dict(iter(self.table("dispatch").groupby("kind")))
         self._prices = dict(iter(self.table("prices").groupby("kind")))
@@ -67,7 +68,8 @@ class MarketDay:
 
     def _spread_prices(self, part: str) -> Floats:
         """[interval, node]"""
-        nodes, kinds = self.system.nodes, self.system.node_kinds
+        nodes = self.system.nodes
+        kinds = self.system.node_kinds
         parts = [
             spread(self._prices[kind], part, self.intervals, "node", nodes[kinds == kind]) for kind in pd.unique(kinds)
         ]
@@ -82,7 +84,8 @@ class MarketDay:
     def point_mw(self) -> Floats:
         """[interval, point], with losses withdrawn, and without link transfers."""
         point_mw = (self.system.grid.node_points[self.system.resources.nodes].T @ self.resource_mw.T).T
-        losses, shares = self.table("losses"), cache(lambda *island: IslandLosses(*island).shares)
+        losses = self.table("losses")
+        shares = cache(lambda *island: IslandLosses(*island).shares)
         islands = self.system.case.names("buses").get_indexer(losses["island"])
         for at, island, mw in zip(self.intervals.position(losses["time"]), islands, losses["loss_mw"], strict=True):
             point_mw[at] -= mw * shares(self.networks[at].topology, island)
@@ -101,7 +104,8 @@ class MarketDay:
 
     def _spread_reserves(self, column: str) -> Floats:
         """[interval, reserve offer]"""
-        rows, offers = self.table("reserves"), self.system.reserve_offers
+        rows = self.table("reserves")
+        offers = self.system.reserve_offers
         names = pd.MultiIndex.from_arrays([self.system.units.names[offers.unit], offers.product])
         rows = rows.assign(offer=names.get_indexer(pd.MultiIndex.from_frame(rows[["resource", "product"]])))
         return spread(rows, column, self.intervals, "offer", np.arange(len(names)))

@@ -40,7 +40,8 @@ class Offers:
 
     def mitigate(self, rows: pd.DataFrame, intervals: Intervals, units: pd.Index) -> None:
         """Lower the steps in a stored table `mitigated_offers`."""
-        interval, unit = intervals.position(rows["time"]), units.get_indexer(rows["resource"])
+        interval = intervals.position(rows["time"])
+        unit = units.get_indexer(rows["resource"])
         row, step = np.nonzero(self.to_mw[interval, unit] == rows["to_mw"].to_numpy()[:, None])
         self.price[interval[row], unit[row], step] = rows["price"].to_numpy()[row]
 
@@ -72,13 +73,17 @@ def split_at_costs(offers: Offers, case: Case, market: str, intervals: Intervals
 def _in_force(case: Case, rows: pd.DataFrame, market: str, intervals: Intervals) -> Offers:
     rows = rows[rows["market"].isna() | (rows["market"] == market)]
     applies = intervals.begin_inside(Spans.of(rows))
-    rows, applies = rows[applies.any(axis=0)], applies[:, applies.any(axis=0)]
+    rows = rows[applies.any(axis=0)]
+    applies = applies[:, applies.any(axis=0)]
     curves = rows.groupby(["generator", "market", "start", "end"], dropna=False, sort=False)
-    curve, step = curves.ngroup().to_numpy(), curves.cumcount().to_numpy()
+    curve = curves.ngroup().to_numpy()
+    step = curves.cumcount().to_numpy()
     # The curve after the last stands for no offer.
     to_mw, price = np.full((2, curves.ngroups + 1, step.max(initial=0) + 1), -np.inf)
-    to_mw[curve, step], price[curve, step] = rows["to_mw"], rows["price"]
-    to_mw[-1], price[-1] = 0.0, 0.0
+    to_mw[curve, step] = rows["to_mw"]
+    price[curve, step] = rows["price"]
+    to_mw[-1] = 0.0
+    price[-1] = 0.0
     unit = case.names("generators").get_indexer(rows["generator"])
     precedence = (2 * (rows["start"].notna() | rows["end"].notna()) + rows["market"].notna()).to_numpy()
     chosen = np.full((intervals.count, len(case["generators"])), curves.ngroups)
@@ -90,12 +95,16 @@ def _in_force(case: Case, rows: pd.DataFrame, market: str, intervals: Intervals)
 
 def shed_steps_of(case: Case, default_price: float, scenario: str | None = None) -> Offers:
     """[load, step]"""
-    rows, is_own = case["shed_steps"], case["shed_steps"]["scenario"] == scenario
+    rows = case["shed_steps"]
+    is_own = case["shed_steps"]["scenario"] == scenario
     rows = rows[is_own | (rows["scenario"].isna() & ~rows["load"].isin(rows["load"][is_own]))]
-    load, step = case.names("loads").get_indexer(rows["load"]), rows.groupby("load").cumcount().to_numpy()
+    load = case.names("loads").get_indexer(rows["load"])
+    step = rows.groupby("load").cumcount().to_numpy()
     to_mw, price = np.zeros((2, len(case["loads"]), step.max(initial=0) + 1))
-    to_mw[:, 0], price[:, 0] = np.inf, default_price
-    to_mw[load, step], price[load, step] = rows["to_mw"], rows["price"]
+    to_mw[:, 0] = np.inf
+    price[:, 0] = default_price
+    to_mw[load, step] = rows["to_mw"]
+    price[load, step] = rows["price"]
     return Offers(np.maximum.accumulate(to_mw, axis=1), np.maximum.accumulate(price, axis=1))
 
 

@@ -66,7 +66,8 @@ class Rights:
 
 def hours_covered(rights: pd.DataFrame, hours: Intervals, timezone: str) -> Bools:
     """[hour, right]"""
-    on_peak, time_of_use = hours.on_peak(timezone)[:, None], rights["time_of_use"]
+    on_peak = hours.on_peak(timezone)[:, None]
+    time_of_use = rights["time_of_use"]
     return hours.begin_inside(Spans.of(rights)) & np.where(on_peak, time_of_use != "off_peak", time_of_use != "on_peak")
 
 

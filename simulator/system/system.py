@@ -75,7 +75,9 @@ class System:
     """`study` is the one that the markets see, without what `stated_study` leaves to operators."""
 
     def __init__(self, study: Study, case: Case) -> None:
-        self.stated_study, self.study, self.case = study, study.in_market(), case
+        self.stated_study = study
+        self.study = study.in_market()
+        self.case = case
         self.grid = grid_of(case)
         ranges = case["generators"][["pmin_mw", "pmax_mw"]].to_numpy()
         self.has_output: Bools = ranges.any(axis=1) | case.has_series("pmax_mw")
@@ -126,7 +128,8 @@ class System:
         load_mw, pmin_mw, pmax_mw = (
             self.case.values(market, name, intervals) for name in ("load_mw", "pmin_mw", "pmax_mw")
         )
-        offers, cost_price = offers_in(self.case, self.study, market, intervals), None
+        offers = offers_in(self.case, self.study, market, intervals)
+        cost_price = None
         if self.study.mitigation:
             offers, cost_price = split_at_costs(offers, self.case, market, intervals)
         conditions = Conditions(

@@ -123,7 +123,10 @@ def _start_tiers(case: Case) -> tuple[Floats, Floats]:
     unit = case.names("generators").get_indexer(colder["generator"])
     tier = colder.groupby("generator").cumcount().to_numpy() + 1
     shape = (len(case["generators"]), tier.max(initial=0) + 1)
-    after_h, cost = np.full(shape, np.inf), np.zeros(shape)
-    after_h[:, 0], cost[:, 0] = 0.0, case["generators"]["startup_cost"]
-    after_h[unit, tier], cost[unit, tier] = colder["off_h"], colder["cost"]
+    after_h = np.full(shape, np.inf)
+    cost = np.zeros(shape)
+    after_h[:, 0] = 0.0
+    cost[:, 0] = case["generators"]["startup_cost"]
+    after_h[unit, tier] = colder["off_h"]
+    cost[unit, tier] = colder["cost"]
     return after_h, np.maximum.accumulate(cost, axis=1)

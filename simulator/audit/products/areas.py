@@ -20,7 +20,9 @@ def _scheduled_mw(market: Market) -> Floats:
 
 
 def check_exports(market: Market) -> None:
-    grid, study, cells = market.system.grid, market.system.study, market.areas
+    grid = market.system.grid
+    study = market.system.study
+    cells = market.areas
     least_mw, most_mw = map(market.series, ("min_export_mw", "max_export_mw"))
     least_mw = np.where(least_mw > most_mw, most_mw, least_mw)
     if market.is_real_time:
@@ -41,16 +43,21 @@ def check_exports(market: Market) -> None:
 
 def _transfers(last: Market) -> tuple[Floats, Floats]:
     """[interval, area]: its ties' changes in flow at its own ends' prices plus half their rent, and that half."""
-    grid, day_ahead = last.system.grid, last.earlier.get("day_ahead", last)
+    grid = last.system.grid
+    day_ahead = last.earlier.get("day_ahead", last)
     prices = last.earlier.get("pricing", last).prices
-    price, (value, rent) = prices["lmp"] - prices["replacement"], np.zeros((2, len(last.times), len(grid.areas)))
+    price = prices["lmp"] - prices["replacement"]
+    value, rent = np.zeros((2, len(last.times), len(grid.areas)))
     now_mw, before_mw = (np.hstack([one.flows[0]["flow_mw"], one.links["flow_mw"]]) for one in (last, day_ahead))
     change_mwh = (now_mw - np.repeat(before_mw, 60 // last.minutes, axis=0)) * last.hours_each
-    starts, ends = np.append(grid.from_bus, grid.link_ends[0]), np.append(grid.to_bus, grid.link_ends[1])
+    starts = np.append(grid.from_bus, grid.link_ends[0])
+    ends = np.append(grid.to_bus, grid.link_ends[1])
     for area, inside in enumerate(grid.area_points > 0):
         for near, far, way in ((starts, ends, 1), (ends, starts, -1)):
             ties = inside[near] & ~inside[far]
-            export_mwh, own, other = way * change_mwh[:, ties], price[:, near[ties]], price[:, far[ties]]
+            export_mwh = way * change_mwh[:, ties]
+            own = price[:, near[ties]]
+            other = price[:, far[ties]]
             value[:, area] += (export_mwh * own).sum(axis=1)
             rent[:, area] += (export_mwh * (other - own)).sum(axis=1) / 2
     return value + rent, rent
@@ -58,7 +65,8 @@ def _transfers(last: Market) -> tuple[Floats, Floats]:
 
 def area_offsets(last: Market, nodes: Ints) -> Floats:
     """[interval, area]: what its resources, at `nodes`, were paid for real-time energy beyond its transfers' value."""
-    grid, day_ahead = last.system.grid, last.earlier.get("day_ahead", last)
+    grid = last.system.grid
+    day_ahead = last.earlier.get("day_ahead", last)
     prices = last.earlier.get("pricing", last).prices
     price = (prices["lmp"] - prices["replacement"])[:, : len(grid.point_bus)]
     deviation_mw = last.resources["mw"] - np.repeat(day_ahead.resources["mw"], 60 // last.minutes, axis=0)
@@ -67,7 +75,8 @@ def area_offsets(last: Market, nodes: Ints) -> Floats:
 
 def area_totals(last: Market, nodes: Ints, cost: Floats, uplift: Floats, is_corrected: bool) -> pd.DataFrame:
     """The rows of `settlement/areas`. `cost` and `uplift` are by resource, at `nodes`."""
-    grid, day_ahead = last.system.grid, last.earlier.get("day_ahead", last)
+    grid = last.system.grid
+    day_ahead = last.earlier.get("day_ahead", last)
     imbalance_mwh = (last.areas["export_mw"] - _scheduled_mw(last)) * last.hours_each
     value, rent = _transfers(last) if is_corrected else first_rules.transfers(last, imbalance_mwh)
     in_area = grid.node_points[nodes] @ grid.area_points.T

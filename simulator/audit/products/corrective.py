@@ -21,8 +21,12 @@ class CorrectiveActions:
     """Once checked, it holds what the responses add to prices. Each pair [2, ...] is a least and a most."""
 
     def __init__(self, market: Market, security: Security, reserves: Reserves) -> None:
-        self._market, self._security, self._reserves, self.reach = market, security, reserves, RedispatchRange(market)
-        self._grid, self._sheet = market.system.grid, market.sheets["responses"]
+        self._market = market
+        self._security = security
+        self._reserves = reserves
+        self.reach = RedispatchRange(market)
+        self._grid = market.system.grid
+        self._sheet = market.sheets["responses"]
         self.replacement = np.zeros(market.point_mw.shape)
         self.is_replacement_known = np.ones(market.point_mw.shape, dtype=bool)
         self.deployment_value = np.zeros((2, *reserves.mw.shape))
@@ -30,7 +34,8 @@ class CorrectiveActions:
         self._expected: list[tuple[int, str, float, float, float]] = []
 
     def check(self) -> None:
-        market, contingencies = self._market, self._market.system.contingencies
+        market = self._market
+        contingencies = self._market.system.contingencies
         for response, table in _TABLES.items():
             names = [name for name, form in contingencies.forms.items() if contingencies.treatment(form) == response]
             sheet = market.sheets[table]
@@ -86,14 +91,16 @@ class CorrectiveActions:
 
     def _within_reach(self, event: Event, limits_mw: Floats, flows_mw: Floats) -> Floats:
         """The limits, less those exceeded on elements that no mover affects."""
-        limits_mw, loads = limits_mw.copy(), self._grid.load_bus[self.reach.loads]
+        limits_mw = limits_mw.copy()
+        loads = self._grid.load_bus[self.reach.loads]
         for element in np.flatnonzero((np.abs(flows_mw) > limits_mw).any(axis=0)).tolist():
             if not self._security.can_affect(event, event.shift_factors(element), loads):
                 limits_mw[:, element] = np.inf
         return limits_mw
 
     def _check_outcome(self, event: Event, intervals: Ints, after_mw: Floats, shares: Floats) -> None:
-        market, loads = self._market, self._grid.load_bus[self.reach.loads]
+        market = self._market
+        loads = self._grid.load_bus[self.reach.loads]
         islands = event.island[:, None] == np.unique(event.island)
         missed_mw = np.abs((after_mw - market.point_mw[intervals]) @ islands).max(axis=1)
         cause = f"{event.form.name}: the moves within reach do not make up the MW lost"
@@ -103,10 +110,12 @@ class CorrectiveActions:
         self._security.check_flows(event, intervals, event.after.flows(after_mw), shares, loads)
 
     def _prove_possible(self, event: Event, intervals: Ints, room_mw: Floats) -> None:
-        left_mw, points = self._market.point_mw[intervals] * event.kept, self.reach.points
+        left_mw = self._market.point_mw[intervals] * event.kept
+        points = self.reach.points
         moves_mw = self._in_proportion(event, intervals, room_mw)
         flows_mw = event.after.flows(left_mw + self._placed(moves_mw))
-        limits_mw, last_mw = self._within_reach(event, self._limits_mw(event, intervals), flows_mw), None
+        limits_mw = self._within_reach(event, self._limits_mw(event, intervals), flows_mw)
+        last_mw = None
         for at in np.flatnonzero((np.abs(flows_mw) > limits_mw + MW / 2).any(axis=1)).tolist():
             down_mw, up_mw = room_mw[:, intervals[at]]
             if last_mw is not None and (last_mw <= up_mw).all() and (-last_mw <= down_mw).all():
@@ -123,9 +132,11 @@ class CorrectiveActions:
             self._check_outcome(event, intervals, left_mw + self._placed(moves_mw), shares)
 
     def _moves(self, event: Event, intervals: Ints) -> Cells:
-        sheet, times = self._market.sheets[_TABLES[event.form.response]], self._market.times[intervals]
+        sheet = self._market.sheets[_TABLES[event.form.response]]
+        times = self._market.times[intervals]
         sheet = sheet.where((sheet["contingency"] == event.form.name) & np.isin(sheet["time"], times))
-        kind, complete = sheet.positions("kind", ["generator", "load"]), event.form.response == "redispatch"
+        kind = sheet.positions("kind", ["generator", "load"])
+        complete = event.form.response == "redispatch"
         names = (self._grid.units, self._grid.loads[self.reach.loads])
         parts = [sheet.where(kind == at).cells(times, "resource", some, complete) for at, some in enumerate(names)]
         numbers = np.hstack([part.numbers for part in parts])
@@ -133,25 +144,32 @@ class CorrectiveActions:
 
     def _loss_sites(self, event: Event) -> Ints:
         """Where MW that are not replaced stay: at a tripped unit, or where an opened branch met what was cut off."""
-        grid, opened = self._grid, list(event.form.branches)
+        grid = self._grid
+        opened = list(event.form.branches)
         ends = np.array([grid.from_bus[opened], grid.to_bus[opened]])
         sites = np.append(grid.unit_points[[unit for unit, _ in event.form.trips]], ends[event.cut_off[ends[::-1]]])
         return np.unique(sites[~event.cut_off[grid.point_bus[sites]]])
 
     def _check_stored(self, event: Event, intervals: Ints, shortage_mw: Floats, room_mw: Floats) -> None:
-        market, points, cells = self._market, self.reach.points, self._moves(event, intervals)
-        moves_mw, (down_mw, up_mw), is_reserves = cells["mw"], room_mw[:, intervals], event.form.response == "reserves"
+        market = self._market
+        points = self.reach.points
+        cells = self._moves(event, intervals)
+        moves_mw = cells["mw"]
+        down_mw, up_mw = room_mw[:, intervals]
+        is_reserves = event.form.response == "reserves"
         cells.equal("reach", "mw", np.clip(moves_mw, -down_mw, up_mw))
         after_mw = market.point_mw[intervals] * event.kept + self._placed(moves_mw)
         for at in np.flatnonzero(np.abs(shortage_mw[intervals]) > MW / 100).tolist():
             after_mw[at] += self._unreplaced(event, intervals[at], after_mw[at], shortage_mw[intervals[at]])
-        weights, deployed_mw = market.pickup_mw[intervals], moves_mw[:, : len(self._grid.units)]
+        weights = market.pickup_mw[intervals]
+        deployed_mw = moves_mw[:, : len(self._grid.units)]
         is_deployed = is_reserves & (deployed_mw.sum(axis=1, keepdims=True) > 1e-6)
         shares = event.shares(np.where(is_deployed, deployed_mw, weights))
         self._check_outcome(event, intervals, after_mw, shares)
         lost_mw = market.point_mw[intervals] @ (1 - event.kept)
         value = self._value_of_a_move(event, intervals, cells, shortage_mw[intervals])
-        is_known, value = ~np.isnan(value), np.nan_to_num(value)
+        is_known = ~np.isnan(value)
+        value = np.nan_to_num(value)
         price = value[:, points] * (event.kept[points] == 1)
         cells.equal("prices of moves", "price", price, cells.present)
         best_mw = np.where(price > 0, up_mw, -down_mw)
@@ -173,7 +191,8 @@ class CorrectiveActions:
         split_mw = np.full(len(sites), shortage_mw)
         if len(sites) > 1:
             limits_mw = self._limits_mw(event, np.array([interval]))[0]
-            least_mw, most_mw = -limits_mw, limits_mw.copy()
+            least_mw = -limits_mw
+            most_mw = limits_mw.copy()
             for binding in self._security.binding_in(event, interval):
                 least_mw[binding.element] = most_mw[binding.element] = binding.direction * limits_mw[binding.element]
             far_mw = np.full(len(sites), np.inf)
@@ -183,14 +202,18 @@ class CorrectiveActions:
 
     def _value_of_a_move(self, event: Event, intervals: Ints, cells: Cells, shortage_mw: Floats) -> Floats:
         """[interval, point]. λ[c] is read back from the stored prices, and is NaN in an island that shows none."""
-        points, penalty, sites = self.reach.points, self._market.system.study.penalties.reserve, self._loss_sites(event)
-        value, prices = np.zeros((len(intervals), len(event.kept))), cells["price"]
+        points = self.reach.points
+        penalty = self._market.system.study.penalties.reserve
+        sites = self._loss_sites(event)
+        value = np.zeros((len(intervals), len(event.kept)))
+        prices = cells["price"]
         for at, interval in enumerate(intervals.tolist()):
             for binding in self._security.binding_in(event, interval):
                 value[at] -= binding.shadow_price * binding.direction * event.shift_factors(binding.element)
             for island in np.unique(event.island)[:, None] == event.island:
                 shows = cells.present[at] & island[points] & (event.kept[points] == 1)
-                theirs, sign = sites[island[sites]], np.sign(shortage_mw[at]) * (abs(shortage_mw[at]) > MW)
+                theirs = sites[island[sites]]
+                sign = np.sign(shortage_mw[at]) * (abs(shortage_mw[at]) > MW)
                 if shows.any():
                     value[at, island] += np.median((prices[at] - value[at, points])[shows])
                 elif sign and len(theirs):
@@ -205,7 +228,8 @@ class CorrectiveActions:
         return value
 
     def _add_deployment_value(self, event: Event, intervals: Ints, price: Floats, is_known: Bools) -> None:
-        units, reserves = self._grid.unit_points, self._reserves
+        units = self._grid.unit_points
+        reserves = self._reserves
         least = price[:, : len(units)].clip(0)
         most = np.where(is_known[:, units] | (event.kept[units] < 1), least, np.inf)
         in_time = reserves.is_up & (reserves.minutes <= event.form.minutes)
@@ -220,29 +244,35 @@ class CorrectiveActions:
         self.opportunity_cost[:, intervals] += np.sort(forgone, axis=0) + slack
 
     def _check_smallest(self, event: Event, intervals: Ints, cells: Cells, after_mw: Floats, room_mw: Floats) -> None:
-        points, moves_mw = self.reach.points, cells["mw"]
+        points = self.reach.points
+        moves_mw = cells["mw"]
         limits_mw = np.maximum(self._limits_mw(event, intervals), np.abs(event.after.flows(after_mw)))
-        unmoved_mw, spare_mw = after_mw - self._placed(moves_mw), np.abs(moves_mw).sum(axis=1)
+        unmoved_mw = after_mw - self._placed(moves_mw)
+        spare_mw = np.abs(moves_mw).sum(axis=1)
         solved: dict[bytes, float] = {}
         for at, interval in enumerate(intervals.tolist()):
             key = np.concatenate([unmoved_mw[at], *room_mw[:, interval], limits_mw[at]]).round(7).tobytes()
             if key not in solved:
-                room, flows = tuple(room_mw[:, interval]), (-limits_mw[at], limits_mw[at])
+                room = tuple(room_mw[:, interval])
+                flows = (-limits_mw[at], limits_mw[at])
                 solved[key] = np.abs(best_moves(event, unmoved_mw[at], points, room, np.ones(len(points)), flows)).sum()
             spare_mw[at] -= solved[key]
         largest = Cells(cells.sheet, cells.numbers[np.arange(len(intervals)), np.abs(moves_mw).argmax(axis=1)])
         largest.within("smallest moves", spare_mw - 100 * MW, "MW", "smaller moves in total would keep every limit")
 
     def _find_stranded(self, event: Event, intervals: Ints, room_mw: Floats) -> None:
-        market, sites = self._market, self._loss_sites(event)
-        point_mw, moves_mw = market.point_mw[intervals], self._in_proportion(event, intervals, room_mw)
+        market = self._market
+        sites = self._loss_sites(event)
+        point_mw = market.point_mw[intervals]
+        moves_mw = self._in_proportion(event, intervals, room_mw)
         lost_mw = point_mw * (1 - event.kept)
         if not len(sites):
             return
         # What is not deployed stays where it was lost, and limits give way to the flows of deploying nothing.
         stays_mw = lost_mw * ~event.cut_off[self._grid.point_bus]
         stays_mw[:, sites[0]] += (lost_mw - stays_mw).sum(axis=1)
-        left_mw, points = point_mw - lost_mw, np.append(self.reach.points, sites)
+        left_mw = point_mw - lost_mw
+        points = np.append(self.reach.points, sites)
         limits_mw = np.maximum(event.limits_mw(market.rating[intervals]), np.abs(event.after.flows(left_mw + stays_mw)))
         short = 1 - moves_mw.sum(axis=1) / np.where(lost_mw.sum(axis=1) == 0, 1, lost_mw.sum(axis=1))
         flows_mw = event.after.flows(left_mw + self._placed(moves_mw) + stays_mw * short[:, None])

@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 def online_weights(market: Market) -> Floats:
     """[unit, group]"""
     inputs = market.system.inputs
-    groups, members = inputs["online_minimums"], inputs["online_minimum_units"]
+    groups = inputs["online_minimums"]
+    members = inputs["online_minimum_units"]
     weights = np.zeros((len(market.system.grid.units), len(groups)))
     at = (inputs.positions("generators", members["generator"]), inputs.positions("online_minimums", members["group"]))
     weights[at] = members["weight"]
@@ -25,7 +26,8 @@ def online_weights(market: Market) -> Floats:
 
 
 def check_online_minimums(market: Market) -> None:
-    groups, weights = market.system.inputs["online_minimums"], online_weights(market)
+    groups = market.system.inputs["online_minimums"]
+    weights = online_weights(market)
     interval, group = np.nonzero(touch(market.times, market.minutes, groups) & (not market.is_real_time))
     online_mw = ((market.pmax_mw * market.online) @ weights)[interval, group]
     expected = pd.DataFrame({

@@ -22,18 +22,27 @@ class Reserves:
     """`day_ahead` is given in real time."""
 
     def __init__(self, market: Market, units: Units, day_ahead: "Reserves | None") -> None:
-        self.market, self._units, system, inputs = market, units, market.system, market.system.inputs
-        self._table, offers, names = inputs["reserve_products"], inputs["reserve_offers"], system.grid.units
+        self.market = market
+        self._units = units
+        system = market.system
+        inputs = market.system.inputs
+        self._table = inputs["reserve_products"]
+        offers = inputs["reserve_offers"]
+        names = system.grid.units
         terms = self._table.drop_duplicates("product")
-        self.products, self.minutes = terms["product"].to_numpy(), terms["minutes"].to_numpy()
-        self.is_up, self._is_spinning = (terms["direction"] == "up").to_numpy(), terms["spinning"].to_numpy()
+        self.products = terms["product"].to_numpy()
+        self.minutes = terms["minutes"].to_numpy()
+        self.is_up = (terms["direction"] == "up").to_numpy()
+        self._is_spinning = terms["spinning"].to_numpy()
         at = (
             inputs.positions("generators", offers["generator"]),
             inputs.positions("reserve_products", offers["product"]),
         )
         self.is_offered = np.zeros((len(names), len(terms)), dtype=bool)
         self._offer_mw, self.offer_price = np.zeros((2, *self.is_offered.shape))
-        self.is_offered[at], self._offer_mw[at], self.offer_price[at] = True, offers["mw"], offers["price"]
+        self.is_offered[at] = True
+        self._offer_mw[at] = offers["mw"]
+        self.offer_price[at] = offers["price"]
         pairs = [f"{unit}, {product}" for unit in names for product in self.products]
         flat = _laid_out(market.sheets["reserves"], market, ("resource", "product"), pairs, False)
         self.cells = flat.reshaped(len(market.times), *self.is_offered.shape)
@@ -47,7 +56,8 @@ class Reserves:
         self._no_slower = (self.is_up[:, None] == self.is_up) & (self.minutes[:, None] <= self.minutes)
         self._reach_mw = self._reach()
         self._held_mw = self._held(day_ahead)
-        self._stated_mw, injected_mw = market.series("requirement_mw"), market.point_mw[:, system.grid.unit_points]
+        self._stated_mw = market.series("requirement_mw")
+        injected_mw = market.point_mw[:, system.grid.unit_points]
         self._loss_mw = self._table["largest_loss"].to_numpy()[:, None] * self._in_area * injected_mw[:, None]
         self._backing_left_mw = np.dstack(
             [np.zeros(injected_mw.shape)]
@@ -63,8 +73,10 @@ class Reserves:
 
     def is_pivotal_in_an_area(self) -> Bools:
         """[unit]: it holds reserve for an area that needs its three largest owners' capacity."""
-        market, owners = self.market, self.market.system.inputs["generators"]["owner"].to_numpy()
-        found, most_mw = np.zeros(len(owners), dtype=bool), market.series("pmax_mw").max(axis=0).clip(0)
+        market = self.market
+        owners = self.market.system.inputs["generators"]["owner"].to_numpy()
+        found = np.zeros(len(owners), dtype=bool)
+        most_mw = market.series("pmax_mw").max(axis=0).clip(0)
         for row in np.flatnonzero(~self._in_area.all(axis=1)).tolist():
             could_mw = pd.Series(most_mw * (self._counts[row] & self.is_offered).any(axis=1))
             if could_mw.groupby(owners).sum().sort_values().iloc[:-3].sum() < self._stated_mw[:, row].max():
@@ -74,14 +86,16 @@ class Reserves:
     def _stands_in_for(self) -> Bools:
         """[requirement, product]"""
         own = pd.Index(self.products).get_indexer(self._table["product"])[:, None]
-        faster, as_fast = self.minutes < self.minutes[own], self.minutes == self.minutes[own]
+        faster = self.minutes < self.minutes[own]
+        as_fast = self.minutes == self.minutes[own]
         better = faster & (self._is_spinning >= self._is_spinning[own])
         better |= as_fast & (self._is_spinning > self._is_spinning[own])
         return (self.is_up == self.is_up[own]) & better | (np.arange(len(self.products)) == own)
 
     def _reach(self) -> Floats:
         """What a unit can deliver within each product's minutes."""
-        market, unit = self.market, self.market.system.inputs.unit
+        market = self.market
+        unit = self.market.system.inputs.unit
         rates = [unit(rate, np.inf)[:, None] for rate in ("ramp_mw_per_min", "ramp_down_mw_per_min")]
         offline_mw = np.zeros(self.mw.shape)
         for product in np.flatnonzero(self.is_up & ~self._is_spinning):
@@ -89,7 +103,8 @@ class Reserves:
         return np.where(market.online[..., None], np.where(self.is_up, *rates) * self.minutes, offline_mw)
 
     def _held(self, day_ahead: "Reserves | None") -> Range:
-        market, units = self.market, self._units
+        market = self.market
+        units = self._units
         if day_ahead is None or market.system.study.real_time.reserves != "held":
             return np.zeros(self.mw.shape), np.zeros(self.mw.shape)
         held_mw = np.minimum(np.repeat(day_ahead.mw, 60 // market.minutes, axis=0), self._reach_mw)
@@ -105,7 +120,8 @@ class Reserves:
         return self.mw @ (self.is_up & (self.minutes <= minutes))
 
     def _spare_mw(self, up: bool, ceiling_mw: Floats) -> Floats:
-        market, units = self.market, self._units
+        market = self.market
+        units = self._units
         top_mw = ceiling_mw if market.is_real_time else units.high_mw
         room_mw = top_mw - market.output_mw if up else market.output_mw - units.low_mw
         return np.where(market.online, room_mw - self.mw @ (self.is_up == up), np.inf)
@@ -115,7 +131,9 @@ class Reserves:
         return np.where(is_limited, self._reach_mw - self.mw @ self._no_slower, np.inf)
 
     def check_awards(self) -> None:
-        cells, check, released_mw = self.cells, "reserve awards", self.cells["released_mw"]
+        cells = self.cells
+        check = "reserve awards"
+        released_mw = self.cells["released_mw"]
         cells.never(check, cells.present & ~self.is_offered, "the unit does not offer this product")
         cells.equal(check, "mw", np.clip(self.mw, 0, np.minimum(self._offer_mw, self._reach_mw)))
         cause = "the awards in products no slower exceed what the unit can reach"
@@ -137,7 +155,9 @@ class Reserves:
         return self.requirements["awarded_mw"] > self._table["max_mw"].fillna(np.inf).to_numpy() - MW
 
     def check_requirements(self) -> None:
-        cells, check, price = self.requirements, "reserve requirements", self.requirements["price"]
+        cells = self.requirements
+        check = "reserve requirements"
+        price = self.requirements["price"]
         required_mw = np.maximum(self._stated_mw, self._loss_mw.max(axis=2, initial=0))
         awarded_mw = np.tensordot(self.mw, self._counts, axes=([1, 2], [1, 2]))
         cells.equal(check, "requirement_mw", required_mw)
@@ -155,7 +175,8 @@ class Reserves:
 
     def largest_loss_charges(self) -> tuple[Bools, Range]:
         """The units [interval, unit] that set a requirement, and what they pay together in $/MWh [interval]."""
-        share, price = self._table["largest_loss"].to_numpy(), np.maximum(self.requirements["price"], 0)
+        share = self._table["largest_loss"].to_numpy()
+        price = np.maximum(self.requirements["price"], 0)
         largest_mw = self._loss_mw.max(axis=2, initial=0)
         counts = (share > 0) & (largest_mw > self._stated_mw - MW)
         sets = counts[..., None] & self._in_area & (self._loss_mw > largest_mw[..., None] - MW)
@@ -165,7 +186,8 @@ class Reserves:
 
     def opportunity_cost(self) -> Range:
         """[interval, unit]: what 1 MW more output forgoes in reserves. Also checks each award against its price."""
-        cells, check = self.cells, "reserves against price"
+        cells = self.cells
+        check = "reserves against price"
         margin = cells["price"] - self.offer_price
         penalty = np.maximum(self.market.system.study.release_price, self.offer_price)
         is_held = self.mw < self._held_mw[1] + MW
@@ -192,7 +214,8 @@ class Reserves:
             values.append((least, most))
         # A shared ramp puts a value on output, in this hour and the one before, that is not stored.
         is_open = (is_shared | np.roll(is_shared, -1, axis=0)).any(axis=2)
-        least, most = values[0][0] - values[1][1], values[0][1] - values[1][0]
+        least = values[0][0] - values[1][1]
+        most = values[0][1] - values[1][0]
         return np.where(is_open, -np.inf, least), np.where(is_open, np.inf, most)
 
 

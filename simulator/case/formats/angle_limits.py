@@ -14,7 +14,8 @@ from simulator.errors import Problems
 
 OFFSET = "angle_offset"  # the loop's bus, and its branch that has the phase shift
 _BASE_MVA = 100.0
-_OFFSET_MW, _OFFSET_X = 100.0, 0.1
+_OFFSET_MW = 100.0
+_OFFSET_X = 0.1
 
 
 def add_angle_limits(case: Case, limits_deg: Floats, problems: Problems) -> None:
@@ -40,7 +41,8 @@ def add_angle_limits(case: Case, limits_deg: Floats, problems: Problems) -> None
 
 
 def _add_interfaces(case: Case, lines: pd.DataFrame, problems: Problems) -> None:
-    file, lines = lines["file"].iat[0], lines.assign(interface="angle_" + lines["branch"], weight=1.0)
+    file = lines["file"].iat[0]
+    lines = lines.assign(interface="angle_" + lines["branch"], weight=1.0)
     off_centre = lines[lines["middle_mw"] != 0]
     offsets = off_centre.assign(branch=OFFSET, weight=-off_centre["middle_mw"] / _OFFSET_MW)
     # Any generator, at a weight of 0, makes an interface a nomogram, which no contingency limits.
@@ -59,7 +61,8 @@ def _add_interfaces(case: Case, lines: pd.DataFrame, problems: Problems) -> None
 
 
 def _add_offset_loop(case: Case, problems: Problems) -> None:
-    buses, branches = case["buses"], case["branches"]
+    buses = case["buses"]
+    branches = case["branches"]
     # The bus with the most branches is the least likely to be cut off by an outage.
     anchor = buses[buses["bus"].isin(pd.concat([branches["from_bus"], branches["to_bus"]]).mode()[:1])][:1]
     if anchor.empty:  # a branch names a bus that does not exist, which the checks report

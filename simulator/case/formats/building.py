@@ -22,7 +22,9 @@ class Unreadable(Exception):
 
     def __init__(self, cause: str, row: object = None, column: str | None = None) -> None:
         super().__init__(cause)
-        self.cause, self.row, self.column = cause, row, column
+        self.cause = cause
+        self.row = row
+        self.column = column
 
 
 @contextmanager

@@ -10,7 +10,9 @@ from simulator.arrays import Floats
 COST_TOLERANCE = 0.0005
 PRICE_TOLERANCE = 0.0025
 _SMALL_SHARE = 0.01  # below this share of its greatest cost, a curve is followed no more closely
-_LOW_SHARE, _LOW_PRICE = 0.5, 0.01  # nor is a marginal cost below this share of the usual price, or these $/MWh
+# Nor is a marginal cost below this share of the usual price, or below these $/MWh.
+_LOW_SHARE = 0.5
+_LOW_PRICE = 0.01
 _ROUNDING_PRICE = 0.001  # $/MWh by which a slope may fall because a file's points are rounded
 
 
@@ -55,7 +57,8 @@ def highest_lines(points_mw: Floats, costs: Floats, pmin_mw: float, pmax_mw: flo
     points_mw, costs = _without_repeats(points_mw, costs)
     slopes = np.diff(costs) / np.diff(points_mw)
     intercepts = costs[1:] - slopes * points_mw[1:]
-    corners_mw, line = [pmin_mw], int(np.argmax(intercepts + slopes * pmin_mw))
+    corners_mw = [pmin_mw]
+    line = int(np.argmax(intercepts + slopes * pmin_mw))
     while len(steeper := np.flatnonzero(slopes > slopes[line])):
         crossings_mw = (intercepts[line] - intercepts[steeper]) / (slopes[steeper] - slopes[line])
         line = int(steeper[crossings_mw.argmin()])

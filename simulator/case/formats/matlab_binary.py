@@ -15,10 +15,14 @@ from simulator.case.formats.matlab_text import Matrix, Value
 from simulator.file_limits import MOST_BYTES, MOST_NESTING, too_large
 
 _HEADER_BYTES = 128
-_ARRAY, _COMPRESSED = 14, 15
+_ARRAY = 14
+_COMPRESSED = 15
 _NUMBER_TYPES = {1: "i1", 2: "u1", 3: "<i2", 4: "<u2", 5: "<i4", 6: "<u4", 7: "<f4", 9: "<f8", 12: "<i8", 13: "<u8"}
 _ENCODINGS = {1: "latin-1", 2: "latin-1", 4: "utf-16-le", 16: "utf-8", 17: "utf-16-le", 18: "utf-32-le"}
-_CELL, _STRUCT, _TEXT, _NUMERIC = 1, 2, 4, range(6, 16)
+_CELL = 1
+_STRUCT = 2
+_TEXT = 4
+_NUMERIC = range(6, 16)
 _COMPLEX = 0x800
 
 Variable = Value | dict[str, "Variable"]
@@ -79,7 +83,8 @@ def _variable(data: memoryview, depth: int) -> tuple[str, Variable]:
         return "", Matrix(np.zeros((0, 0)), np.zeros(0, dtype=int))
     (_, flags), (_, sizes), (_, name), *parts = _elements(data)
     flag = struct.unpack_from("<I", flags)[0]
-    kind, value = flag & 0xFF, ""
+    kind = flag & 0xFF
+    value = ""
     if kind not in (_CELL, _STRUCT, _TEXT, *_NUMERIC) or flag & _COMPLEX:
         return bytes(name).decode("latin-1"), value
     return bytes(name).decode("latin-1"), _content(kind, np.frombuffer(sizes, "<u4").tolist(), parts, depth)
@@ -97,7 +102,8 @@ def _content(kind: int, shape: list[int], parts: list[tuple[int, memoryview]], d
         cells = [_variable(body, depth + 1)[1] for _, body in parts[: shape[0] if shape[0] > 1 else None]]
         return [cell.strip() if isinstance(cell, str) else "" for cell in cells]
     if kind == _STRUCT:
-        width, packed = struct.unpack("<I", parts[0][1])[0], bytes(parts[1][1])
+        width = struct.unpack("<I", parts[0][1])[0]
+        packed = bytes(parts[1][1])
         names = [packed[at : at + width].partition(b"\0")[0].decode("latin-1") for at in range(0, len(packed), width)]
         if math.prod(shape) > 1:
             return ""

@@ -46,11 +46,14 @@ def read_assignments(text: str, constants: Mapping[str, float] | None = None) ->
     code = _COMMENT.sub(lambda found: found[1] or (_CONTINUED if found[2] else ""), _without_block_comments(text))
     values: dict[str, Value] = {}
     structs: set[str] = set()
-    position, line, has_ended = 0, 1, False
+    position = 0
+    line = 1
+    has_ended = False
     while True:
         between = _BETWEEN.match(code, position)
         assert between is not None
-        line, position = line + _line_ends(between[0]), between.end()
+        line = line + _line_ends(between[0])
+        position = between.end()
         if position == len(code):
             for whole in (value for name, value in values.items() if name in structs and isinstance(value, Code)):
                 raise whole.fault
@@ -59,7 +62,8 @@ def read_assignments(text: str, constants: Mapping[str, float] | None = None) ->
         if statement is None and not has_ended and (computed := _computed(code, position)):
             variable, field, end = computed
             structs.update([variable] if field else [])
-            values[field or variable], position = Code(Unreadable(_why_not_data(code, position), line)), end
+            values[field or variable] = Code(Unreadable(_why_not_data(code, position), line))
+            position = end
             continue
         if statement is None or (has_ended and statement.lastindex):
             raise Unreadable(_why_not_data(code, position), line)
@@ -72,12 +76,14 @@ def read_assignments(text: str, constants: Mapping[str, float] | None = None) ->
             values[name] = _value(statement[2], line, constants or {})
         else:
             has_ended |= bool(values) and statement[0].strip() != "define_constants"
-        line, position = line + _line_ends(statement[0]), statement.end()
+        line = line + _line_ends(statement[0])
+        position = statement.end()
 
 
 def _computed(code: str, position: int) -> tuple[str, str, int] | None:
     """The variable, field and end of a one-line assignment that can change nothing but its target."""
-    target, depth = _TARGET.match(code, position), 0
+    target = _TARGET.match(code, position)
+    depth = 0
     if target is None:
         return None
     for end in range(target.end(), len(code) + 1):
@@ -93,7 +99,8 @@ def _computed(code: str, position: int) -> tuple[str, str, int] | None:
 def _without_block_comments(text: str) -> str:
     if "%{" not in text:
         return text
-    lines, depth = [], 0
+    lines = []
+    depth = 0
     for line in text.split("\n"):
         depth += line.strip() == "%{"
         lines.append("" if depth else line)
@@ -128,7 +135,8 @@ def _value(literal: str, line: int, constants: Mapping[str, float]) -> Value:
 
 def _matrix(body: str, line: int, constants: Mapping[str, float]) -> Matrix:
     numbers: list[float] = []
-    lines, widths = [], []
+    lines = []
+    widths = []
     for text in body.replace(",", " ").split("\n"):
         for cells in filter(None, map(str.split, text.replace(_CONTINUED, " ").split(";"))):
             try:

@@ -25,7 +25,9 @@ _COLUMNS = {
 }  # fmt: skip
 _LABELS = ("BUS_I", "BUS_AREA", "ZONE", "GEN_BUS", "F_BUS", "T_BUS")
 _RAMP_MINUTES = {17: 1, 18: 10, 19: 30}  # RAMP_AGC, RAMP_10 and RAMP_30
-_ANGMIN, _ANGMAX, _FULL_TURN_DEG = 12, 13, 360
+_ANGMIN = 12
+_ANGMAX = 13
+_FULL_TURN_DEG = 360
 _GEN_COLUMNS_OF_VERSION_2 = 21
 _READ_FIELDS = (*_COLUMNS, "version", "baseMVA", "gencost", "genfuel", "bus_name")
 _IDLE_FIELDS = ("areas", "gentype")  # MATPOWER's optimal power flow does not use them either
@@ -37,7 +39,8 @@ class MatpowerCase:
     """The matrices with their columns named, a `name` for each row, and whether it is `in_service`."""
 
     def __init__(self, path: Path, fields: Mapping[str, Value]) -> None:
-        self.path, self._fields = path, fields
+        self.path = path
+        self._fields = fields
         for code in (value for name, value in fields.items() if name in _READ_FIELDS and isinstance(value, Code)):
             raise code.fault
         self.bus, self.gen, self.branch, self.dcline = (self._frame(name) for name in _COLUMNS)
@@ -56,8 +59,10 @@ class MatpowerCase:
         return matrix
 
     def _frame(self, name: str) -> pd.DataFrame:
-        matrix, columns = self._matrix(name, required=name != "dcline"), _COLUMNS[name]
-        needed, width = max(columns.values()), matrix.values.shape[1]
+        matrix = self._matrix(name, required=name != "dcline")
+        columns = _COLUMNS[name]
+        needed = max(columns.values())
+        width = matrix.values.shape[1]
         if len(matrix.rows) and width < needed:
             raise Unreadable(f"mpc.{name} has {width} columns, and needs at least {needed}", matrix.rows[0])
         frame = pd.DataFrame(index=matrix.rows)
@@ -108,7 +113,8 @@ class MatpowerCase:
 
     def _angle_limits_deg(self) -> Floats:
         """[branch, least and most]. Two zeros are no limit, and nor are two full turns. One zero is a limit."""
-        matrix, version = self._matrix("branch"), self._fields.get("version")
+        matrix = self._matrix("branch")
+        version = self._fields.get("version")
         width = matrix.values.shape[1]
         if version is None:  # version 1 has solved flows in these columns, and never 13 columns
             is_version_1 = self._matrix("gen").values.shape[1] < _GEN_COLUMNS_OF_VERSION_2 and width != _ANGMAX

@@ -103,7 +103,8 @@ def _add_loads(source: MatpowerCase, case: Case, path: Path, text: str, study: S
     area_of_load = loads["bus"].map(buses["ZONE" if by_zone else "BUS_AREA"])
     base_mw = areas.map(loads["mw"].groupby(area_of_load).sum()).fillna(0.0)
     _refuse(changes, base_mw == 0, "the case has no load in that area")
-    kind, value = changes["chgtype"], changes["newval"]
+    kind = changes["chgtype"]
+    value = changes["newval"]
     names = pd.Index(areas.unique())
     factors = np.ones((len(labels), len(names)))
     factors[changes["label"] - 1, names.get_indexer(areas)] = np.where(

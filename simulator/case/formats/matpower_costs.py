@@ -21,15 +21,19 @@ from simulator.case.formats.cost_curves import (
 from simulator.case.formats.matlab_text import Matrix
 from simulator.errors import Problems
 
-_PIECEWISE, _POLYNOMIAL = 1, 2
+_PIECEWISE = 1
+_POLYNOMIAL = 2
 _FINER_TOLERANCES = (0.001, 0.0005)
 _SMALL_CASE_UNITS = 200  # a larger case is too slow for them
-_MEAN_STEPS, _MOST_STEPS = 250, 12_000  # that a finer tolerance may take: for a unit, and in all
+_MEAN_STEPS = 250  # for each unit, that a finer tolerance may take
+_MOST_STEPS = 12_000  # the same for all units together
 
 
 def add_offers(case: Case, path: Path, costs: Matrix, units: pd.DataFrame, problems: Problems) -> dict[str, object]:
     """The index of `units` gives their rows of `costs`. Returns their no-load and start-up costs."""
-    curves, offered, not_convex = {}, {}, []
+    curves = {}
+    offered = {}
+    not_convex = []
     quadratics: dict[int, Callable[[float, float], Steps]] = {}
     for unit, name, pmin_mw, pmax_mw in units[["name", "PMIN", "PMAX"]].itertuples():
         offered[unit] = Steps([pmax_mw], [0.0], 0.0)
@@ -81,13 +85,15 @@ def _finest_steps(
     for finer in _FINER_TOLERANCES:
         if sum(len(steps.price) for steps in finest.values()) * tolerance / finer > most_steps:
             break
-        finest, tolerance = {unit: steps(usual_price, finer) for unit, steps in quadratics.items()}, finer
+        finest = {unit: steps(usual_price, finer) for unit, steps in quadratics.items()}
+        tolerance = finer
     return finest, tolerance
 
 
 def _numbers(row: Floats, pmin_mw: float, pmax_mw: float) -> Floats:
     """The points or coefficients in a row. Raises ValueError."""
-    model, count = row[0], row[3]
+    model = row[0]
+    count = row[3]
     if model not in (_PIECEWISE, _POLYNOMIAL):
         raise ValueError(f"has the MODEL {model:g}, which is neither 1 (piecewise) nor 2 (polynomial)")
     numbers_each = 2 if model == _PIECEWISE else 1
@@ -109,7 +115,8 @@ def _usual_price(costs: Floats, curves: dict[int, Floats], units: pd.DataFrame, 
             linear[at] = (data[-1] - data[1]) / (data[-2] - data[0])
     pmin_mw, pmax_mw = units.loc[list(curves), ["PMIN", "PMAX"]].to_numpy().T
     slope = np.maximum(2 * square, 1e-9)
-    low, high = 0.0, float((linear + slope * pmax_mw).max(initial=0.0))
+    low = 0.0
+    high = float((linear + slope * pmax_mw).max(initial=0.0))
     for _ in range(60):
         price = (low + high) / 2
         is_enough = np.clip((price - linear) / slope, pmin_mw, pmax_mw).sum() >= load_mw

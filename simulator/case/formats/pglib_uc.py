@@ -17,7 +17,9 @@ from simulator.clock import Intervals
 from simulator.errors import Problems
 from simulator.text_files import read_text
 
-_BUS, _LOAD, _PRODUCT = "system", "demand", "spinning"
+_BUS = "system"
+_LOAD = "demand"
+_PRODUCT = "spinning"
 _BARELY_ON_MW = 1e-6  # an initial_mw of 0 would say that the unit is off
 
 Number = Annotated[float, Field(gt=-1e15, lt=1e15, allow_inf_nan=False)]
@@ -82,16 +84,19 @@ def read_pglib_uc(path: Path, begins: pd.Timestamp, problems: Problems) -> Case 
         for name in (name for name, values in columns.items() if len(values) != instance.time_periods):
             raise Unreadable(f"{name!r} has {len(columns[name])} values for {instance.time_periods} time_periods")
         if columns:
-            hours, values = Intervals(begins, instance.time_periods, 60), np.column_stack(list(columns.values()))
+            hours = Intervals(begins, instance.time_periods, 60)
+            values = np.column_stack(list(columns.values()))
             case.series["day_ahead", quantity] = [Series(str(path), hours, tuple(columns), values)]
 
-    thermal, renewable = instance.thermal_generators, instance.renewable_generators
+    thermal = instance.thermal_generators
+    renewable = instance.renewable_generators
     add_series("load_mw", {_LOAD: instance.demand})
     add_series("pmin_mw", {name: unit.power_output_minimum for name, unit in renewable.items()})
     add_series("pmax_mw", {name: unit.power_output_maximum for name, unit in renewable.items()})
     add("buses", [{"bus": _BUS}])
     add("loads", [{"load": _LOAD, "bus": _BUS, "mw": max(instance.demand)}])
-    units, offers = [], []
+    units = []
+    offers = []
     for name, unit in thermal.items():
         points_mw, costs = np.array([(point.mw, point.cost) for point in unit.piecewise_production]).T
         try:

@@ -113,9 +113,12 @@ def _buses(raw: Raw, case: Case) -> pd.DataFrame:
 def _settle_service_and_names(case: Case, buses: pd.DataFrame, tables: list[pd.DataFrame]) -> None:
     """Take out what cannot carry power, and give a name of its own to each row that is left."""
     isolated = set(buses["bus"][buses["type"] == _ISOLATED])
-    left_out, looped, renamed = [], [], []
+    left_out = []
+    looped = []
+    renamed = []
     for rows in tables:
-        name, ends = rows.columns[1], rows.filter(like="bus")
+        name = rows.columns[1]
+        ends = rows.filter(like="bus")
         in_service = rows["in_service"].astype(bool) & ~ends.isin(isolated).any(axis=1)
         is_loop = in_service & ("to_bus" in ends and ends["from_bus"] == ends["to_bus"])
         left_out += rows[name][~in_service].tolist()
@@ -139,14 +142,17 @@ def _star_points(branches: pd.DataFrame, buses: pd.DataFrame) -> pd.DataFrame:
 def _units(raw: Raw) -> Iterator[tuple[object, ...]]:
     status = 15 if raw.version == 35 else 14
     for line in raw.lines("generator"):
-        bus, identifier = line.label(0, "I"), line.text(1, "1")
+        bus = line.label(0, "I")
+        identifier = line.text(1, "1")
         limits_mw = line.limit(status + 2, "PT", _DEFAULT_LIMIT_MW), line.limit(status + 3, "PB", -_DEFAULT_LIMIT_MW)
         yield line.row, f"G{bus}-{identifier}", bus, identifier.upper(), line.code(status, "STAT", 1), *limits_mw
 
 
 def _with_real_limits(case: Case, units: pd.DataFrame) -> pd.DataFrame:
     """A minimum of -9999 says that none is given. Taken at its word, it would make a load of the unit."""
-    names, pmax_mw, pmin_mw = units["generator"], units["pmax_mw"].astype(float), units["pmin_mw"].astype(float)
+    names = units["generator"]
+    pmax_mw = units["pmax_mw"].astype(float)
+    pmin_mw = units["pmin_mw"].astype(float)
     has_no_minimum = (pmin_mw <= -_DEFAULT_LIMIT_MW) | pmin_mw.between(-1000, -999, inclusive="right")
     pmin_mw = pmin_mw.mask(has_no_minimum, pmax_mw.clip(upper=0))
     note_names(case, "Units whose minimum is a placeholder such as -9999, taken as 0", names[has_no_minimum])
@@ -193,7 +199,8 @@ def _scheduled(case: Case, lines: pd.DataFrame, supplied: pd.Index) -> tuple[pd.
     note_names(case, "DC lines whose settings give no schedule, so left out (add them to links)", unscheduled)
     lines = lines[lines["mw"].notna()]
     note_names(case, "DC lines that give no voltage, so taken as lossless", lines["link"][lines["loss_mw"].isna()])
-    mw, runs_forward = lines["mw"].astype(float).round(9), lines["mw"] >= 0
+    mw = lines["mw"].astype(float).round(9)
+    runs_forward = lines["mw"] >= 0
     # An island with no unit cannot balance against a fixed schedule.
     follows_load = ~lines["to_bus"].where(runs_forward, lines["from_bus"]).isin(supplied)
     least_mw = mw.mask(follows_load, 0.0)

@@ -63,7 +63,8 @@ def _is_placeholder(rating_mw: float) -> bool:
 
 def _ratings(line: Line, position: int) -> tuple[float, float]:
     """NaN for none. An emergency rating of 0 is not given, so the normal one holds, but a placeholder lifts it."""
-    normal_mw, emergency_mw = line.limit(position, "RATEA", 0.0), line.limit(position + 1, "RATEB", 0.0)
+    normal_mw = line.limit(position, "RATEA", 0.0)
+    emergency_mw = line.limit(position + 1, "RATEB", 0.0)
     has_normal = normal_mw != 0 and not _is_placeholder(normal_mw)
     if _is_placeholder(emergency_mw):
         emergency_mw = NO_LIMIT_MW if has_normal else 0.0
@@ -71,11 +72,15 @@ def _ratings(line: Line, position: int) -> tuple[float, float]:
 
 
 def _line(raw: Raw, line: Line, r: float, x: float, rating: int, status: int) -> Branch:
-    one, other, circuit = line.label(0, "I"), line.label(1, "J"), line.text(2, "1")
+    one = line.label(0, "I")
+    other = line.label(1, "J")
+    circuit = line.text(2, "1")
     scale = 100 / raw.base_mva
     in_service = line.code(status, "STAT", 1, (0, 1, 2)) > 0  # 2 is a breaker stuck closed
-    name, device = with_identifier(f"{one}-{other}", circuit), device_of([one, other], circuit)
-    ratings, is_switch = _ratings(line, rating), circuit[0] in "@*"  # how a line is marked as a breaker or a switch
+    name = with_identifier(f"{one}-{other}", circuit)
+    device = device_of([one, other], circuit)
+    ratings = _ratings(line, rating)
+    is_switch = circuit[0] in "@*"  # how a line is marked as a breaker or a switch
     return Branch(line.row, name, one, other, r * scale, x * scale, *ratings, in_service, device, is_switch)
 
 
@@ -85,7 +90,8 @@ def _transformer(raw: Raw, record: list[Line], name: str, star: str, base_kv: Ma
     buses = _buses_of(record)
     for bus in (bus for bus in buses if bus not in base_kv):
         raise Unreadable(f"bus {bus} is not in the bus data", head.row)
-    circuit, status = head.text(3, "1"), head.code(11, "STAT", 1, (0, 1, 2, 3, 4))
+    circuit = head.text(3, "1")
+    status = head.code(11, "STAT", 1, (0, 1, 2, 3, 4))
     ratios = [_ratio(head, winding, base_kv[bus]) for winding, bus in zip(windings, buses, strict=True)]
     between = [_impedance(raw, head, impedances, pair) for pair in range(1 if len(buses) == 2 else 3)]
 
@@ -109,7 +115,8 @@ def _transformer(raw: Raw, record: list[Line], name: str, star: str, base_kv: Ma
 
 def _ratio(head: Line, winding: Line, bus_kv: float) -> float:
     """Per unit of the bus's voltage. By CW, the file gives that, or kV, or per unit of the winding's own rating."""
-    unit, nominal_kv = head.code(4, "CW", 1, (0, 1, 2, 3)), winding.number(1, "NOMV", 0.0)
+    unit = head.code(4, "CW", 1, (0, 1, 2, 3))
+    nominal_kv = winding.number(1, "NOMV", 0.0)
     ratio = winding.number(0, "WINDV", 0.0) or (bus_kv if unit == 2 else 1.0)  # MATPOWER writes 0 for nominal
     if unit == 2 or (unit == 3 and nominal_kv):
         if bus_kv <= 0:
@@ -122,8 +129,10 @@ def _ratio(head: Line, winding: Line, bus_kv: float) -> float:
 
 def _impedance(raw: Raw, head: Line, line: Line, pair: int) -> complex:
     """By CZ, the file gives it on the system's base, or on its own, or as load loss in W and a magnitude."""
-    unit, between = head.code(5, "CZ", 1, (0, 1, 2, 3)) or 1, ("1-2", "2-3", "3-1")[pair]
-    r, x = line.number(3 * pair, f"R{between}", 0.0), line.number(3 * pair + 1, f"X{between}")
+    unit = head.code(5, "CZ", 1, (0, 1, 2, 3)) or 1
+    between = ("1-2", "2-3", "3-1")[pair]
+    r = line.number(3 * pair, f"R{between}", 0.0)
+    x = line.number(3 * pair + 1, f"X{between}")
     base_mva = raw.base_mva if unit == 1 else line.number(3 * pair + 2, f"SBASE{between}", raw.base_mva)
     if base_mva <= 0:
         raise Unreadable("must be above 0", line.row, f"SBASE{between}")

@@ -102,7 +102,8 @@ def _singles(
     """What statements such as SINGLE BRANCH IN SUBSYSTEM stand for."""
     has_singles = any(_SINGLES.fullmatch(statement) for _, statement in listing.others)
     subsystems = read_subsystems(_text_of(case, sub_file), elements.buses) if sub_file and has_singles else {}
-    unknown, undefined = [], []
+    unknown = []
+    undefined = []
     spared: set[Element] = set()
     for skip in listing.skips:
         try:

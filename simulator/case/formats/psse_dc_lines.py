@@ -49,7 +49,9 @@ def _current_ka(mw: float, held_kv: float, rise_ohms: float, head: Line) -> floa
 
 def _two_terminal_schedule(head: Line) -> tuple[float, float]:
     """SETVL is a current in A, or else MW: at the rectifier if positive, and at the inverter if negative."""
-    line_ohms, setting, held_kv = head.number(2, "RDC", 0.0), head.number(3, "SETVL"), head.number(4, "VSCHD", 0.0)
+    line_ohms = head.number(2, "RDC", 0.0)
+    setting = head.number(3, "SETVL")
+    held_kv = head.number(4, "VSCHD", 0.0)
     held_ohms = head.number(6, "RCOMP", 0.0)  # from the inverter to where the voltage is held
     sets_current = head.number(1, "MDC") == 2
     if held_kv <= 0:
@@ -63,7 +65,8 @@ def _two_terminal_schedule(head: Line) -> tuple[float, float]:
 
 def _vsc_schedule(head: Line, first: Line, second: Line) -> tuple[float, float]:
     """DCSET is the kV that a converter holds, or the MW that it feeds to its bus."""
-    first_setting, fed_mw = first.number(3, "DCSET", 0.0), second.number(3, "DCSET", 0.0)
+    first_setting = first.number(3, "DCSET", 0.0)
+    fed_mw = second.number(3, "DCSET", 0.0)
     if _type(first) == _SETS_POWER:
         # Both ends set their power, which makes sense only if one draws all that the other feeds.
         loss_mw = -first_setting - fed_mw
@@ -74,7 +77,8 @@ def _vsc_schedule(head: Line, first: Line, second: Line) -> tuple[float, float]:
     elif first_setting <= 0:
         return fed_mw, math.nan
     else:
-        line_ohms, current_ka = head.number(2, "RDC", 0.0), 0.0
+        line_ohms = head.number(2, "RDC", 0.0)
+        current_ka = 0.0
         for _ in range(_LOSS_ROUNDS):
             current_ka = _current_ka(fed_mw + _converter_loss_mw(second, current_ka), first_setting, -line_ohms, head)
         loss_mw = line_ohms * current_ka**2 + sum(_converter_loss_mw(end, current_ka) for end in (first, second))

@@ -62,7 +62,8 @@ class Elements:
             self._named[" ".join(bus.name.upper().split()), bus.kv].append(bus.bus)
         self._routes: dict[tuple[str, ...], list[str]] = {}  # of multi-section lines
         for line in raw.lines("multi-section line"):
-            one, other = line.label(0, "I"), line.label(1, "J")
+            one = line.label(0, "I")
+            other = line.label(1, "J")
             within = (line.label(at, "DUM", 0) for at in range(3 if raw.version < 31 else 4, len(line.fields)))
             route = [one, *(bus for bus in within if bus != "0"), other]
             self._routes[device_of([one, other], line.text(2, "&1"))] = route

@@ -53,12 +53,14 @@ def read_listing(text: str) -> Listing:
         if keyword == "CONTINGENCY":
             title = _TITLE.match(line)
             name = unquoted(" ".join(title[1].split())) if title and statement != keyword else ""
-            block, inner = Block(row, name or f"row_{row}"), None
+            block = Block(row, name or f"row_{row}")
+            inner = None
             listing.blocks.append(block)
         elif keyword == "END":
             if block:
                 block.is_ended = True  # some lists end a DISPATCH and its contingency with one END
-            block, inner = block if inner is not None else None, None
+            block = block if inner is not None else None
+            inner = None
         elif inner is not None:
             inner.append((row, statement))
         elif block:
@@ -88,10 +90,12 @@ def read_subsystems(text: str, buses: pd.DataFrame) -> dict[str, set[str]]:
 def selected_buses(words: list[str], buses: pd.DataFrame) -> set[str] | None:
     """Each selection adds buses. Those in a JOIN add the buses that meet one selection of every kind in it."""
     numbers = buses[list(_RANGES.values())].apply(pd.to_numeric, errors="coerce")
-    chosen, at = pd.Series(False, index=buses.index), 0
+    chosen = pd.Series(False, index=buses.index)
+    at = 0
     joined: dict[str, pd.Series] | None = None
     while at < len(words):
-        word, at = words[at], at + 1
+        word = words[at]
+        at = at + 1
         if word == "JOIN" and joined is None:
             joined = defaultdict(bool)
             at += at < len(words) and words[at] not in (*_ONE_VALUE, *_RANGES, "END")  # its label
@@ -101,7 +105,8 @@ def selected_buses(words: list[str], buses: pd.DataFrame) -> set[str] | None:
             joined = None
         elif column := _ONE_VALUE.get(word) or _RANGES.get(word):
             count = 1 if word in _ONE_VALUE else 2
-            bounds, at = words[at : at + count], at + count
+            bounds = words[at : at + count]
+            at = at + count
             if len(bounds) < count or not all(re.fullmatch(r"\d+\.?\d*", bound) for bound in bounds):
                 return None
             meets = numbers[column].between(float(bounds[0]), float(bounds[-1]))

@@ -23,7 +23,8 @@ def read_raw(text: str) -> Raw:
     first = next((at for at, (_, line) in enumerate(numbered) if line.strip()), None)
     if first is None:
         raise Unreadable("is empty")
-    header, body = _split_line(*numbered[first]), numbered[first + 3 :]  # two lines of titles follow the header
+    header = _split_line(*numbered[first])
+    body = numbered[first + 3 :]  # two lines of titles follow the header
     stated = _stated_version(header)
     raw = Raw(stated or _version_by_layout(header, body), base_mva_of(header), {})
     unsplit = iter(body)
@@ -40,7 +41,9 @@ def read_raw(text: str) -> Raw:
 
 def _split_line(row: int, text: str) -> Line:
     """Commas or blanks part the fields, and a slash starts a comment."""
-    fields, comment, expects_field = [], "", True
+    fields = []
+    comment = ""
+    expects_field = True
     for token in (found[0] for found in _FIELD.finditer(text)):
         if token[0] == "/":
             comment = token
@@ -85,7 +88,8 @@ def _section_order(version: int) -> list[str]:
 
 
 def _read_sections(lines: Iterator[Line], raw: Raw) -> None:
-    line, heading = next(lines, None), ""
+    line = next(lines, None)
+    heading = ""
     if raw.version > 33:
         while line and line.text(0)[:1].isalpha():  # solver options and the names of ratings
             raw.records.setdefault("system-wide", []).append([line])
@@ -112,7 +116,8 @@ def _read_sections(lines: Iterator[Line], raw: Raw) -> None:
         if line is None or _is_last(line):
             return
         found = _HEADING.search(line.comment.upper())
-        heading, line = found[1] if found else "", next(lines, None)
+        heading = found[1] if found else ""
+        line = next(lines, None)
     # Substations come last, and end each of their own parts with a 0.
     rest = raw.records["substation" if raw.version > 33 else "after the last section"] = []
     while line and not _is_last(line):

@@ -102,10 +102,12 @@ def _lists(value: object) -> Iterator[list[object]]:
 
 
 def _rows_of_brackets(text: str) -> Iterator[int]:
-    row, counted_to = 1, 0
+    row = 1
+    counted_to = 0
     for found in _TEXT_OR_BRACKET.finditer(text):
         if found[0] == "[":
-            row, counted_to = row + text.count("\n", counted_to, found.start()), found.start()
+            row = row + text.count("\n", counted_to, found.start())
+            counted_to = found.start()
             yield row
 
 

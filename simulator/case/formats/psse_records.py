@@ -81,7 +81,9 @@ def base_mva_of(header: Line) -> float:
 def told_apart(names: Iterable[str]) -> list[str]:
     """The second and third of a name end in _2 and _3. An ending of -2 could be taken for a circuit."""
     given = list(names)
-    taken, counts, apart = set(given), Counter[str](), []
+    taken = set(given)
+    counts = Counter[str]()
+    apart = []
     for name in given:
         counts[name] += 1
         while counts[name] > 1 and f"{name}_{counts[name]}" in taken:

@@ -22,15 +22,18 @@ _SHORT_MW = 1e-5
 
 
 def offers_of(study: Study, case: Case) -> Offers:
-    range_mw, price = np.tile(case["generators"]["pmax_mw"].clip(lower=0), (2, 1)), np.zeros(len(case["generators"]))
+    range_mw = np.tile(case["generators"]["pmax_mw"].clip(lower=0), (2, 1))
+    price = np.zeros(len(case["generators"]))
     rows = case["capacity_offers"][: None if study.capacity.auction else 0]
     units = case.names("generators").get_indexer(rows["generator"])
-    range_mw[:, units], price[units] = rows[["min_mw", "mw"]].to_numpy().T, rows["price"]
+    range_mw[:, units] = rows[["min_mw", "mw"]].to_numpy().T
+    price[units] = rows["price"]
     return Offers(range_mw, price)
 
 
 def clear_capacity(study: Study, case: Case) -> StageResult:
-    offers, rows = offers_of(study, case), Rows("capacity")
+    offers = offers_of(study, case)
+    rows = Rows("capacity")
     if study.capacity.samples:
         scenarios, outages = drawn_scenarios(study, case, offers.range_mw)
         rows.add("outages", **{name: outages[name].to_numpy() for name in outages})
@@ -45,7 +48,11 @@ class _Tables:
     """Adds the rows of each scenario with a price, and sums what they contribute to each expected value."""
 
     def __init__(self, scenarios: Scenarios, choice: Choice, rows: Rows) -> None:
-        self._scenarios, self._choice, self._rows, case, grid = scenarios, choice, rows, scenarios.case, scenarios.grid
+        self._scenarios = scenarios
+        self._choice = choice
+        self._rows = rows
+        case = scenarios.case
+        grid = scenarios.grid
         self._points = np.union1d(np.arange(grid.bus_count), grid.element_points.indices)
         self._nodes = {name: case.nodes[name].to_numpy(dtype=object)[self._points] for name in ("node", "kind")}
         self._sums: dict[str, Any] = defaultdict(float)
@@ -70,9 +77,14 @@ class _Tables:
         )
 
     def _add(self, found: Evaluated) -> None:
-        scenarios, batch, grid, case = self._scenarios, found.batch, self._scenarios.grid, self._scenarios.case
-        duals, names = self._choice.duals[batch.scenarios], scenarios.names[batch.scenarios, None]
-        prices, ends = prices_of(batch, duals), np.cumsum([len(grid.generator_bus), batch.shed_mw[0].size])
+        scenarios = self._scenarios
+        batch = found.batch
+        grid = self._scenarios.grid
+        case = self._scenarios.case
+        duals = self._choice.duals[batch.scenarios]
+        names = scenarios.names[batch.scenarios, None]
+        prices = prices_of(batch, duals)
+        ends = np.cumsum([len(grid.generator_bus), batch.shed_mw[0].size])
         output_mw, steps_mw, transfer_mw = np.split(found.mw, ends, axis=1)
         shed_mw = steps_mw.reshape(batch.shed_mw.shape).sum(axis=2)
         self._shed_mw[batch.scenarios] = shed_mw.sum(axis=1)
@@ -106,26 +118,35 @@ class _Tables:
 
     def _add_constraints(self, found: Evaluated, duals: sparse.csr_array) -> Floats:
         """Returns their rent [scenario], from the limits alone, so that the identity is a real check."""
-        batch, grid, rent = found.batch, self._scenarios.grid, np.zeros(len(found.cost))
+        batch = found.batch
+        grid = self._scenarios.grid
+        rent = np.zeros(len(found.cost))
         by_element = duals[:, grid.bus_count :].toarray()
         for network, rows in batch.networks:
             at, element = np.nonzero(by_element[rows])
-            dual, shift_mw = by_element[rows[at], element], (grid.element_branches @ network.topology.shift_mw)[element]
+            dual = by_element[rows[at], element]
+            shift_mw = (grid.element_branches @ network.topology.shift_mw)[element]
             np.add.at(rent, rows[at], np.abs(dual) * batch.limit_mw[rows[at], element] + dual * shift_mw)
             names = {"scenario": self._scenarios.names[batch.scenarios[rows[at]]], "element": grid.elements[element]}
             self._rows.add("constraints", **names, direction=-np.sign(dual), shadow_price=np.abs(dual))
         return rent
 
     def add_totals(self, offers: Offers) -> None:
-        scenarios, rows, sums, capacity_mw = self._scenarios, self._rows, self._sums, self._choice.capacity_mw
-        case, table, is_short = scenarios.case, scenarios.table, self._shed_mw > _SHORT_MW
+        scenarios = self._scenarios
+        rows = self._rows
+        sums = self._sums
+        capacity_mw = self._choice.capacity_mw
+        case = scenarios.case
+        table = scenarios.table
+        is_short = self._shed_mw > _SHORT_MW
         given = {name: table[name].to_numpy() for name in ("scenario", "probability", "hours", "time")}
         rows.add("scenarios", **given, shed_mw=self._shed_mw)
         by_node = {name: sums[name] for name in ("mean_lsrp", "price", "marginal_unserved_hours")}
         rows.add(
             "nodes", **self._nodes, **by_node, price_error=self._error("price"), unserved_mwh=sums["unserved_at_nodes"]
         )
-        receipts, loads = capacity_mw * sums["capacity_price"], scenarios.fields["mw"]
+        receipts = capacity_mw * sums["capacity_price"]
+        loads = scenarios.fields["mw"]
         rows.add(
             "resources",
             resource=case.names("generators").to_numpy(),
@@ -139,7 +160,8 @@ class _Tables:
         peak_mw = (loads.base if scenarios.study.capacity.samples else loads[np.arange(len(table))]).max(axis=0)
         price = sums["payment"] / np.where(peak_mw > 0, peak_mw, np.inf)
         rows.add("loads", load=case.names("loads").to_numpy(), peak_mw=peak_mw, price=price, payment=sums["payment"])
-        paid, received = float(np.sum(sums["payment"])), float(receipts.sum())
+        paid = float(np.sum(sums["payment"]))
+        received = float(receipts.sum())
         if not abs(paid - received - sums["congestion_rent"]) <= 0.005 + 1e-7 * np.abs(sums["payment"]).sum():
             raise IdentityError(
                 f"loads pay {cents(paid)}, but resources receive {cents(received)} and the congestion rent is "

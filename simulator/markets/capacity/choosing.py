@@ -41,22 +41,27 @@ class _Cuts:
     """Cut k says that the cost is at least `level[k]` − `slopes[k]` · the capacities being chosen."""
 
     def __init__(self, scenarios: Scenarios, offers: Offers) -> None:
-        self._scenarios, self._offers, self._is_free = scenarios, offers, offers.range_mw[0] < offers.range_mw[1]
+        self._scenarios = scenarios
+        self._offers = offers
+        self._is_free = offers.range_mw[0] < offers.range_mw[1]
         self.scenario: Ints = np.zeros(0, dtype=int)
-        self._level, self._slopes = np.zeros(0), np.zeros((0, self._is_free.sum()))
+        self._level = np.zeros(0)
+        self._slopes = np.zeros((0, self._is_free.sum()))
         self._is_wall: Bools = np.zeros(0, dtype=bool)  # beyond it the scenario is not feasible
         self._duals = [sparse.csr_array((0, scenarios.grid.bus_count + len(scenarios.grid.elements)))]
         self._least_cost = _LEAST_MW * max(scenarios.shed_steps.price.max(), 1.0)
 
     def _heights(self, capacity_mw: Floats) -> tuple[Floats, Floats]:
         """Of each cut, and the highest of each scenario."""
-        heights, highest = self._level - self._slopes @ capacity_mw[self._is_free], np.zeros(len(self._scenarios.names))
+        heights = self._level - self._slopes @ capacity_mw[self._is_free]
+        highest = np.zeros(len(self._scenarios.names))
         np.maximum.at(highest, self.scenario[~self._is_wall], heights[~self._is_wall])
         return heights, highest
 
     def extend(self, which: Ints, capacity_mw: Floats) -> bool:
         """Dispatch those scenarios. True if any cost more than its cuts said."""
-        known, points = self._heights(capacity_mw)[1], self._scenarios.grid.generator_points
+        known = self._heights(capacity_mw)[1]
+        points = self._scenarios.grid.generator_points
         parts = [(self.scenario, self._level, self._slopes, self._is_wall)]
         for found in Evaluation(self._scenarios, capacity_mw).of(which, only_short=True):
             is_new = (found.cost > known[found.batch.scenarios] + self._least_cost) | (not found.is_feasible)
@@ -75,14 +80,17 @@ class _Cuts:
         This solves the dual, in which most cuts are a bound and not a row, and the shares need no dividing by a weight.
         """
         self._refuse_walls_beyond_reach()
-        (least_mw, most_mw), capacity_mw = self._offers.range_mw[:, self._is_free], self._offers.range_mw[0].copy()
+        least_mw, most_mw = self._offers.range_mw[:, self._is_free]
+        capacity_mw = self._offers.range_mw[0].copy()
         if not self._is_free.any():
             return capacity_mw, np.ones(len(self.scenario))
-        model, weight_h = Model("capacity auction"), self._scenarios.weight_h[self.scenario]
+        model = Model("capacity auction")
+        weight_h = self._scenarios.weight_h[self.scenario]
         most = np.where(self._is_wall, np.inf, 1.0)
         level = self._level - self._slopes @ least_mw
         shares = model.add_columns("share", (range(len(most)),), upper=most, cost=-weight_h * level)
-        units, price = (range(len(least_mw)),), self._offers.price[self._is_free]
+        units = (range(len(least_mw)),)
+        price = self._offers.price[self._is_free]
         rows = model.add_rows("capacity_price", units, upper=price)
         model.add_terms(rows, (weight_h[:, None] * self._slopes, shares[:, None]))
         model.add_terms(rows, (-1.0, model.add_columns("profit", units, cost=most_mw - least_mw)))
@@ -116,7 +124,8 @@ class _Cuts:
 
     def duals(self, capacity_mw: Floats, shares: Floats) -> sparse.csr_array:
         """[scenario, dual]. The solver cannot see a scenario of very small weight, so that takes its highest cut."""
-        count, (heights, highest) = len(self._scenarios.names), self._heights(capacity_mw)
+        count = len(self._scenarios.names)
+        heights, highest = self._heights(capacity_mw)
         is_astray = np.abs(sums_by(self.scenario, shares * heights, count) - highest) > 10 * self._least_cost
         is_highest = (heights == highest[self.scenario]) & ~self._is_wall
         evenly = is_highest / np.maximum(sums_by(self.scenario, is_highest, count), 1)[self.scenario]
@@ -126,7 +135,8 @@ class _Cuts:
 
 
 def choose(scenarios: Scenarios, offers: Offers) -> Choice:
-    cuts, every = _Cuts(scenarios, offers), np.arange(len(scenarios.names))
+    cuts = _Cuts(scenarios, offers)
+    every = np.arange(len(scenarios.names))
     cuts.extend(every, offers.range_mw.mean(axis=0))
     for rounds in range(1, _MOST_ROUNDS):
         capacity_mw, shares = cuts.best()

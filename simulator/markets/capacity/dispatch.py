@@ -35,8 +35,11 @@ class Problem:
 
 def problem_of(scenarios: Scenarios, batch: Batch, capacity_mw: Floats, by_value: bool = True) -> Problem:
     """Without `by_value`, every MWh shed costs 1."""
-    grid, count, links = scenarios.grid, len(batch.scenarios), scenarios.case["links"]
-    shed_mw, price = batch.shed_mw.reshape(count, -1), batch.shed_price.reshape(count, -1)
+    grid = scenarios.grid
+    count = len(batch.scenarios)
+    links = scenarios.case["links"]
+    shed_mw = batch.shed_mw.reshape(count, -1)
+    price = batch.shed_price.reshape(count, -1)
     least_mw, most_mw = (np.tile(links[end], (count, 1)) for end in ("min_mw", "max_mw"))
     at_loads = scenarios.load_points[np.repeat(np.arange(batch.load_mw.shape[1]), batch.shed_mw.shape[2])]
     return Problem(
@@ -52,7 +55,8 @@ def problem_of(scenarios: Scenarios, batch: Batch, capacity_mw: Floats, by_value
 def prices_of(batch: Batch, duals: sparse.csr_array) -> Floats:
     """[scenario, point]"""
     grid = batch.networks[0][0].topology.grid
-    prices, dense = np.zeros((len(batch.scenarios), grid.point_count)), duals.toarray()
+    prices = np.zeros((len(batch.scenarios), grid.point_count))
+    dense = duals.toarray()
     for network, rows in batch.networks:
         prices[rows] = dense[rows][:, network.topology.point_island]
         for element in np.flatnonzero(dense[rows, grid.bus_count :].any(axis=0)).tolist():
@@ -64,9 +68,13 @@ class Dispatch:
     """With `give_price`, balance and limits may give way at that price, and nothing else has a cost."""
 
     def __init__(self, problem: Problem, solver: str, give_price: float | None = None) -> None:
-        self._problem, self._give_price, self.model = problem, give_price, Model("dispatch of scenarios")
-        slots, self._grid = list(map(str, problem.batch.scenarios)), problem.batch.networks[0][0].topology.grid
-        axes, cost = (slots, range(problem.price.shape[1])), problem.price * (give_price is None)
+        self._problem = problem
+        self._give_price = give_price
+        self.model = Model("dispatch of scenarios")
+        slots = list(map(str, problem.batch.scenarios))
+        self._grid = problem.batch.networks[0][0].topology.grid
+        axes = (slots, range(problem.price.shape[1]))
+        cost = problem.price * (give_price is None)
         self.columns = self.model.add_columns("mw", axes, True, problem.lower_mw, problem.upper_mw, cost)
         self._nodal = NodalRows(self.model, slots, self._grid.point_count)
         self._nodal.add_injections(self.columns, problem.placement)
@@ -79,25 +87,30 @@ class Dispatch:
         self._solver = solver_for(self.model, solver)
 
     def _add_rows(self, network: NetworkState, dual: int, rows: Ints, limit_mw: Floats) -> None:
-        nodal, element = self._nodal, dual - self._grid.bus_count
+        nodal = self._nodal
+        element = dual - self._grid.bus_count
         if (network, dual) not in self._keys:
             balance = (1.0 * (network.topology.point_island == dual), 0.0)
             factors, shift_mw = network.flow_factors(element, BASE) if element >= 0 else balance
             self._keys[network, dual] = (nodal.add_key("limit", str(dual), factors), shift_mw)
         key, shift_mw = self._keys[network, dual]
         added = nodal.add_rows(key, np.isin(np.arange(len(nodal.slots)), rows))
-        nodal.lower[key, rows], nodal.upper[key, rows] = -limit_mw - shift_mw, limit_mw - shift_mw
+        nodal.lower[key, rows] = -limit_mw - shift_mw
+        nodal.upper[key, rows] = limit_mw - shift_mw
         if self._give_price:
-            axes, where = (nodal.slots, ("up", "down")), (added != ABSENT)[:, None]
+            axes = (nodal.slots, ("up", "down"))
+            where = (added != ABSENT)[:, None]
             self._gives.append(self.model.add_columns("give", axes, where, cost=self._give_price))
             self.model.add_terms(added[:, None], ([1.0, -1.0], self._gives[-1]))
 
     def solve(self) -> Solution:
         """A limit becomes a row once it is exceeded."""
-        problem, count = self._problem, -1
+        problem = self._problem
+        count = -1
         while self.model.rows.count > count:
             self._nodal.apply_bounds()
-            solution, count = self._solver.solve_linear(cutoff=np.inf), self.model.rows.count
+            solution = self._solver.solve_linear(cutoff=np.inf)
+            count = self.model.rows.count
             for network, rows in problem.batch.networks:
                 flows_mw = problem.flows_mw(network, rows, solution.values[self.columns[rows]])
                 is_over = np.abs(flows_mw) > problem.batch.limit_mw[rows] + TOLERANCE_MW / 10
@@ -112,7 +125,8 @@ class Dispatch:
 
     def duals(self, solution: Solution) -> sparse.csr_array:
         """[scenario, dual]"""
-        by_key, dual_of = solution.duals[self._nodal.rows], np.array([dual for _, dual in self._keys])
+        by_key = solution.duals[self._nodal.rows]
+        dual_of = np.array([dual for _, dual in self._keys])
         key, row = np.nonzero(np.abs(by_key) > 1e-9)
         shape = (by_key.shape[1], self._grid.bus_count + len(self._grid.elements))
         return matrix_of(row, dual_of[key], by_key[key, row], shape)

@@ -29,7 +29,9 @@ class Evaluated:
 
 class Evaluation:
     def __init__(self, scenarios: Scenarios, capacity_mw: Floats, by_value: bool = True) -> None:
-        self._scenarios, self._capacity_mw, self._by_value = scenarios, capacity_mw, by_value
+        self._scenarios = scenarios
+        self._capacity_mw = capacity_mw
+        self._by_value = by_value
         self._dearest = max(float(scenarios.shed_steps.price.max()), 1.0)
 
     def _problem(self, batch: Batch) -> Problem:
@@ -37,7 +39,9 @@ class Evaluation:
 
     def of(self, which: Ints, only_short: bool = False) -> Iterator[Evaluated]:
         """`only_short` may leave out scenarios that were shown to cost nothing."""
-        scenarios, grid, unsettled = self._scenarios, self._scenarios.grid, [np.zeros(0, dtype=int)]
+        scenarios = self._scenarios
+        grid = self._scenarios.grid
+        unsettled = [np.zeros(0, dtype=int)]
         for batch in scenarios.batches(which):
             problem = self._problem(batch)
             is_settled, mw, price = in_merit_order(problem)

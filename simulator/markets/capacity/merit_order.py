@@ -13,7 +13,9 @@ _OVERSHOOT = 1.5  # a step past a limit lands inside the others sooner than one 
 def in_merit_order(problem: Problem) -> tuple[Bools, Floats, Floats]:
     """Which scenarios that settles, their dispatch [scenario, column], and the one price of each."""
     supplies = np.asarray(problem.placement.sum(axis=1)).round()  # 0 for a link
-    lower_mw, upper_mw, need_mw = problem.lower_mw, problem.upper_mw, -problem.fixed_mw.sum(axis=1)
+    lower_mw = problem.lower_mw
+    upper_mw = problem.upper_mw
+    need_mw = -problem.fixed_mw.sum(axis=1)
     price = np.full(len(need_mw), np.nan)
     for level in np.unique(problem.price)[::-1]:
         price[np.where(problem.price <= level, upper_mw, lower_mw) @ supplies >= need_mw] = level
@@ -29,7 +31,9 @@ def in_merit_order(problem: Problem) -> tuple[Bools, Floats, Floats]:
             flows_mw = problem.flows_mw(network, rows, mw[rows])
             excess_mw = np.abs(flows_mw) - problem.batch.limit_mw[rows]
             is_over = excess_mw.max(axis=1, initial=0.0) > TOLERANCE_MW / 10
-            rows, flows_mw, excess_mw = rows[is_over], flows_mw[is_over], excess_mw[is_over]
+            rows = rows[is_over]
+            flows_mw = flows_mw[is_over]
+            excess_mw = excess_mw[is_over]
             if not len(rows):
                 break
             worst = (np.arange(len(rows)), excess_mw.argmax(axis=1))

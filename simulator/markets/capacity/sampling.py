@@ -29,7 +29,8 @@ class _Tilt(NamedTuple):
 
 def drawn_scenarios(study: Study, case: Case, range_mw: Floats) -> tuple[Scenarios, pd.DataFrame]:
     """Also returns the outages drawn. `range_mw` is the least and the most that may be bought of each unit."""
-    hours, count = Intervals.between(study.begins, study.ends), study.capacity.samples or 0
+    hours = Intervals.between(study.begins, study.ends)
+    count = study.capacity.samples or 0
     load_mw, pmax_mw = (case.values("day_ahead", name, hours) for name in ("load_mw", "pmax_mw"))
     rated_mw = case["generators"]["pmax_mw"].to_numpy()
     availability = np.divide(pmax_mw.clip(0), rated_mw, out=np.ones(pmax_mw.shape), where=rated_mw > 0)
@@ -43,7 +44,8 @@ def drawn_scenarios(study: Study, case: Case, range_mw: Floats) -> tuple[Scenari
     hour, weight, scenario, failed = (np.concatenate(part) for part in zip(*parts, strict=True))
     names = np.array([f"{number + 1:0{len(str(count))}}" for number in range(count)], dtype=object)
     table = pd.DataFrame({"scenario": names, "probability": weight / count, "hours": 1.0 * hours.count})
-    element, fields = can_fail[failed], plain_fields(case, count)
+    element = can_fail[failed]
+    fields = plain_fields(case, count)
     is_unit = element < len(rated_mw)
     fields["mw"] = Varying(load_mw, hour)
     fields["availability"] = Varying(availability, hour, (scenario[is_unit], element[is_unit]), 0.0)
@@ -59,7 +61,8 @@ def drawn_scenarios(study: Study, case: Case, range_mw: Floats) -> tuple[Scenari
 
 def _tilts(load_mw: Floats, availability: Floats, range_mw: Floats, rates: Floats) -> list[_Tilt]:
     """The first is no tilt at all, which bounds every weight. The others aim at the least, middle and most bought."""
-    can_fail, branches = rates > 0, np.arange(len(rates)) >= availability.shape[1]
+    can_fail = rates > 0
+    branches = np.arange(len(rates)) >= availability.shape[1]
     log_odds = special.logit(rates[can_fail])
 
     def tilted(share: float, capacity_mw: Floats, strength: float = 1.0) -> _Tilt:
@@ -77,7 +80,9 @@ def _tilts(load_mw: Floats, availability: Floats, range_mw: Floats, rates: Float
             return at(0.0 if mean_short_mw(0.0) >= 0 else steepest * strength)
         return at(optimize.brentq(mean_short_mw, 0.0, steepest) * strength)
 
-    least_mw, middle_mw, most_mw = range_mw[0], range_mw.mean(axis=0), range_mw[1]
+    least_mw = range_mw[0]
+    middle_mw = range_mw.mean(axis=0)
+    most_mw = range_mw[1]
     for_branches = tilted(0.2, middle_mw, 0.5)
     factor = max(_BRANCH_OUTAGES / max(rates[branches].sum(), 1e-9), 1.0)
     for_branches.rates[branches[can_fail]] = special.expit(log_odds + np.log(factor))[branches[can_fail]]
@@ -88,7 +93,8 @@ def _tilts(load_mw: Floats, availability: Floats, range_mw: Floats, rates: Float
 def _draw(random: np.random.Generator, tilts: list[_Tilt], first: int, count: int) -> tuple[Ints, Floats, Ints, Ints]:
     """Each draw's hour and weight, then the draw and the element of each outage."""
     shares, hours, rates = (np.array(part) for part in zip(*tilts, strict=True))
-    tilt, hour = random.choice(len(tilts), count, p=shares), np.zeros(count, dtype=int)
+    tilt = random.choice(len(tilts), count, p=shares)
+    hour = np.zeros(count, dtype=int)
     for number, probabilities in enumerate(hours):
         hour[tilt == number] = random.choice(len(probabilities), (tilt == number).sum(), p=probabilities)
     is_out = random.random((count, rates.shape[1])) < rates[tilt]

@@ -27,12 +27,14 @@ class Varying:
     def __init__(
         self, base: Floats, rows: Ints, places: tuple[ArrayLike, ArrayLike] = ([], []), values: ArrayLike = ()
     ):
-        self.base, self._rows = base, rows
+        self.base = base
+        self._rows = rows
         self._values = np.broadcast_to(np.asarray(values, dtype=float), np.shape(places[0]))
         self._numbers = matrix_of(*places, np.arange(len(self._values)) + 1, (len(rows), base.shape[1]))
 
     def __getitem__(self, scenarios: Ints) -> Floats:
-        found, numbers = self.base[self._rows[scenarios]], self._numbers[scenarios].tocoo()
+        found = self.base[self._rows[scenarios]]
+        numbers = self._numbers[scenarios].tocoo()
         found[numbers.coords] = self._values[numbers.data.astype(int) - 1]
         return found
 
@@ -55,7 +57,11 @@ class Scenarios:
     """`fields` has `availability`, `minimum`, `mw`, `normal_mw`, and `branch`: the share of each that is left."""
 
     def __init__(self, study: Study, case: Case, table: pd.DataFrame, fields: dict[str, Varying]) -> None:
-        self.study, self.case, self.grid, self.table, self.fields = study, case, grid_of(case), table, fields
+        self.study = study
+        self.case = case
+        self.grid = grid_of(case)
+        self.table = table
+        self.fields = fields
         self.names: Names = table["scenario"].to_numpy(dtype=object)
         self.weight_h: Floats = (table["probability"] * table["hours"]).to_numpy()
         self.load_points = self.grid.at_points(case.names("buses").get_indexer(case["loads"]["bus"]))
@@ -81,7 +87,8 @@ class Scenarios:
         ))  # fmt: skip
 
     def _new_network(self, topology: int) -> NetworkState:
-        screen, none = Screen(Topology(self.grid, np.frombuffer(self._closed[topology], bool)), []), np.zeros(0, bool)
+        screen = Screen(Topology(self.grid, np.frombuffer(self._closed[topology], bool)), [])
+        none = np.zeros(0, bool)
         return NetworkState(
             screen, np.zeros(len(self.grid.generator_bus)), np.ones(len(self.grid.elements)), none, none
         )
@@ -91,7 +98,8 @@ class Scenarios:
             self.fields[name][scenarios] for name in ("availability", "minimum", "mw", "normal_mw", "branch")
         )
         limit_mw[:, : left.shape[1]] *= np.where(left > 0, left, 1.0)
-        steps, topology = self.shed_steps[self._steps_row[scenarios]], self._topology[scenarios]
+        steps = self.shed_steps[self._steps_row[scenarios]]
+        topology = self._topology[scenarios]
         networks: list[tuple[NetworkState, Ints]] = [
             (self._network(one), np.flatnonzero(topology == one)) for one in np.unique(topology).tolist()
         ]
@@ -100,10 +108,8 @@ class Scenarios:
 
     def batches(self, scenarios: Ints, most: int | None = None) -> Iterator[Batch]:
         """Those with the same topology come together."""
-        ordered, size = (
-            scenarios[np.argsort(self._topology[scenarios], kind="stable")],
-            min(most or self._size, self._size),
-        )
+        ordered = scenarios[np.argsort(self._topology[scenarios], kind="stable")]
+        size = min(most or self._size, self._size)
         return (self.batch(ordered[first : first + size]) for first in range(0, len(ordered), size))
 
 
@@ -120,8 +126,11 @@ def plain_fields(case: Case, count: int) -> dict[str, Varying]:
 
 
 def listed_scenarios(study: Study, case: Case) -> Scenarios:
-    table, values = case["scenarios"].assign(time=study.begins.value), case["scenario_values"]
-    fields, units, branches = plain_fields(case, len(table)), case.names("generators"), case.names("branches")
+    table = case["scenarios"].assign(time=study.begins.value)
+    values = case["scenario_values"]
+    fields = plain_fields(case, len(table))
+    units = case.names("generators")
+    branches = case.names("branches")
     for name, field, names in (
         ("availability", "availability", units),
         ("minimum", "minimum", units),

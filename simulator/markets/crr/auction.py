@@ -30,7 +30,8 @@ class _Sale:
 
     def clear(self, withheld: list[Withheld]) -> tuple[Rights, Cleared]:
         """The rights allocated, and the auction that follows."""
-        system, more = self.held.system, [item.limit for item in withheld]
+        system = self.held.system
+        more = [item.limit for item in withheld]
         allocated = self.nominations.table.assign(
             mw=allocate(self.name, self.periods, self.held, self.nominations, more)
         )
@@ -46,7 +47,9 @@ def _pickup_mw(system: System, history: History | None) -> dict[str, Floats]:
 
 
 def _sell(system: System, month: str, history: History | None) -> tuple[_Sale, list[Withheld], Rights, Cleared] | None:
-    hours, case, settings = Intervals.of_month(month, system.study.timezone), system.case, system.study.crr
+    hours = Intervals.of_month(month, system.study.timezone)
+    case = system.case
+    settings = system.study.crr
     bids = case["crr_bids"]
     if history and settings.generated_bids:
         bids = pd.concat([bids, generated_bids(system, month, history)], ignore_index=True)
@@ -70,7 +73,8 @@ def auction_model(system: System, month: str, history: History | None) -> tuple[
 
 
 def clear_auction(system: System, month: str, history: History | None) -> StageResult:
-    rows, sold = Rows("crr"), _sell(system, month, history)
+    rows = Rows("crr")
+    sold = _sell(system, month, history)
     for time_of_use, weights in _pickup_mw(system, history).items():
         rows.add("pickup", month=month, time_of_use=time_of_use, generator=system.units.names, pickup_mw=weights)
     if sold is None:

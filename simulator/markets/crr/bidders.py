@@ -12,7 +12,8 @@ from simulator.system.system import System
 _SINKS_PER_UNIT = 2
 _RISK_PREMIUM = (0.0, 0.3)  # what a hedger bids above a path's past value, as a share of its size
 _TRADERS_OFFER = (0.5, 0.95)  # of a path's past value
-_LEAST_MW, _LEAST_VALUE = 0.1, 0.01
+_LEAST_MW = 0.1
+_LEAST_VALUE = 0.01
 
 
 def generated_bids(system: System, month: str, history: History) -> pd.DataFrame:
@@ -34,12 +35,16 @@ def generated_bids(system: System, month: str, history: History) -> pd.DataFrame
 
 def _hedges(system: System, congestion: Floats, output_mw: Floats, random: np.random.Generator) -> pd.DataFrame:
     """From each unit to its owner's loads, or to any loads if the owner has none, drawn by their size."""
-    settings, loads, rows = system.study.crr.generated_bids, system.case["loads"], []
+    settings = system.study.crr.generated_bids
+    loads = system.case["loads"]
+    rows = []
     assert settings is not None
-    load_mw, load_owners = np.maximum(loads["mw"].to_numpy(), 0), loads["owner"].to_numpy()
+    load_mw = np.maximum(loads["mw"].to_numpy(), 0)
+    load_owners = loads["owner"].to_numpy()
     for unit, owner in enumerate(system.case["generators"]["owner"]):
         sizes = load_mw * (load_owners == owner) if load_mw[load_owners == owner].any() else load_mw
-        count, source = min(_SINKS_PER_UNIT, int((sizes > 0).sum())), system.grid.generator_points[unit]
+        count = min(_SINKS_PER_UNIT, int((sizes > 0).sum()))
+        source = system.grid.generator_points[unit]
         if count and output_mw[unit] * settings.hedge_share / count >= _LEAST_MW:
             for sink in system.load_bus[random.choice(len(sizes), count, replace=False, p=sizes / sizes.sum())]:
                 value = congestion[sink] - congestion[source]

@@ -27,7 +27,8 @@ def clear_bids(
 ) -> Cleared:
     signs = np.where(bids.table["side"] == "sell", -1.0, 1.0)
     feasibility = Feasibility(name, periods, held, bids, signs, floor)
-    model, weights = feasibility.model, np.array([period.weight for period in periods])
+    model = feasibility.model
+    weights = np.array([period.weight for period in periods])
     model.cost[feasibility.amounts] = -signs * bids.table["price"].to_numpy() * (weights @ feasibility.covered)
     for limit in more:
         feasibility.add_limit(limit)
@@ -48,7 +49,8 @@ def clear_bids(
 
 def _move_basis_to_best_bid_turned_away(feasibility: Feasibility) -> None:
     """Where awards exactly fill a limit, the price is that of the best bid turned away, not of the last one taken."""
-    upper, rows = feasibility.model.rows.upper, np.append(feasibility.nodal.rows, feasibility.sink_rows)
+    upper = feasibility.model.rows.upper
+    rows = np.append(feasibility.nodal.rows, feasibility.sink_rows)
     room_mw = upper[rows]
     upper[rows] += _NUDGE_MW
     feasibility.solver.move_basis()

@@ -57,9 +57,11 @@ class Portfolio:
         """Elements, contingencies, a direction, and their loadings and released limits."""
         held = np.flatnonzero(self.option_mw[number] > 0)
         options_mw = self.option_paths[held].toarray().T * self.option_mw[number, held]
-        columns_mw, shifted = np.column_stack([self.net_mw[number], options_mw]), np.eye(1, len(held) + 1)[0]
+        columns_mw = np.column_stack([self.net_mw[number], options_mw])
+        shifted = np.eye(1, len(held) + 1)[0]
         for flows in period.network.near_limits(columns_mw, release, shifted, partial(np.sum, axis=1), margin_mw):
-            net_mw, forward_mw = flows.flow_mw[:, 0], np.maximum(flows.flow_mw[:, 1:], 0).sum(axis=1)
+            net_mw = flows.flow_mw[:, 0]
+            forward_mw = np.maximum(flows.flow_mw[:, 1:], 0).sum(axis=1)
             for sign, loading_mw in ((1, net_mw + forward_mw), (-1, forward_mw - flows.flow_mw.sum(axis=1))):
                 over = loading_mw > flows.limit_mw + TOLERANCE_MW - margin_mw
                 yield flows.elements[over], flows.contingencies[over], sign, loading_mw[over], flows.limit_mw[over]
@@ -75,12 +77,16 @@ class Feasibility:
         self, name: str, periods: list[Period], held: Rights, wanted: Rights, signs: Floats, floor: Portfolio | None
     ) -> None:
         self.system: System = held.system
-        self.periods, self.floor, self.model = periods, floor, Model(name)
+        self.periods = periods
+        self.floor = floor
+        self.model = Model(name)
         self.solver: Solver = solver_for(self.model, self.system.study.solver)
         self._slots = [f"p{number}" for number in range(len(periods))]
         self.nodal = NodalRows(self.model, self._slots, self.system.grid.point_count)
         self.limits: list[Limit] = []  # by key
-        self._held, self._wanted, self._signs = held, wanted, signs
+        self._held = held
+        self._wanted = wanted
+        self._signs = signs
         self._first_hours = [period.first_hour for period in periods]
         self.covered: Bools = wanted.cover(periods[0].month)[self._first_hours]
         self._held_mw = held.cover(periods[0].month)[self._first_hours] * held.mw
@@ -104,7 +110,9 @@ class Feasibility:
         return self.system.study.crr.release
 
     def _add_obligations(self) -> None:
-        grid, held, wanted = self.system.grid, self._held, self._wanted
+        grid = self.system.grid
+        held = self._held
+        wanted = self._wanted
         points = np.unique(np.concatenate([held.paths.indices, wanted.paths.indices]))
         held_mw = (held.paths.T @ (self._held_mw * ~held.is_option).T).T[:, points]
         net = self.model.add_columns("net_injection", (self._slots, points), lower=-np.inf)
@@ -118,11 +126,14 @@ class Feasibility:
         self.nodal.add_injections(net, grid.at_points(points))
 
     def _add_options(self) -> None:
-        held, wanted, node_points = self._held, self._wanted, self.system.grid.node_points
+        held = self._held
+        wanted = self._wanted
+        node_points = self.system.grid.node_points
         codes = [(some.sources * node_points.shape[0] + some.sinks)[some.is_option] for some in (held, wanted)]
         paths, path = np.unique(np.concatenate(codes), return_inverse=True)
         sources, sinks = np.divmod(paths, node_points.shape[0])
-        self._option_paths, self._wanted_path = node_points[sources] - node_points[sinks], path[len(codes[0]) :]
+        self._option_paths = node_points[sources] - node_points[sinks]
+        self._wanted_path = path[len(codes[0]) :]
         self._held_option_mw = np.zeros((len(self._slots), len(paths)))
         np.add.at(self._held_option_mw.T, path[: len(codes[0])], self._held_mw[:, held.is_option].T)
         mw = self._held_option_mw
@@ -132,7 +143,8 @@ class Feasibility:
         self.nodal.add_options(self._options, self._option_paths[self._wanted_path], self._signs[wanted.is_option])
 
     def _add_links(self) -> None:
-        links, placement = self.system.case["links"], self.system.grid.link_points
+        links = self.system.case["links"]
+        placement = self.system.grid.link_points
         range_mw = links[["min_mw", "max_mw"]].to_numpy().T * self._release
         self.transfers = []  # forward, then backward, so that the size of a transfer can have a cost
         for name, sign in (("forward", 1), ("backward", -1)):
@@ -144,7 +156,8 @@ class Feasibility:
 
     def _add_sink_limits(self) -> None:
         table = self.system.case["crr_sink_limits"]
-        sinks, self.sink_limit_mw = self.system.case.nodes_at(table["sink"]), table["mw"].to_numpy()
+        sinks = self.system.case.nodes_at(table["sink"])
+        self.sink_limit_mw = table["mw"].to_numpy()
         self.sink_held_mw = self._held_mw @ (self._held.sinks[:, None] == sinks)
         room_mw = np.maximum(self.sink_limit_mw - self.sink_held_mw, 0)
         self.sink_rows = self.model.add_rows("sink_limit", (self._slots, table["sink"].tolist()), upper=room_mw)
@@ -184,7 +197,8 @@ class Feasibility:
             for elements, contingencies, sign, *sizes in portfolio.overloads(number, period, self._release):
                 pairs = zip(elements.tolist(), contingencies.tolist(), *(mw.tolist() for mw in sizes), strict=True)
                 for element, contingency, loading_mw, limit_mw in pairs:
-                    key, excess = (number, element, contingency, sign), (loading_mw - limit_mw) / (limit_mw + 1)
+                    key = (number, element, contingency, sign)
+                    excess = (loading_mw - limit_mw) / (limit_mw + 1)
                     is_new = loading_mw > self.raised_mw.get(key, (-np.inf,))[0] + TOLERANCE_MW
                     if is_new and excess > worst.get(element, (0.0,))[0] and key not in self._in_model:
                         worst[element] = (excess, contingency, sign, limit_mw)
@@ -233,7 +247,8 @@ class Feasibility:
                     self._add_flow_limit(*key, limit_mw[at])
 
     def portfolio(self, solution: Solution) -> Portfolio:
-        option_mw, added_mw = self._held_option_mw.copy(), solution.values[self._options]
+        option_mw = self._held_option_mw.copy()
+        added_mw = solution.values[self._options]
         np.add.at(option_mw.T, self._wanted_path, (added_mw * self._signs[self._wanted.is_option]).T)
         return Portfolio(self.nodal.injections(solution), option_mw, self._option_paths)
 

@@ -38,8 +38,10 @@ def digest_history(
     system: System, month: str, days: Iterable[date], reader: Callable[[date], ReadTable]
 ) -> StageResult:
     """`system` is that of the run which holds the days."""
-    rows, points = Rows("history"), system.grid.point_count
-    sums, hours = np.zeros((2, 2, points)), np.zeros(2)
+    rows = Rows("history")
+    points = system.grid.point_count
+    sums = np.zeros((2, 2, points))
+    hours = np.zeros(2)
     for day in days:
         market = MarketDay(system, "day_ahead", day, reader(day))
         _add_trips(rows, month, market)
@@ -56,12 +58,11 @@ def digest_history(
 
 
 def _add_trips(rows: Rows, month: str, market: MarketDay) -> None:
-    system, bound = market.system, market.table("constraints")
+    system = market.system
+    bound = market.table("constraints")
     for hour, row in zip(market.intervals.position(bound["time"]), bound.itertuples(), strict=True):
-        element, contingency = (
-            system.grid.element_positions[row.element],
-            system.contingencies.positions[row.contingency],
-        )
+        element = system.grid.element_positions[row.element]
+        contingency = system.contingencies.positions[row.contingency]
         network = market.networks[hour]
         if network.after(contingency).contingency.trips:
             added = (

@@ -41,7 +41,8 @@ def periods_of(system: System, month: Intervals, pickup_mw: dict[str, Floats], *
     if networks["on_peak"] is networks["off_peak"] and all(
         (some.table["time_of_use"] == "all").all() for some in rights
     ):
-        times_of_use, networks = {"all": np.ones(month.count, dtype=bool)}, {"all": networks["on_peak"]}
+        times_of_use = {"all": np.ones(month.count, dtype=bool)}
+        networks = {"all": networks["on_peak"]}
     spans = [Spans.of(some.table) for some in rights]
     changes_ns = np.unique(np.concatenate([times for span in spans for times in (span.start_ns, span.end_ns)]))
     stretch = np.searchsorted(changes_ns, month.edges_ns[:-1], side="right")

@@ -14,7 +14,8 @@ from simulator.system.rights import Rights
 
 
 def _terms(rights: Rights, month: str) -> dict[str, Any]:
-    hours, spans = Intervals.of_month(month, rights.system.study.timezone), Spans.of(rights.table)
+    hours = Intervals.of_month(month, rights.system.study.timezone)
+    spans = Spans.of(rights.table)
     return {column: rights.table[column].to_numpy() for column in ("holder", "source", "sink", "time_of_use")} | {
         "month": month,
         "start": np.maximum(spans.start_ns, hours.edges_ns[0]),
@@ -31,7 +32,8 @@ def add_allocations(rows: Rows, month: str, nominations: Rights, allocated_mw: F
 
 
 def add_awards(rows: Rows, month: str, bids: Rights, cleared: Cleared) -> None:
-    feasibility, names = cleared.feasibility, bids.table["bid"].to_numpy()
+    feasibility = cleared.feasibility
+    names = bids.table["bid"].to_numpy()
     awarded_mw = np.clip(cleared.solution.values[feasibility.amounts], 0, bids.mw)
     rows.add("bids", month=month, bid=names, mw=bids.mw, price=bids.table["price"].to_numpy(), awarded_mw=awarded_mw)
     weight = np.array([period.weight for period in feasibility.periods]) @ feasibility.covered
@@ -44,8 +46,11 @@ def add_awards(rows: Rows, month: str, bids: Rights, cleared: Cleared) -> None:
 
 
 def add_constraints(rows: Rows, month: str, cleared: Cleared) -> None:
-    feasibility, duals = cleared.feasibility, cleared.solution.duals
-    system, periods, nodal = feasibility.system, feasibility.periods, feasibility.nodal
+    feasibility = cleared.feasibility
+    duals = cleared.solution.duals
+    system = feasibility.system
+    periods = feasibility.periods
+    nodal = feasibility.nodal
     described = [period.columns | {"month": month} for period in periods]
     stored = set()
     for key, limit in enumerate(feasibility.limits):

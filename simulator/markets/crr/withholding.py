@@ -40,13 +40,15 @@ class _Bound:
 def _bound_in_history(system: System, periods: list[Period], history: History, percentile: float) -> Iterator[_Bound]:
     in_force = system.contingencies.in_force(periods[0].month)
     for (element_name, name, sign), hours in history.constraints.groupby(["element", "contingency", "direction"]):
-        element, contingency = system.grid.element_positions.get(element_name), system.contingencies.positions.get(name)
+        element = system.grid.element_positions.get(element_name)
+        contingency = system.contingencies.positions.get(name)
         ranked = hours.sort_values("added_mw", kind="stable")
         deciding = ranked.iloc[int(np.ceil(len(ranked) * percentile / 100 - 1e-9)) - 1]
         if element is None or contingency is None or deciding["added_mw"] <= _NO_FLOW:
             continue
         for number, period in enumerate(periods):
-            network, loss = period.network, period.network.after(contingency)
+            network = period.network
+            loss = period.network.after(contingency)
             released_mw = network.limits_mw(contingency)[element]
             if (
                 in_force[period.hours, contingency].any()
@@ -78,7 +80,8 @@ def nodal_caps(system: System, periods: list[Period], history: History, first_so
     """Units that trip together share a cap, sized for the one whose trip adds the most flow."""
     smallest: dict[tuple[int, str], Withheld] = {}
     for bound in _bound_in_history(system, periods, history, 100):
-        number, points = bound.no_trip.period, bound.tripped
+        number = bound.no_trip.period
+        points = bound.tripped
         added_per_mw = bound.added_per_mw[points].max(initial=0.0)
         if added_per_mw <= _NO_FLOW:
             continue

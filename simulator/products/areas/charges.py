@@ -11,8 +11,11 @@ from simulator.system.market_day import MarketDay, spread
 def settle_areas(day: TradingDay) -> None:
     """Close the account `real_time_offset` area by area, and add the day's rows of `settlement/areas`."""
     markets = day.markets
-    day_ahead, last, system = markets.day_ahead, markets.last, markets.last.system
-    areas, hours_each = system.areas, last.intervals.hours_each
+    day_ahead = markets.day_ahead
+    last = markets.last
+    system = markets.last.system
+    areas = system.areas
+    hours_each = last.intervals.hours_each
     price = last.prices("lmp") - last.prices("replacement")
     of_resource = system.grid.node_points[system.resources.nodes] @ areas.members.T  # a hub may span several
     deviation_mwh = (last.resource_mw - markets.by_interval(day_ahead.resource_mw)) * hours_each
@@ -25,7 +28,8 @@ def settle_areas(day: TradingDay) -> None:
         "real_time_offset", offset.reshape(day_ahead.intervals.count, markets.steps, -1).sum(axis=1)
     )
 
-    scheduled_mw, cost = day_ahead.areas("export_mw"), last.costs.sum(axis=0) @ of_resource
+    scheduled_mw = day_ahead.areas("export_mw")
+    cost = last.costs.sum(axis=0) @ of_resource
     day.rows.add(
         "areas",
         day=day.date,
@@ -47,16 +51,19 @@ def _transfers(markets: Markets, price: Floats) -> tuple[Floats, Floats]:
 
     A tie's change in flow is worth each side's own price plus half the difference, which is the mean of the two.
     """
-    grid, members = markets.last.system.grid, markets.last.system.areas.members
+    grid = markets.last.system.grid
+    members = markets.last.system.areas.members
     from_bus, to_bus = np.hstack([[grid.from_bus, grid.to_bus], grid.link_ends])
     leaves = (members[:, from_bus] - members[:, to_bus]).T  # [branch or link, area]
     change_mwh = (_flows_mw(markets.last) - markets.by_interval(_flows_mw(markets.day_ahead))) / markets.steps
-    at_start, at_end = price[:, from_bus], price[:, to_bus]
+    at_start = price[:, from_bus]
+    at_end = price[:, to_bus]
     return change_mwh * (at_start + at_end) / 2 @ leaves, change_mwh * (at_end - at_start) / 2 @ np.abs(leaves)
 
 
 def _flows_mw(market: MarketDay) -> Floats:
     """[interval, branch and then link]"""
-    flows, branches = market.table("flows"), market.system.case.names("branches").to_numpy()
+    flows = market.table("flows")
+    branches = market.system.case.names("branches").to_numpy()
     on_branches_mw = spread(flows[flows["kind"] == "branch"], "flow_mw", market.intervals, "element", branches)
     return np.hstack([on_branches_mw, market.transfers_mw])

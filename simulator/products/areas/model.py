@@ -25,8 +25,12 @@ class AreaLimits(Part):
 
     def __init__(self, context: ModelContext, balance: Balance) -> None:
         super().__init__(context)
-        self._areas, self._transfers, nodal, model = self.system.areas, balance.transfers, context.nodal, self.model
-        axes, price = (context.slots, self._areas.names, ("over", "under")), self.system.study.penalties.transmission
+        self._areas = self.system.areas
+        self._transfers = balance.transfers
+        nodal = context.nodal
+        model = self.model
+        axes = (context.slots, self._areas.names, ("over", "under"))
+        price = self.system.study.penalties.transmission
         self.violations = model.add_columns("export_violation", axes, cost=price, seldom_used=True)
         self._keys = [
             nodal.add_key("net_export", *area) for area in zip(self._areas.names, self._areas.members, strict=True)
@@ -39,8 +43,10 @@ class AreaLimits(Part):
             )
 
     def update(self, window: Window) -> None:
-        nodal, (least_mw, most_mw) = self.context.nodal, window.conditions.of(ExportLimits).mw[:, window.at]
-        nodal.lower[self._keys], nodal.upper[self._keys] = least_mw.T, most_mw.T
+        nodal = self.context.nodal
+        least_mw, most_mw = window.conditions.of(ExportLimits).mw[:, window.at]
+        nodal.lower[self._keys] = least_mw.T
+        nodal.upper[self._keys] = most_mw.T
 
     def penalty_columns(self) -> list[Ints]:
         return [self.violations]
@@ -64,7 +70,8 @@ class AreaLimits(Part):
         return shadow_price - np.clip(shadow_price.mean(axis=1), *room)[:, None]
 
     def record(self, solution: Solution, slots: Ints, rows: Rows) -> None:
-        window, areas = self.context.window, self._areas
+        window = self.context.window
+        areas = self._areas
         least_mw, most_mw = window.conditions.of(ExportLimits).mw[:, window.at[slots]]
         export_mw = self.context.nodal.injections(solution)[slots] @ areas.members.T
         export_mw -= solution.values[self._transfers[slots]] @ areas.by_link

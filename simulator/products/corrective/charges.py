@@ -22,7 +22,8 @@ def pay_corrective_capacity(day: TradingDay) -> float:
 
 def _lacks_reach(markets: Markets, course: OwnCourse) -> Bools:
     """[interval, unit]: where a unit's own state keeps it from a corrective move that it sold day-ahead."""
-    market, (low_mw, high_mw) = markets.day_ahead, course.range_mw
+    market = markets.day_ahead
+    low_mw, high_mw = course.range_mw
     moves = market.table("corrective").query("kind == 'generator'").groupby(["time", "resource"], as_index=False)["mw"]
     least_mw, most_mw = (
         markets.by_interval(

@@ -30,7 +30,8 @@ def best_moves(
     limits_mw: Floats,
 ) -> Floats:
     """Moves at `points` that balance `point_mw` and keep flows within limits, at the least cost for their size."""
-    model, island = Model("response to a contingency"), loss.topology.point_island
+    model = Model("response to a contingency")
+    island = loss.topology.point_island
     down, up = (
         model.add_columns(name, (points,), upper=mw, cost=costs)
         for name, mw in zip(("down", "up"), room_mw, strict=True)
@@ -40,10 +41,12 @@ def best_moves(
     in_island = island[points] == islands[:, None]
     balance = model.add_rows("balance", (islands,), lower=missing_mw, upper=missing_mw)[:, None]
     model.add_terms(balance, (in_island, up), (-1.0 * in_island, down))
-    solver, is_watched = Highs(model), np.zeros(len(limits_mw), dtype=bool)
+    solver = Highs(model)
+    is_watched = np.zeros(len(limits_mw), dtype=bool)
     while True:
         solution = solver.solve_linear()
-        moves_mw, after_mw = solution.values[up] - solution.values[down], point_mw.copy()
+        moves_mw = solution.values[up] - solution.values[down]
+        after_mw = point_mw.copy()
         np.add.at(after_mw, points, moves_mw)
         flows_mw = loss.flows(after_mw[:, None])[:, 0]
         elements = np.flatnonzero((np.abs(flows_mw) > limits_mw + TOLERANCE_MW) & ~is_watched)

@@ -35,7 +35,9 @@ class CorrectiveActions(Part):
         self, context: ModelContext, energy: Energy, demand: Demand, reserves: Reserves | None, security: Security
     ) -> None:
         super().__init__(context)
-        self._reserves, self._security, contingencies = reserves, security, self.system.contingencies
+        self._reserves = reserves
+        self._security = security
+        contingencies = self.system.contingencies
         redispatched = np.flatnonzero((contingencies.responses == "redispatch") & ~contingencies.is_preventive)
         self._range = RedispatchRange(
             context, energy, demand, sorted({contingencies.forms[form].minutes for form in redispatched})
@@ -48,7 +50,8 @@ class CorrectiveActions(Part):
         live: dict[tuple[int, Topology], dict[NetworkState, Ints]] = defaultdict(dict)
         for state, slots in window.slots_by_network.items():
             for contingency in np.flatnonzero(state.in_force & ~state.preventive).tolist():
-                key, loss = (contingency, state.topology), state.after(contingency)
+                key = (contingency, state.topology)
+                loss = state.after(contingency)
                 if loss.can_happen and loss.has_power_flow:
                     live[key][state] = slots
                     if key not in self._actions:
@@ -73,7 +76,8 @@ class CorrectiveActions(Part):
             if response == "redispatch":
                 return self._range.room_mw(solution, minutes)
             assert self._reserves is not None
-            offers, up_mw = self._reserves.offers, np.zeros((len(self.context.slots), len(self._range.points)))
+            offers = self._reserves.offers
+            up_mw = np.zeros((len(self.context.slots), len(self._range.points)))
             in_time_mw = self._reserves.awarded_mw(solution) * (offers.is_up & (offers.minutes <= minutes))
             up_mw[:, : len(self.system.units.names)] = self._reserves.by_unit(in_time_mw)
             return 0 * up_mw, up_mw
@@ -81,7 +85,8 @@ class CorrectiveActions(Part):
         return lambda action: room(action.form.response, action.form.minutes)
 
     def extend(self, solution: Solution, point_mw: Floats) -> bool:
-        rows, room_of = self.model.rows.count, self._rooms(solution)
+        rows = self.model.rows.count
+        room_of = self._rooms(solution)
         relaxed_mw = self._security.relaxed_after_contingencies_mw(solution)
         for action in self._enforced:
             action.extend(solution, point_mw, room_of(action), relaxed_mw)
@@ -100,7 +105,8 @@ class CorrectiveActions(Part):
         ]
 
     def record(self, solution: Solution, slots: Ints, rows: Rows) -> Floats:
-        point_mw, room_of = self.context.nodal.injections(solution), self._rooms(solution)
+        point_mw = self.context.nodal.injections(solution)
+        room_of = self._rooms(solution)
         relaxed_mw = self._security.relaxed_after_contingencies_mw(solution)
         replacement = np.zeros((len(slots), point_mw.shape[1]))
         for action in filter(CorrectiveAction.may_bind, self._enforced):

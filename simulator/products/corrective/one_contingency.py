@@ -54,10 +54,16 @@ class CorrectiveAction:
         reserves: Reserves | None,
         security: Security,
     ) -> None:
-        self._context, self._model, self._nodal, self._grid = context, context.model, context.nodal, context.system.grid
-        self._range, self._security, self._position = move_range, security, contingency
+        self._context = context
+        self._model = context.model
+        self._nodal = context.nodal
+        self._grid = context.system.grid
+        self._range = move_range
+        self._security = security
+        self._position = contingency
         self._after_loss = loss = state.after(contingency)
-        self.form, slots = loss.contingency, len(context.slots)
+        self.form = loss.contingency
+        slots = len(context.slots)
         self._reserves = reserves if self.form.response == "reserves" else None
         self._island = loss.topology.point_island
         self._can_move = (loss.kept[move_range.points] == 1) & move_range.has_range
@@ -76,13 +82,18 @@ class CorrectiveAction:
         self._balance_keys: dict[int, int] = {}
         self._flows: dict[tuple[int, int], _FlowRow] = {}
         self._shift_factors = cache(self._new_shift_factors)
-        self._is_live, self._limits_mw = np.zeros(slots, dtype=bool), np.zeros((slots, len(self._grid.elements)))
+        self._is_live = np.zeros(slots, dtype=bool)
+        self._limits_mw = np.zeros((slots, len(self._grid.elements)))
 
     def update(self, states: dict[NetworkState, Ints]) -> None:
         """`states` are those in which it is in force, with their slots."""
-        nodal, self._states, self._is_live[:], self._limits_mw[:] = self._nodal, states, False, np.inf
+        nodal = self._nodal
+        self._states = states
+        self._is_live[:] = False
+        self._limits_mw[:] = np.inf
         for state, slots in states.items():
-            self._is_live[slots], self._limits_mw[slots] = True, state.limits_mw(self._position)
+            self._is_live[slots] = True
+            self._limits_mw[slots] = state.limits_mw(self._position)
         if self._total_key is not None:
             nodal.lower[self._total_key] = np.where(self._is_live & ~self._is_modelled, 0.0, -np.inf)
         for key in self._balance_keys.values():
@@ -162,12 +173,14 @@ class CorrectiveAction:
             return
         self._add_moves(slots)
         if (element, sign) not in self._flows:
-            factors, label = sign * factors, f"{self._grid.elements[element]},{self.form.name}"
+            factors = sign * factors
+            label = f"{self._grid.elements[element]},{self.form.name}"
             key = self._nodal.add_key(
                 "forward_limit" if sign > 0 else "backward_limit", label, factors * self._after_loss.kept
             )
             self._flows[element, sign] = _FlowRow(key, factors, sign * shift_mw)
-        row, relaxation = self._flows[element, sign], self._security.relaxation(element, self._position)
+        row = self._flows[element, sign]
+        relaxation = self._security.relaxation(element, self._position)
         rows = self._nodal.add_rows(row.key, self._is_modelled)
         self._add_response(rows, row.factors)
         self._model.add_terms(rows, (-1.0, relaxation))
@@ -191,9 +204,12 @@ class CorrectiveAction:
             return
         self._add_unreplaced()
         slots = (slots | self._context.window.rolls) & ~self._is_modelled  # a rolling market needs all
-        model, name, axes = self._model, self.form.name, (self._context.slots, self._range.names)
+        model = self._model
+        name = self.form.name
+        axes = (self._context.slots, self._range.names)
         moves = model.add_columns(f"move_in_{name}", axes, slots[:, None] & self._can_move)
-        self._moves, self._is_modelled = np.maximum(self._moves, moves), self._is_modelled | slots
+        self._moves = np.maximum(self._moves, moves)
+        self._is_modelled = self._is_modelled | slots
         if self._reserves:
             moves = moves[:, : len(self._grid.generator_points)]
             rows = model.add_rows(
@@ -239,12 +255,15 @@ class CorrectiveAction:
         self, solution: Solution, slot: int, point_mw: Floats, room: Room, relaxed_mw: Floats, rows: Rows
     ) -> Floats:
         """Returns the replacement part of each point's price."""
-        duals, nodal_rows, loss = solution.duals, self._nodal.rows[:, slot], self._after_loss
+        duals = solution.duals
+        nodal_rows = self._nodal.rows[:, slot]
+        loss = self._after_loss
         value = self._value_of_moves(solution)[slot]
         names = {"time": self._context.window.times_ns(np.array(slot)), "contingency": self.form.name}
         for (element, sign), row in self._flows.items():
             if (shadow_price := -duals[nodal_rows[row.key]]) > BINDING_PRICE:
-                limit_mw, violation_mw = self._limits_mw[slot, element], relaxed_mw[slot, element]
+                limit_mw = self._limits_mw[slot, element]
+                violation_mw = relaxed_mw[slot, element]
                 sizes = {
                     "flow_mw": sign * (limit_mw + violation_mw),
                     "limit_mw": limit_mw,

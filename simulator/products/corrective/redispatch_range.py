@@ -17,7 +17,8 @@ class _Curve:
     """A ramp rate that changes with output. Its first and last rates go on beyond its ends."""
 
     def __init__(self, low_mw: float, to_mw: Floats, rates: Floats) -> None:
-        self.low_mw, self.high_mw = low_mw, to_mw[-1]
+        self.low_mw = low_mw
+        self.high_mw = to_mw[-1]
         self._mw = np.concatenate([[min(low_mw, to_mw[0]) - _FAR_MW], to_mw[:-1], [to_mw[-1] + _FAR_MW]])
         self._minutes = np.concatenate([[0.0], np.cumsum(np.diff(self._mw) / rates)])
 
@@ -51,8 +52,12 @@ class RedispatchRange:
     """
 
     def __init__(self, context: ModelContext, energy: Energy, demand: Demand, minutes: list[float]) -> None:
-        self._context, self._energy, self._demand, system = context, energy, demand, context.system
-        self._units, response_mw = system.units, system.case["loads"]["response_mw"].to_numpy()
+        self._context = context
+        self._energy = energy
+        self._demand = demand
+        system = context.system
+        self._units = system.units
+        response_mw = system.case["loads"]["response_mw"].to_numpy()
         self._loads = np.flatnonzero(response_mw > 0)
         self._response_mw = response_mw[self._loads]
         self.points: Ints = np.concatenate([system.grid.generator_points, system.load_bus[self._loads]])
@@ -79,7 +84,9 @@ class RedispatchRange:
 
     def _add_pieces(self, unit: int, corners_mw: Floats) -> Ints:
         """Output as pieces between corners, which integers make fill in order."""
-        model, widths_mw, name = self._context.model, np.diff(corners_mw), self._units.names[unit]
+        model = self._context.model
+        widths_mw = np.diff(corners_mw)
+        name = self._units.names[unit]
         axes = (self._context.slots, [f"{name},{piece}" for piece in range(len(widths_mw))])
         pieces = model.add_columns("ramp_piece", axes, upper=widths_mw)
         total = model.add_rows("ramp_pieces", (axes[0], [name]), lower=corners_mw[0], upper=corners_mw[0])
@@ -96,8 +103,10 @@ class RedispatchRange:
 
     def room_mw(self, solution: Solution, minutes: float) -> tuple[Floats, Floats]:
         """Down and up, [slot, mover], neither negative."""
-        window, units = self._context.window, self._units
-        mw, is_online = solution.values[self._energy.output], self._energy.is_online(solution)
+        window = self._context.window
+        units = self._units
+        mw = solution.values[self._energy.output]
+        is_online = self._energy.is_online(solution)
         up_mw, down_mw = (
             np.tile(rate * minutes, (len(mw), 1)) for rate in (units.ramp_mw_per_min, units.ramp_down_mw_per_min)
         )
@@ -113,10 +122,17 @@ class RedispatchRange:
 
     def limit(self, label: str, moves: Ints, minutes: float) -> None:
         """Keep new columns [slot, mover] within reach."""
-        model, energy, window, count = self._context.model, self._energy, self._context.window, len(self._units.names)
-        of_units, axes, online = moves[:, :count], (self._context.slots, self._units.names), self._energy.online
-        pmin_mw, pmax_mw = window.conditions.pmin_mw[window.at], window.conditions.pmax_mw[window.at]
-        start_mw, ramp_mw = energy.offline_reach_mw(window, minutes), self._units.ramp_mw_per_min * minutes
+        model = self._context.model
+        energy = self._energy
+        window = self._context.window
+        count = len(self._units.names)
+        of_units = moves[:, :count]
+        axes = (self._context.slots, self._units.names)
+        online = self._energy.online
+        pmin_mw = window.conditions.pmin_mw[window.at]
+        pmax_mw = window.conditions.pmax_mw[window.at]
+        start_mw = energy.offline_reach_mw(window, minutes)
+        ramp_mw = self._units.ramp_mw_per_min * minutes
         rows = model.add_rows(f"range_after_{label}", (axes[0], self.names), moves != ABSENT)
         model.add_terms(rows, (1.0, moves))
         model.add_terms(rows[:, :count], (1.0, energy.output), (start_mw - pmax_mw, online))
@@ -141,7 +157,10 @@ class RedispatchRange:
     def update(self, window: Window) -> None:
         if not self._limits:
             return
-        model, energy, units, count = self._context.model, self._energy, self._units, len(self._units.names)
+        model = self._context.model
+        energy = self._energy
+        units = self._units
+        count = len(self._units.names)
         is_on: Bools = energy.known_online(window) & ~energy.is_decided
         low_mw = np.where(energy.is_decided, -np.inf, window.conditions.pmin_mw[window.at] * is_on)
         for limits in self._limits:

@@ -52,7 +52,8 @@ class Losses(Part):
         self._live: list[_Tangents] = []
         self._uncovered: list[int] = []
         self._last_mw: Floats | None = None  # [slot, branch]
-        self._first, self._rounds = context.window.first, 0
+        self._first = context.window.first
+        self._rounds = 0
 
     def begin_solve(self) -> None:
         self._rounds = 0
@@ -63,7 +64,8 @@ class Losses(Part):
             self._by_topology[topology] = [one for island in topology.islands for one in self._add(topology, island)]
         self._live = []
         for tangents in (one for some in self._by_topology.values() for one in some):
-            was_live, tangents.is_live = tangents.is_live, topologies[tangents.slot] is tangents.losses.topology
+            was_live = tangents.is_live
+            tangents.is_live = topologies[tangents.slot] is tangents.losses.topology
             self._live += [tangents] * tangents.is_live
             if was_live != tangents.is_live:
                 self._set_bounds(tangents)
@@ -78,7 +80,8 @@ class Losses(Part):
         self.model.columns.upper[self._uncovered] = np.inf
 
     def _add(self, topology: Topology, island: int) -> list[_Tangents]:
-        losses, axes = IslandLosses(topology, island), (self.context.slots, [self.system.grid.buses[island]])
+        losses = IslandLosses(topology, island)
+        axes = (self.context.slots, [self.system.grid.buses[island]])
         columns = self.model.add_columns("loss", axes, upper=0.0)
         self.context.nodal.add_injections(columns, sparse.csr_array(-losses.shares[None]))
         cost = _UNCOVERED_FACTOR * self.system.study.penalties.unserved
@@ -87,7 +90,9 @@ class Losses(Part):
         return [_Tangents(losses, slot, column, uncovered[slot]) for slot, column in enumerate(columns[:, 0].tolist())]
 
     def _set_bounds(self, tangents: _Tangents) -> None:
-        nodal, slot, columns = self.context.nodal, tangents.slot, self.model.columns
+        nodal = self.context.nodal
+        slot = tangents.slot
+        columns = self.model.columns
         is_held = tangents.is_live and tangents.is_held
         columns.lower[tangents.column] = -np.inf if is_held else 0.0
         columns.upper[tangents.column] = np.inf if tangents.is_live and tangents.by_key else 0.0
@@ -96,7 +101,8 @@ class Losses(Part):
             nodal.upper[key, slot] = constant if is_held and not age else np.inf
 
     def _add_tangent(self, tangents: _Tangents, branch_mw: Floats, solution: Solution | None) -> None:
-        nodal, (factors, constant) = self.context.nodal, tangents.losses.tangent(branch_mw)
+        nodal = self.context.nodal
+        factors, constant = tangents.losses.tangent(branch_mw)
         if len(tangents.by_key) < _MOST_TANGENTS:
             key = nodal.add_key(
                 "losses", f"{self.system.grid.buses[tangents.losses.island]},{len(tangents.by_key)}", -factors
@@ -132,7 +138,9 @@ class Losses(Part):
         return not tangents.is_held and solution.values[tangents.column] > needed_mw + 10 * TOLERANCE_MW
 
     def extend(self, solution: Solution, point_mw: Floats) -> bool:
-        window, changed, self._rounds = self.context.window, False, self._rounds + 1
+        window = self.context.window
+        changed = False
+        self._rounds = self._rounds + 1
         self._last_mw = self._branch_flows(point_mw)
         for tangents in self._live:
             branch_mw = self._last_mw[tangents.slot]
@@ -148,11 +156,13 @@ class Losses(Part):
         return changed
 
     def loss_prices(self, solution: Solution, slots: Ints) -> tuple[Floats, Floats]:
-        nodal, about_mw = self.context.nodal, self._branch_flows(self.context.nodal.injections(solution))
+        nodal = self.context.nodal
+        about_mw = self._branch_flows(self.context.nodal.injections(solution))
         lmp = nodal.prices(solution)
         prices = np.zeros(lmp.shape)
         for tangents in (one for one in self._live if one.slot in slots):
-            duals, losses = self._duals(tangents, solution), tangents.losses
+            duals = self._duals(tangents, solution)
+            losses = tangents.losses
             prices[tangents.slot] += duals @ nodal.factors[list(tangents.by_key)]
             if abs(at_loads := lmp[tangents.slot] @ losses.shares) > _NO_PRICE:
                 flows_mw = np.array([mw for mw, _ in tangents.by_key.values()]).reshape(len(duals), about_mw.shape[1])

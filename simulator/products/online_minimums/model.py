@@ -18,29 +18,23 @@ class OnlineMinimums(Part):
 
     def __init__(self, context: ModelContext, energy: Energy) -> None:
         super().__init__(context)
-        case, model, conditions, penalties = (
-            self.system.case,
-            self.model,
-            context.window.conditions,
-            self.system.study.penalties,
-        )
-        groups, members, self._energy = case["online_minimums"], case["online_minimum_units"], energy
-        self.names, self.requirement_mw = (
-            case.names("online_minimums").to_numpy(),
-            groups["requirement_mw"].to_numpy(),
-        )
+        case = self.system.case
+        model = self.model
+        conditions = context.window.conditions
+        penalties = self.system.study.penalties
+        groups = case["online_minimums"]
+        members = case["online_minimum_units"]
+        self._energy = energy
+        self.names = case.names("online_minimums").to_numpy()
+        self.requirement_mw = groups["requirement_mw"].to_numpy()
         self._applies = conditions.intervals.overlap(Spans.of(groups))[context.window.at]
         pmax_mw = conditions.pmax_mw[context.window.at]
-        group, unit = (
-            case.names("online_minimums").get_indexer(members["group"]),
-            case.names("generators").get_indexer(members["generator"]),
-        )
+        group = case.names("online_minimums").get_indexer(members["group"])
+        unit = case.names("generators").get_indexer(members["generator"])
         self.weights = np.zeros((len(self.system.units.names), len(groups)))
         self.weights[unit, group] = members["weight"]
-        axes, missing_mw = (
-            (context.slots, self.names),
-            self.requirement_mw - (pmax_mw * ~energy.is_decided) @ self.weights,
-        )
+        axes = (context.slots, self.names)
+        missing_mw = self.requirement_mw - (pmax_mw * ~energy.is_decided) @ self.weights
         self.shortage = model.add_columns("online_shortage", axes, self._applies, cost=penalties.reserve)
         self.rows = rows = model.add_rows("online_minimum", axes, self._applies, lower=missing_mw)
         model.add_terms(rows, (1.0, self.shortage))

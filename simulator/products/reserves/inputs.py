@@ -35,7 +35,8 @@ class ReserveNeeds:
 
 
 def reserve_offers_of(case: Case) -> ReserveOffers:
-    requirements, offers = case["reserve_products"], case["reserve_offers"]
+    requirements = case["reserve_products"]
+    offers = case["reserve_offers"]
     terms = requirements.drop_duplicates("product").set_index("product").loc[offers["product"]]
     unit = case.names("generators").get_indexer(offers["generator"])
     unit_area = case["generators"]["bus"].map(case["buses"].set_index("bus")["area"])
@@ -43,7 +44,9 @@ def reserve_offers_of(case: Case) -> ReserveOffers:
     def pair(column: str) -> tuple[np.ndarray, np.ndarray]:
         return terms[column].to_numpy(dtype=object), requirements[column].to_numpy(dtype=object)[:, None]
 
-    minutes, spinning, direction = pair("minutes"), pair("spinning"), pair("direction")
+    minutes = pair("minutes")
+    spinning = pair("spinning")
+    direction = pair("direction")
     is_no_worse = (minutes[0] <= minutes[1]) & (spinning[0] >= spinning[1]) & (direction[0] == direction[1])
     is_better = is_no_worse & ((minutes[0] < minutes[1]) | (spinning[0] > spinning[1]))
     product = offers["product"].to_numpy(dtype=object)

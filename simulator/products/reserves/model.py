@@ -34,9 +34,12 @@ class Reserves(Part):
 
     def __init__(self, context: ModelContext, energy: Energy) -> None:
         super().__init__(context)
-        system, model, self._energy = self.system, self.model, energy
+        system = self.system
+        model = self.model
+        self._energy = energy
         self.offers = offers = system.reserve_offers
-        units, self._table = system.units, system.case["reserve_products"]
+        units = system.units
+        self._table = system.case["reserve_products"]
         self._of_unit = matrix_of(np.arange(len(offers.unit)), offers.unit, 1.0, (len(offers.unit), len(units.names)))
         self._starts_in_time = (units.start_minutes[offers.unit] <= offers.minutes) & units.committable[offers.unit]
         axes = (context.slots, units.names[offers.unit] + "," + offers.product)
@@ -60,8 +63,11 @@ class Reserves(Part):
 
         `limits` are the ramp rows of the units that the model commits. The other units get such rows here.
         """
-        window, output, shares = self.context.window, self._energy.output, self.offers.shares_ramp
-        units, pmin_mw = self.system.units, window.conditions.pmin_mw
+        window = self.context.window
+        output = self._energy.output
+        shares = self.offers.shares_ramp
+        units = self.system.units
+        pmin_mw = window.conditions.pmin_mw
         rise_mw = np.fmax(units.ramp_mw_per_min * 60, np.diff(pmin_mw, axis=0, prepend=window.before.mw[None]))
         rise_mw[0] += window.before.mw
         where = (shares @ self._of_unit > 0) & ~self._energy.is_decided & np.isfinite(rise_mw)
@@ -83,10 +89,16 @@ class Reserves(Part):
             self.model.add_terms(by_offer, (sign, awards[:, chosen]), (-sign, releases[:, chosen]))
 
     def _add_unit_limits(self) -> None:
-        model, offers, energy, units = self.model, self.offers, self._energy, self.system.units
-        conditions, at, axes = self.context.window.conditions, self.context.window.at, (self.context.slots, units.names)
+        model = self.model
+        offers = self.offers
+        energy = self._energy
+        units = self.system.units
+        conditions = self.context.window.conditions
+        at = self.context.window.at
+        axes = (self.context.slots, units.names)
         widest_mw = (conditions.offers.to_mw[..., -1] - np.minimum(conditions.pmin_mw, 0)).max(axis=0)
-        range_mw, self._room_rows = (conditions.pmax_mw - conditions.pmin_mw).max(axis=0), []
+        range_mw = (conditions.pmax_mw - conditions.pmin_mw).max(axis=0)
+        self._room_rows = []
         for name, sign, chosen, edge_mw, rate in (
             ("up", 1.0, offers.is_up, conditions.pmax_mw[at], units.ramp_mw_per_min),
             ("down", -1.0, ~offers.is_up, conditions.pmin_mw[at], units.ramp_down_mw_per_min),
@@ -96,11 +108,13 @@ class Reserves(Part):
             self.add_awards(rows, chosen, kinds=slice(1))
             self._room_rows.append(rows)
             for minutes in np.unique(offers.minutes[chosen]):
-                no_slower, reach_mw = chosen & (offers.minutes <= minutes), rate * minutes
+                no_slower = chosen & (offers.minutes <= minutes)
+                reach_mw = rate * minutes
                 most_mw = np.minimum((self._most_online_mw * no_slower) @ self._of_unit, widest_mw)
                 # Scaling the reach by the commitment makes the relaxation much tighter when reserves are dear.
                 scales = energy.is_decided & (reach_mw < range_mw) & (no_slower @ self._of_unit > 0)
-                where, upper = scales | (reach_mw < most_mw), np.where(scales, 0.0, reach_mw)
+                where = scales | (reach_mw < most_mw)
+                upper = np.where(scales, 0.0, reach_mw)
                 rows = model.add_rows(f"ramp_{name}_{minutes:g}", axes, where, upper=upper)
                 model.add_terms(rows, (np.where(scales, -reach_mw, 0.0), energy.online))
                 self.add_awards(rows, no_slower, kinds=slice(1))
@@ -119,7 +133,8 @@ class Reserves(Part):
         return np.minimum(self.offers.mw, self._rate * self.offers.minutes)
 
     def _add_requirements(self) -> None:
-        model, table = self.model, self._table
+        model = self.model
+        table = self._table
         axes = (self.context.slots, self.system.case.row_names("reserve_products").to_numpy())
         self._loss_share = table["largest_loss"].to_numpy()
         price = table["shortage_price"].fillna(self.system.study.penalties.reserve).to_numpy()
@@ -137,7 +152,9 @@ class Reserves(Part):
         self._names = {column: table[column].to_numpy(dtype=object) for column in ("product", "area")}
 
     def update(self, window: Window) -> None:
-        model, offers, energy = self.model, self.offers, self._energy
+        model = self.model
+        offers = self.offers
+        energy = self._energy
         low_mw, high_mw = energy.range_mw(window, window.at)
         for rows, edge_mw in zip(self._room_rows, (high_mw, -low_mw), strict=True):
             model.rows.upper[rows] = edge_mw * ~energy.is_decided
@@ -167,7 +184,9 @@ class Reserves(Part):
         return [online_mw * fits[:, self.offers.unit], offline_mw]
 
     def extend(self, solution: Solution, point_mw: Floats) -> bool:
-        nodal, points, count = self.context.nodal, self.system.grid.generator_points, len(self._loss_keys)
+        nodal = self.context.nodal
+        points = self.system.grid.generator_points
+        count = len(self._loss_keys)
         for requirement in np.flatnonzero(self._loss_share).tolist():
             need_mw = self._loss_share[requirement] * point_mw[:, points] * self.offers.in_area[requirement]
             has_mw = (
@@ -219,8 +238,12 @@ class Reserves(Part):
         return _without_tie_break(prices + sum(value(solution) for value in self.deployment_values))
 
     def record(self, solution: Solution, slots: Ints, rows: Rows) -> Floats:
-        window, offers, nodal = self.context.window, self.offers, self.context.nodal
-        time, mw, price = window.times_ns(slots), self.awarded_mw(solution)[slots], self.prices(solution)[slots]
+        window = self.context.window
+        offers = self.offers
+        nodal = self.context.nodal
+        time = window.times_ns(slots)
+        mw = self.awarded_mw(solution)[slots]
+        price = self.prices(solution)[slots]
         released_mw = sum(solution.values[releases[slots]] for releases in self._releases)
         rows.add(
             "reserves",

@@ -41,7 +41,8 @@ class Levels:
 
 
 def reservoirs_of(case: Case) -> Reservoirs:
-    storage, limits = case["storage"], case["energy_limits"]
+    storage = case["storage"]
+    limits = case["energy_limits"]
 
     def column(name: str, of_daily: float) -> Floats:
         return np.concatenate([storage[name], np.full(len(limits), of_daily)])

@@ -37,9 +37,11 @@ class Storage(Part):
     ) -> None:
         super().__init__(context)
         self._reservoirs = reservoirs
-        model, self._hours_each = self.model, context.window.conditions.intervals.hours_each
+        model = self.model
+        self._hours_each = context.window.conditions.intervals.hours_each
         self._axes = axes = (context.slots, self.system.units.names[reservoirs.unit])
-        self._output, self._is_lossy = energy.output[:, reservoirs.unit], reservoirs.efficiency < 1
+        self._output = energy.output[:, reservoirs.unit]
+        self._is_lossy = reservoirs.efficiency < 1
         self._opening = model.add_columns("opening_level", axes)
         self._level = model.add_columns("level", axes, upper=reservoirs.capacity_mwh)
         self._charge = model.add_columns("charge", axes, self._is_lossy, cost=TIE_BREAK)
@@ -67,7 +69,8 @@ class Storage(Part):
         upward awards × reserve_h ≤ level
         downward awards × reserve_h × efficiency ≤ capacity_mwh − level
         """
-        reservoirs, offers = self._reservoirs, reserves.offers
+        reservoirs = self._reservoirs
+        offers = reserves.offers
         per_hour = 1 / np.where(reservoirs.reserve_h > 0, reservoirs.reserve_h, np.inf)
         for name, chosen, by_level, most_mwh in (
             ("up", offers.is_up, -per_hour, 0.0),
@@ -86,7 +89,9 @@ class Storage(Part):
             reserves.add_awards(by_unit, chosen)
 
     def update(self, window: Window) -> None:
-        model, levels, first = self.model, window.conditions.of(Levels), window.slots[0]
+        model = self.model
+        levels = window.conditions.of(Levels)
+        first = window.slots[0]
         opening_mwh = levels.refill_mwh[window.at]
         opening_mwh[first] = np.where(
             np.isnan(opening_mwh[first]), window.before.carried["stored_mwh"], opening_mwh[first]
@@ -98,7 +103,8 @@ class Storage(Part):
         model.rows.bound(self._carried, np.where(carries_on, 0.0, -np.inf), np.where(carries_on, 0.0, np.inf))
         last = min(window.first + window.count, len(levels.target_mwh)) - 1
         model.rows.lower[self._targets] = np.where((window.at == last)[:, None], levels.target_mwh[last], -np.inf)
-        model.columns.upper[self._charge], model.rows.upper[self._discharge] = self._power_mw()[0], np.inf
+        model.columns.upper[self._charge] = self._power_mw()[0]
+        model.rows.upper[self._discharge] = np.inf
         self._times_held = np.zeros(len(self._reservoirs.unit), dtype=int)
         low_mw, high_mw = (mw[window.at][:, self._reservoirs.unit] for mw in self._ranges_mw())
         is_forced = np.stack([(low_mw > 0) | ~self._reservoirs.is_storage, high_mw < 0], axis=-1)  # by a series
@@ -108,7 +114,9 @@ class Storage(Part):
 
     def _cannot_stop_in_time(self, window: Window) -> Bools:
         """[reservoir]: storage that would overflow or run dry while it ramped to 0 MW. It may stop at once."""
-        reservoirs, units, held_mwh = self._reservoirs, self.system.units, window.before.carried["stored_mwh"]
+        reservoirs = self._reservoirs
+        units = self.system.units
+        held_mwh = window.before.carried["stored_mwh"]
         mw = np.nan_to_num(window.before.mw[reservoirs.unit])
         rate = np.where(mw < 0, units.ramp_mw_per_min[reservoirs.unit], units.ramp_down_mw_per_min[reservoirs.unit])
         step_mw = np.clip(rate * window.conditions.intervals.minutes, 1e-9, 1e9)
@@ -122,12 +130,14 @@ class Storage(Part):
 
     def _power_mw(self) -> tuple[Floats, Floats]:
         """The most charge and discharge."""
-        window, unit = self.context.window, self._reservoirs.unit
+        window = self.context.window
+        unit = self._reservoirs.unit
         low_mw, high_mw = (mw[window.at][:, unit] for mw in self._ranges_mw())
         return np.maximum(-low_mw, 0), np.maximum(high_mw, 0)
 
     def extend(self, solution: Solution, point_mw: Floats) -> bool:
-        window, mw = self.context.window, solution.values[self._output]
+        window = self.context.window
+        mw = solution.values[self._output]
         does_both = (solution.values[self._charge] > np.maximum(-mw, 0) + TOLERANCE_MW) & ~self._has_direction
         if window.rolls:
             return self._hold_to_one_direction(mw[window.slots[0]], does_both[window.slots[0]])
@@ -137,10 +147,12 @@ class Storage(Part):
 
     def _hold_to_one_direction(self, mw: Floats, does_both: Bools) -> bool:
         """Let the binding interval only charge or only discharge, as its net output did. If it idles, try the other."""
-        model, slot = self.model, self.context.window.slots[0]
+        model = self.model
+        slot = self.context.window.slots[0]
         turns = (self._times_held == 1) & (np.abs(mw) < TOLERANCE_MW)
         holds = does_both & (self._times_held == 0) | turns
-        charge, discharge = self._charge[slot, holds], self._discharge[slot, holds]
+        charge = self._charge[slot, holds]
+        discharge = self._discharge[slot, holds]
         discharges = np.where(turns[holds], model.columns.upper[charge] > 0, mw[holds] > 0)
         model.columns.upper[charge] = np.where(discharges, 0.0, self._power_mw()[0][slot, holds])
         model.rows.upper[discharge] = np.where(discharges, np.inf, 0.0)
@@ -148,7 +160,8 @@ class Storage(Part):
         return bool(holds.any())
 
     def _add_directions(self, where: Bools) -> None:
-        model, (charge_mw, discharge_mw) = self.model, self._power_mw()
+        model = self.model
+        charge_mw, discharge_mw = self._power_mw()
         is_charging = model.add_columns("is_charging", self._axes, where, upper=1.0, integer=True)
         model.add_terms(
             model.add_rows("charge_limit", self._axes, where, upper=0.0), (1.0, self._charge), (-charge_mw, is_charging)
