@@ -12,7 +12,7 @@ run: $(INSTALLED)
 # Three workers fill two cores, as many tests wait for a server.
 test: $(INSTALLED)
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist loadgroup --quiet \
-		--deselect tests/test_working_directory.py::test_workers
+		--deselect tests/command_line/test_working_directory.py::test_workers
 
 # A short test with each dependency at the lowest version that pyproject.toml allows, and with the solvers from pip.
 # The slow test of the workers' directory runs only here.
@@ -21,7 +21,7 @@ test-lowest: $(LOWEST)/installed
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 PANDAS_COPY_ON_WRITE=warn $(LOWEST)/bin/pytest --quiet -p no:cacheprovider \
 		-W error::FutureWarning -W error::pandas.errors.SettingWithCopyWarning \
 		-W "ignore:The behavior of DataFrame concatenation:FutureWarning" \
-		tests/test_dependencies.py tests/test_solvers.py tests/test_working_directory.py \
+		tests/test_dependencies.py tests/solver/test_solvers.py tests/command_line/test_working_directory.py \
 		-k "test_dependencies or cplex or gurobi or test_workers"
 
 lint: $(INSTALLED)

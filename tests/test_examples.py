@@ -3,12 +3,14 @@
 import re
 from pathlib import Path
 
+import pandas as pd
 import pytest
 import yaml
 from cases import EXAMPLES
 
 import simulator
 
+CHARGES = set(re.findall(r"`(\w+)`", (Path(__file__).parents[1] / "docs" / "settlement.md").read_text()))
 SLACK = {"mean": 0.005, "min": 0.005, "max": 0.005, "sum": 0.05}
 
 
@@ -36,12 +38,46 @@ def test_case_worked_by_hand_gives_its_answers_and_passes_the_audit(folder, run)
         assert re.search(run["says"], " ".join(simulator.report(results.folder).warnings))
 
 
+def check_names(results, table, check):
+    """A misspelt name sums to 0, like a true one with no rows. So it must be in the run, or a charge in the manual."""
+    named = [*check.get("where", {}).items(), *((check["by"], key) for key in check.get("values", {}))]
+    for column, name in named:
+        if name not in set(table[column]):
+            assert name in (CHARGES if column == "charge" else names_in(results.folder)), f"unknown {column} {name!r}"
+
+
+def names_in(folder):
+    tables = (pd.read_parquet(path) for path in Path(folder).rglob("*.parquet"))
+    return {
+        name
+        for table in tables
+        for column in table
+        if table[column].dtype.kind == "O"
+        for name in table[column].unique()
+    }
+
+
+@pytest.mark.parametrize(
+    "misspelt",
+    [
+        {"where": {"charge": "bid_cost_recovry"}, "value": 0},
+        {"where": {"item": "NO_SUCH_UNIT"}, "value": 0},
+        {"by": "item", "values": {"NO_SUCH_UNIT": 0}},
+    ],
+)
+def test_a_misspelt_name_fails_although_its_sum_is_0(misspelt):
+    check = {"table": "settlement/ledger", "column": "amount", "take": "sum"} | misspelt
+    with pytest.raises(AssertionError, match="unknown"):
+        check_answers(EXAMPLES / "meshed_1", {"expect": [check]}, {})
+
+
 def check_answers(folder, run, settings):
     results = getattr(simulator, run.get("command", "run"))(
         folder / "study.yaml", settings=run.get("set", {}) | settings
     )
     for check in run["expect"]:
         table = results[check["table"]]
+        check_names(results, table, check)
         for column, value in check.get("where", {}).items():
             table = table[table[column] == value]
         found = table.groupby(check.get("by", lambda row: ""))[check["column"]].agg(check["take"])

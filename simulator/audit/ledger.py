@@ -30,6 +30,7 @@ class Ledger:
         stages = [one for one in stages if one.market.name != "residual"]
         self._day_ahead = stages[0].market
         self.last = stages[-1].market
+        self.markets = [one.market for one in stages if one.market.stage.is_settled]
         # The clearings whose prices and awards settle: the day-ahead market, and then any real-time one.
         self.priced = [stages[0], *[one for one in stages if one.market.is_real_time][:1]]
         grid = self.last.system.grid
@@ -80,8 +81,12 @@ class Ledger:
         """Expect `<market>_<charge>` of `amount` [interval, some resources]. `more` is `mwh`, `price` or `detail`."""
         names = (self._names[resources], self.owners[resources])
         self._post(f"{market.stage.market}_{charge}", account, market.times, *names, amount, **more)
-        repeats = len(self.revenue) // len(amount)
-        self.revenue += np.repeat(placed(resources, amount, len(self._names)), repeats, axis=0) / repeats
+        self.revenue += self.in_last_intervals(placed(resources, amount, len(self._names)))
+
+    def in_last_intervals(self, amount: Floats) -> Floats:
+        """Dollars by the intervals of either market, divided evenly among those of the last."""
+        repeats = len(self.last.times) // len(amount)
+        return np.repeat(amount, repeats, axis=0) / repeats
 
     def settled_mwh(self, mw: list[Floats]) -> list[Floats]:
         """The day-ahead quantities, then real time's deviations from them."""
@@ -91,7 +96,7 @@ class Ledger:
     def _post_energy(self) -> None:
         markets = [checked.market for checked in self.priced]
         everyone = np.arange(len(self._names))
-        injected = [market.resources["mw"] for market in (self._day_ahead, self.last)[: len(markets)]]
+        injected = [market.resources["mw"] for market in self.markets]
         for market, mwh in zip(markets, self.settled_mwh(injected), strict=True):
             replacement = market.prices["replacement"][:, self.nodes]
             price = market.lmp[:, self.nodes] - replacement
@@ -128,8 +133,7 @@ class Ledger:
             for market, mwh, price, paid in zip(markets, self.settled_mwh(moves), prices, payments, strict=True):
                 more = {"mwh": mwh, "price": price, "detail": name}
                 self.pay(market, "corrective", "capacity", np.arange(mwh.shape[1]), mwh * price, **more)
-                repeats = len(paid) // len(mwh)
-                paid += np.repeat(mwh * price, repeats, axis=0)[:, : len(grid.units)] / repeats
+                paid += self.in_last_intervals(mwh * price)[:, : len(grid.units)]
         return payments
 
     def _post_uplift(self, corrective: list[Floats]) -> None:

@@ -119,7 +119,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_tables_of_a_serial_run(tmp_path
     made, out, port = backcast(tmp_path / "case", days=4, **VARIANTS), tmp_path / "out", free_port()
     address, options = f"tcp://127.0.0.1:{port}", ["--host", "127.0.0.1", "--no-dashboard"]
     options += ["--dashboard-address", "127.0.0.1:0"]
-    quiet = {"stdout": None, "stderr": None, "cwd": Path(__file__).parents[1], "env": os.environ | NO_TELEMETRY}
+    quiet = {"stdout": None, "stderr": None, "cwd": Path(__file__).parents[2], "env": os.environ | NO_TELEMETRY}
     worker = ["-m", "distributed.cli.dask_worker", address, "--nthreads", "1", "--no-nanny", *options]
     with (
         started("-m", "distributed.cli.dask_scheduler", "--port", port, *options, **quiet),

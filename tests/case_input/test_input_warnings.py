@@ -16,7 +16,7 @@ from simulator.case_commands.opening import open_case
 BRANCH = "branch,from_bus,to_bus,x"
 CASE = TWO_BUSES | {"branches": f"{BRANCH},normal_mw | T,A,B,0.1,100"}
 HOURS = "2020-07-06 00:00,{} | 2020-07-06 01:00,{}"
-RTS_FOLDER = Path(__file__).with_name("answers") / "files" / "maximum_only_in_series"
+RTS_FOLDER = Path(__file__).parents[1] / "answers" / "files" / "maximum_only_in_series"
 
 
 def made(folder, settings=None, files=None, **tables):

@@ -15,7 +15,7 @@ import pytest
 
 from flows.prefect_server import own_server
 
-REPOSITORY = Path(__file__).resolve().parents[1]
+REPOSITORY = Path(__file__).resolve().parents[2]
 PATIENCE_SECONDS = 180
 posix_only = pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals")
 
