@@ -99,9 +99,10 @@ class _Prices:
         short = link_shortfalls(self._folder, self._stage)
         found["a link that gave way"] = self._shown_in_prices(short, self._study.penalties.transmission)
         for penalty in _PENALTIES:
-            if (table := penalty.shown_in or "").startswith(f"{self._stage}/") and self._folder.periods(table):
+            table, column = penalty.shown_in or ("", "")
+            if table and penalty.only_in in (None, self._stage) and self._folder.periods(f"{self._stage}/{table}"):
                 price = self._study.penalty(penalty.name)
-                valued = self._folder.table(table, where=pc.abs(pc.field("price") - price) < _A_CENT)
+                valued = self._folder.table(f"{self._stage}/{table}", where=pc.abs(pc.field(column) - price) < _A_CENT)
                 found[penalty.cause] = self._shown_in_prices(valued, price)
         return {cause: times for cause, times in found.items() if times}
 

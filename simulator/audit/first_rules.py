@@ -31,7 +31,7 @@ def unrecovered_cost(last: Market, cost: Floats, revenue: Floats) -> Floats:
 def transfers(last: Market, imbalance_mwh: Floats) -> tuple[Floats, Floats]:
     """[interval, area]: the value of each area's imbalance at its mean price, and the rent on its own limit."""
     grid = last.system.grid
-    priced = last.earlier.get("pricing", last)
+    priced = last.pricing
     buses = grid.area_points[:, : len(grid.buses)]
     weights = buses * grid.bus_load_mw.clip(0)
     weights = np.where(weights.any(axis=1, keepdims=True), weights, buses)
@@ -49,7 +49,7 @@ def counts_for_uplift(last: Market) -> Bools:
 
 def instructions_of(last: Market) -> pd.DataFrame:
     """The rows of `settlement/instructions`."""
-    priced = last.earlier.get("pricing", last)
+    priced = last.pricing
     parts = []
     lmp = priced.lmp[:, last.system.grid.unit_points]
     for reason, (moved_mw, extra_cost) in {

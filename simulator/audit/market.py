@@ -143,6 +143,11 @@ class Market:
         counted = self.online if self.system.study.security.pickup == "committed" else 1.0
         self.pickup_mw = inputs.unit("pickup_mw") * self.available * counted
 
+    @property
+    def pricing(self) -> "Market":
+        """The run whose prices settle this one: itself, unless operators keep limits out of the market."""
+        return self.earlier.get(self.stage.priced_by, self)
+
     def prices_in(self, table: str) -> Cells:
         grid = self.system.grid
         hubs = self.system.inputs.names("hubs")

@@ -4,7 +4,7 @@ Reading, checking and the reference page all follow from this.
 """
 
 from simulator.case.columns import Column, Table, amount, choice, name, number, reference, share, span
-from simulator.products import product_tables
+from simulator.products import by_name, product_tables
 
 _LIMITS = (
     amount("normal_mw", "Limit in the base case, both ways. Empty: not monitored."),
@@ -210,14 +210,16 @@ _TABLES = (
     )),
 )  # fmt: skip
 _OF_PRODUCTS = [table for product in product_tables().values() for table in product.case]
-TABLES = {table.name: table for table in (*_TABLES, *_OF_PRODUCTS)}
+TABLES = by_name("case table", ((table.name, table) for table in (*_TABLES, *_OF_PRODUCTS)))
 
 MARKETS = ("day_ahead", "real_time")
 # A series' name, and the table and column whose value it replaces.
-SERIES = {
+_SERIES = {
     "load_mw": ("loads", "mw"),
     "pmax_mw": ("generators", "pmax_mw"),
     "pmin_mw": ("generators", "pmin_mw"),
     "forecast_mw": ("loads", "mw"),
-    **{name: place for product in product_tables().values() for name, place in product.series.items()},
 }
+SERIES = by_name(
+    "series", (pair for some in (_SERIES, *(one.series for one in product_tables().values())) for pair in some.items())
+)

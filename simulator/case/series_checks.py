@@ -6,13 +6,16 @@ import numpy as np
 import pandas as pd
 
 from simulator.case.case import Case
-from simulator.case.schema import SERIES
+from simulator.case.schema import SERIES, TABLES
 from simulator.case.series import Series
 from simulator.clock import Intervals, midnight
 from simulator.errors import MOST_SHOWN_PER_FILE, Problems, suggestion
+from simulator.products import product_tables
 from simulator.study.settings import Study
 
 _MINUTES_AT_ONCE = 7 * 24 * 60
+# Format version 1 reads these series whatever their values, and its markets take a negative size as 0.
+_CLIPPED = SERIES.keys() - {name for one in product_tables().values() if not one.is_in_every_run for name in one.series}
 
 
 def check_series(case: Case, study: Study, unreadable: set[str], problems: Problems) -> None:
@@ -30,12 +33,28 @@ def check_series(case: Case, study: Study, unreadable: set[str], problems: Probl
                 hint = suggestion(column, known) if count < MOST_SHOWN_PER_FILE else ""
                 problems.add(series.file, f"is not in {table}{hint}", column=column)
                 sound = False
+            if name not in _CLIPPED:
+                _check_values(series, name, study, problems)
             sound &= _covers(series, case, study, problems)
         case.series[market, name] = [_used_part(series, study) for series in parts]
     if sound and not case["generators"]["refused"].any():
         _check_ranges(case, study, "day_ahead", 60, problems)
         if study.real_time.enabled:
             _check_ranges(case, study, "real_time", study.real_time.step_minutes, problems)
+
+
+def _check_values(series: Series, name: str, study: Study, problems: Problems) -> None:
+    """A series keeps to the range of the column that it replaces."""
+    table, replaced = SERIES[name]
+    column = next(column for column in TABLES[table].columns if column.name == replaced)
+    is_outside = (series.values < column.least) | (series.values > column.most)
+    for position in np.flatnonzero(is_outside.any(axis=0)):
+        at = is_outside[:, position].argmax()
+        time = series.intervals.times[at].tz_convert(study.timezone)
+        cause = (
+            f"at {time:%Y-%m-%d %H:%M}, {series.values[at, position]:g} is not from {column.least:g} to {column.most:g}"
+        )
+        problems.add(series.file, cause, column=series.names[position])
 
 
 def _covers(series: Series, case: Case, study: Study, problems: Problems) -> bool:

@@ -142,6 +142,6 @@ def completed(table: Table, rows: pd.DataFrame, problems: Problems) -> pd.DataFr
             rows[column.name] = rows[column.name].fillna(source.clip(lower=0) if column.least == 0 else source)
     if table.one_row_each:
         repeated = rows.duplicated(list(table.key)) & rows[list(table.key)].notna().all(axis=1)
-        report(problems, rows[repeated], " and ".join(f"{{{name}!r}}" for name in table.key) + " appears twice")
+        report(problems, rows[repeated], " with ".join(f"{{{name}!r}}" for name in table.key) + " appears twice")
     order = list(dict.fromkeys([*table.key, *(column.name for column in table.columns)]))
     return rows.sort_values(order, na_position="first", kind="stable", ignore_index=True)

@@ -1,9 +1,13 @@
 """The one list of market products. Each is a folder here, and `protocol.py` says what it holds. Private."""
 
+from collections.abc import Iterable
 from functools import cache
 from importlib import import_module
+from typing import TypeVar
 
 from simulator.products.protocol import Product, Tables
+
+Declared = TypeVar("Declared")
 
 # A product may build on those before it: storage backs reserves, for example.
 NAMES = (
@@ -25,3 +29,13 @@ def product_tables() -> dict[str, Tables]:
 
 def product_class(name: str) -> type[Product]:
     return import_module(f"{__name__}.{name}.product").PRODUCT
+
+
+def by_name(kind: str, named: Iterable[tuple[str, Declared]]) -> dict[str, Declared]:
+    """Products share one space of names with the rest, so a second use of a name would hide the first."""
+    found: dict[str, Declared] = {}
+    for name, declared in named:
+        if name in found:
+            raise ValueError(f"the {kind} {name!r} is declared twice; give the new product's another name")
+        found[name] = declared
+    return found

@@ -36,7 +36,9 @@ class Penalty(NamedTuple):
     default: float | None  # None stands for `penalties.reserve`
     meaning: str
     cause: str  # how the summary words it when this penalty sets a price, such as "a missed final_mwh"
-    shown_in: str | None = None  # a result table whose `price` then equals it. By default an LMP does, with any sign.
+    # One of its stage results, and the column that then equals the penalty. By default an LMP does, with either sign.
+    shown_in: tuple[str, str] | None = None
+    only_in: str | None = None  # the one stage that has the penalty, if not all do
 
 
 class Alert(NamedTuple):
@@ -49,10 +51,10 @@ class Alert(NamedTuple):
 
 
 class Total(NamedTuple):
-    """A column, in $, of `settlement/parties`, `settlement/days` and `comparison`."""
+    """A column, in $, of `settlement/parties`, `settlement/days` and `comparison`. `TradingDay.add_total` fills it."""
 
     name: str
-    label: str  # in the summary and the report, which show it unless it is 0
+    label: str  # in a run's summary and in a comparison, which show it unless it is 0
     of_party: str  # its meaning in `settlement/parties`
     of_day: str
 
@@ -73,6 +75,13 @@ class Tables:
     # Format version 1 stores its products' results in every run. A later product's are stored only where it is active,
     # so runs made before it existed are still whole.
     is_in_every_run: bool = False
+
+    def __post_init__(self) -> None:
+        columns = {(table.name, column.name) for table in self.stage_results for column in table.columns}
+        named = [penalty.shown_in for penalty in self.penalties if penalty.shown_in]
+        named += [(alert.table, column) for alert in self.alerts for column in (alert.key, alert.column)]
+        if unknown := [place for place in named if place not in columns]:
+            raise ValueError(f"a penalty or an alert names {unknown[0]}, which is no column of the stage results")
 
     def is_active(self, study: Study, table: CaseTable) -> bool:
         return self.switch(study, table) if self.switch else any(len(table(one.name)) for one in self.case)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from simulator.products import product_tables
+from simulator.products import by_name, product_tables
 from simulator.products.protocol import Tables, Total
 from simulator.results.capacity_tables import CAPACITY_TABLES
 from simulator.results.columns import (
@@ -285,4 +285,7 @@ _PUBLISHED_TABLES = (
         number("correlation", "Pearson's. Empty if either price never moves."),
     )),
 )  # fmt: skip
-TABLES = {table.name: table for table in (*_TABLES, *CAPACITY_TABLES, *_COMPARISON_TABLES, *_PUBLISHED_TABLES)}
+TABLES = by_name(
+    "result table",
+    ((table.name, table) for table in (*_TABLES, *CAPACITY_TABLES, *_COMPARISON_TABLES, *_PUBLISHED_TABLES)),
+)

@@ -17,7 +17,7 @@ def settle_capacity(day: TradingDay, table: str, charge: str, detail: str) -> li
     markets = day.markets
     resources = markets.last.system.resources
     positions = pd.MultiIndex.from_arrays([resources.kinds, resources.names])
-    awards = {market: markets.stages[market.stage.priced_by].table(table) for market in markets.settled}
+    awards = {market: markets.pricing_of(market).table(table) for market in markets.settled}
     details = pd.Index(sorted({name for rows in awards.values() for name in rows[detail].unique()}), dtype=object)
     for market, rows in awards.items():  # an *item* is one resource and one detail
         rows = rows if "kind" in rows else rows.assign(kind="generator")

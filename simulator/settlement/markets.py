@@ -20,8 +20,12 @@ class Markets:
         self.settled = [self.stages[stage.name] for stage in system.study.markets]
         self.day_ahead = self.settled[0]
         self.last = self.settled[-1]
-        self.priced = self.stages[self.last.stage.priced_by]  # the run whose prices and awards settle the last market
+        self.priced = self.pricing_of(self.last)
         self.planned = self.stages[self.last.stage.commitment_from or self.last.stage.name]  # the commitment before it
+
+    def pricing_of(self, market: MarketDay) -> MarketDay:
+        """The run whose prices and capacity awards settle a market: itself, unless operators keep limits out of it."""
+        return self.stages[market.stage.priced_by]
 
     def deviation_mw(self, market: MarketDay, mw_of: Callable[[MarketDay], Floats]) -> Floats:
         """What a market settles: its own quantity [interval, ...], less that of the market that it settles against."""

@@ -38,6 +38,7 @@ class TradingDay:
         return own_course(self.markets)
 
     def add_total(self, name: str, by_resource: Floats) -> None:
-        """Fill in a `Total` that a product declares, for each party and for the day."""
+        """Fill in a `Total` that a product declares, with $ for every resource: generators, loads, then the others."""
+        assert by_resource.shape == self.revenue.shape[1:], f"the total {name} needs one value for each resource"
         self.by_resource[name] = by_resource
         self.totals[name] = by_resource.sum()

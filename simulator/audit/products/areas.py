@@ -45,7 +45,7 @@ def _transfers(last: Market) -> tuple[Floats, Floats]:
     """[interval, area]: its ties' changes in flow at its own ends' prices plus half their rent, and that half."""
     grid = last.system.grid
     day_ahead = last.earlier.get("day_ahead", last)
-    prices = last.earlier.get("pricing", last).prices
+    prices = last.pricing.prices
     price = prices["lmp"] - prices["replacement"]
     value, rent = np.zeros((2, len(last.times), len(grid.areas)))
     now_mw, before_mw = (np.hstack([one.flows[0]["flow_mw"], one.links["flow_mw"]]) for one in (last, day_ahead))
@@ -67,7 +67,7 @@ def area_offsets(last: Market, nodes: Ints) -> Floats:
     """[interval, area]: what its resources, at `nodes`, were paid for real-time energy beyond its transfers' value."""
     grid = last.system.grid
     day_ahead = last.earlier.get("day_ahead", last)
-    prices = last.earlier.get("pricing", last).prices
+    prices = last.pricing.prices
     price = (prices["lmp"] - prices["replacement"])[:, : len(grid.point_bus)]
     deviation_mw = last.resources["mw"] - np.repeat(day_ahead.resources["mw"], 60 // last.minutes, axis=0)
     return (deviation_mw @ grid.node_points[nodes] * price) @ grid.area_points.T * last.hours_each - _transfers(last)[0]

@@ -74,7 +74,10 @@ class ProductAudit(ABC):
         return np.inf
 
     def opportunity_cost(self, market: Market) -> Floats | float:
-        """[last MW and next MW, interval, unit]: what its constraints add to the cost of a unit's output, in $/MWh."""
+        """What it adds to the cost of a unit's output, in $/MWh. A payment for output is negative.
+
+        It is [unit], [interval, unit], or where the two differ [last MW and next MW, interval, unit].
+        """
         return 0.0
 
     # Its money

@@ -69,7 +69,8 @@ TABLES = Tables(
             None,
             "$/MWh for storage that ends below `final_mwh`. By default, `reserve`.",
             cause="a missed final_mwh",
-            shown_in="day_ahead/storage",
+            shown_in=("storage", "price"),
+            only_in="day_ahead",
         ),
     ),
     alerts=(
