@@ -80,7 +80,7 @@ def test_losses_that_do_not_settle_say_how_far_off_they_are(study, monkeypatch):
     from simulator.analysis.summary import summary_of
     from simulator.store.run_folder import RunFolder
 
-    monkeypatch.setattr("simulator.clearing.losses._MOST_ROUNDS", 1)
+    monkeypatch.setattr("simulator.products.losses.model._MOST_ROUNDS", 1)
     results = lossy(study).audited()
     # One tangent, at 300 MW: the loss is 9 + 0.06 × (f − 300) with f = 300 + the loss.
     loss_mw = 9 / 0.94
