@@ -8,6 +8,7 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from simulator.analysis.doubts import doubts_about, link_shortfalls
+from simulator.commitment.search import EFFORT_SPENT
 from simulator.errors import listed
 from simulator.pipeline.stored_steps import kept_step_warnings
 from simulator.products import product_tables
@@ -175,13 +176,25 @@ def _product_warnings(folder: RunFolder, study: Study, stage: str) -> list[str]:
 
 def _solve_warnings(folder: RunFolder, study: Study) -> list[str]:
     lines = []
+    unproved: dict[Step, float] = {}
     for step in folder.steps():
         for solve in (folder.record(step) or {}).get("solves", []):
-            if solve["status"] != "optimal" or solve["gap"] > study.day_ahead.gap + 1e-6:
+            if solve["status"] == EFFORT_SPENT:
+                unproved[step] = solve["gap"]
+            elif solve["status"] != "optimal" or solve["gap"] > study.day_ahead.gap + 1e-6:
                 again = " Since a time limit was hit, the same inputs may not give the same tables again." * (
                     "time limit" in solve["status"]
                 )
                 lines.append(f"{step}: {solve['status']}, at a gap of {solve['gap']:.2%}.{again}")
+    if unproved:
+        worst = max(unproved, key=unproved.__getitem__)
+        mean = f" and {np.mean(list(unproved.values())):.2%} on average" * (len(unproved) > 1)
+        lines.append(
+            f"The gap of {study.day_ahead.gap:.2%} was not proved in {len(unproved):,} "
+            f"commitment{'s' * (len(unproved) > 1)}. "
+            f"The gap proved is {unproved[worst]:.2%} in {worst}{mean}. "
+            "Raise day_ahead.effort to search longer, or set day_ahead.prove_gap."
+        )
     return lines
 
 

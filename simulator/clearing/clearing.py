@@ -48,6 +48,12 @@ class Clearing:
         self.solver = solver_for(self.model, self.context.system.study.solver)
         self.update(self.context.window)
 
+    def restart_solver(self) -> None:
+        """A new solver is given only the columns that are free when it first solves."""
+        retries = self.solver.retries
+        self.solver = solver_for(self.model, self.context.system.study.solver)
+        self.solver.retries = retries
+
     def update(self, window: Window, keep_last_resorts: bool = False) -> None:
         self.context.window = window
         in_use = self._last_resorts

@@ -64,12 +64,15 @@ class Energy(Part):
         is_on = self.known_online(window) & ~self.is_decided
         model.columns.bound(self.output, *self.range_mw(window, window.at))
         model.cost[self.output] = np.where(self._is_stepped, 0.0, offers.price[..., 0])
-        model.columns.bound(self.steps, 0.0, offers.widths_mw(pmin_mw, pmax_mw))
+        model.columns.bound(self.steps, 0.0, offers.widths_mw(pmin_mw, pmax_mw) * (is_on | self.is_decided)[..., None])
         model.cost[self.steps] = offers.price
         model.rows.bound(self._sums, pmin_mw * is_on, pmin_mw * is_on)
         at_minimum = offers.cost_per_hour(pmin_mw) * self._is_stepped + self.system.units.no_load_cost
         model.cost[self.online] = at_minimum
         model.constant_cost = float(at_minimum[is_on].sum())
+
+    def idle_columns(self, is_offline: Bools) -> Ints:
+        return np.append(self.output[is_offline], self.steps[is_offline])
 
     def known_online(self, window: Window) -> Bools:
         return window.schedule.online[window.at] if window.schedule else window.conditions.available[window.at] > 0

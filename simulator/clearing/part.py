@@ -13,6 +13,7 @@ import numpy as np
 
 from simulator.arrays import Bools, Floats, Ints
 from simulator.clearing.full_limits import FullLimit
+from simulator.clearing.hourly_view import HourlyView
 from simulator.clearing.nodal import NodalRows
 from simulator.network.state import NetworkState
 from simulator.results.rows import Rows
@@ -119,6 +120,19 @@ class Part:
     def penalty_columns(self) -> list[Ints]:
         """Blocks [slot, ...] of the penalties that more units online might avoid."""
         return []
+
+    def make_lean(self) -> None:
+        """Until `make_whole`, use a smaller form of itself, whose cost is no higher. It is for the search's bound."""
+
+    def make_whole(self) -> None:
+        """Go back to the form that it is priced in."""
+
+    def idle_columns(self, is_offline: Bools) -> Ints:
+        """Its columns that must be 0 where those units [slot, unit] are offline. Naming them only saves time."""
+        return np.zeros(0, dtype=int)
+
+    def describe_hours(self, view: HourlyView, relaxed: Solution) -> None:
+        """Add what it asks of the units in each hour, beyond rows over injections. This only guides the search."""
 
     def full_limits(self, solution: Solution, slots: Ints) -> list[FullLimit]:
         """Its limits that the solution fills in those slots, and that might share a shadow price."""

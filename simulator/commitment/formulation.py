@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simulator.arrays import Floats, Ints
+from simulator.arrays import Bools, Floats, Ints
 from simulator.clearing.energy import Energy
 from simulator.clearing.part import ModelContext, Part
 from simulator.solver.model import ABSENT
@@ -46,9 +46,19 @@ class Commitment(Part):
         online = energy.online
         self.model.add_terms(changes, (1.0, online), (-1.0, _earlier(online)), (-1.0, self.start), (1.0, self.stop))
         self.upward_limits: list[Ints] = []  # rows [slot, unit] that cap output by a ramp, a start or a stop
+        self.discounts: list[Ints] = []  # by tier
         self._add_minimum_times()
         self._add_warm_starts()
         self._add_ramps()
+
+    def columns_of(self, units: Bools) -> Ints:
+        return np.array([self.start, self.stop, *self.discounts])[:, :, units]
+
+    def idle_columns(self, is_offline: Bools) -> Ints:
+        was_offline = np.vstack([~self._before.online, is_offline[:-1]])
+        no_start = is_offline | ~was_offline
+        no_stop = ~is_offline | was_offline
+        return np.concatenate([self.start[no_start], self.stop[no_stop], *(one[no_start] for one in self.discounts)])
 
     def _add_minimum_times(self) -> None:
         model = self.model
@@ -98,6 +108,7 @@ class Commitment(Part):
             until_h = units.start_after_h[:, tier + 1]
             where = self._can_change & (savings[:, tier] > 0)
             discount = model.add_columns(f"warm_start_{tier}", self._axes, where, upper=1.0, cost=-savings[:, tier])
+            self.discounts.append(discount)
             stopped_before = (from_h <= off_h + 1e-9) & (off_h + 1e-9 < until_h)
             rows = model.add_rows(f"recent_stop_{tier}", self._axes, where, upper=stopped_before)
             model.add_terms(rows, (1.0, discount))

@@ -1,27 +1,31 @@
-"""Find a commitment that keeps every limit and is within a gap of the best.
+"""Find a commitment that keeps every limit, and stop at the gap or when the effort is spent.
 
 1. Solve the linear relaxation, in which a unit may be partly online. It finds the flow limits that matter, and its cost
    is a lower bound.
-2. Round it by diving. That often meets the gap.
-3. If the gap is nearly met, round again in windows of some hours. If it is far off, branch briefly on the units that
-   the relaxation left in doubt.
-4. If the gap is still open, give the solver the whole integer problem.
+2. A medium commitment is then annealed, and a large one rounded unit by unit. As a rule that ends the search.
+3. A small one is rounded by diving. If the gap is nearly met, it is rounded again in windows of some hours. If it is
+   far off, the solver branches briefly on the units that the relaxation left in doubt.
+4. If the gap is still open, the solver gets the whole of a small problem, for a number of nodes. For a proof it gets
+   any problem, with no limit.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from math import isclose
+from math import ceil, isclose
 
 import numpy as np
 
 from simulator.arrays import Bools, Floats
 from simulator.clearing.clearing import Clearing
-from simulator.commitment import large
+from simulator.commitment import large, medium
 from simulator.commitment.dive import dive
+from simulator.commitment.relaxation import lean_relaxation
 from simulator.errors import SolveError
 from simulator.pricing.marginal import pricing_run
 from simulator.solver.model import Goal, Infeasible, Solution
+
+EFFORT_SPENT = "effort spent"  # the status of a search that ended without proving its gap
 
 _REPAIR_INTERVALS = 4  # on each side of a needless penalty
 _WINDOW_HOURS = (8, 12, 18)
@@ -29,6 +33,9 @@ _NEARLY_THERE = 1.8  # times the gap: from such a start, a little more care or a
 _LEAST_GAIN = 2e-4  # of the cost
 _NEARBY_NODES = 50
 _SIFTING_SHARE = 0.25  # of the gap, which the bound may fall short of the relaxation by
+_NODE_WORK = 2e7  # nodes × the model's terms, at an effort of 1
+_FAR_OFF = 0.03  # a gap from which, at an effort of 1, a second method is tried
+_EFFORT_BEFORE_PROOF = 4.0
 _NO_PENALTY = 1e-2  # $ an hour
 
 
@@ -46,7 +53,10 @@ class Committed:
 class Search:
     """After a search, the model's integer columns stay fixed at the commitment found."""
 
-    def __init__(self, clearing: Clearing, gap: float, seconds: float | None = None) -> None:
+    def __init__(self, clearing: Clearing, gap: float, seconds: float | None = None, effort: float = 1.0) -> None:
+        """With an infinite `effort`, or a limit in `seconds` on each integer solve, it sets out to prove the gap."""
+        self._effort = effort
+        self._last_priced: Solution | None = None  # the model stands as this pricing run left it
         self._clearing = clearing
         self._model = clearing.model
         self._gap = gap
@@ -67,7 +77,12 @@ class Search:
         self._model.fix(integers, values[integers].round())
         if large.is_large(self._clearing):
             large.restart_solver(self._clearing)
-        return pricing_run(self._clearing)
+        elif medium.is_medium(self._clearing):
+            medium.fix_idle_columns(self._clearing, values)
+            self._clearing.restart_solver()
+        self._last_priced = None
+        self._last_priced = pricing_run(self._clearing)
+        return self._last_priced
 
     def _search(self, start: Floats | None) -> Committed:
         self._model.unfix()
@@ -76,30 +91,84 @@ class Search:
             if not self._model.is_integer.any():
                 return Committed(solution, solution.cost)
         relaxed, roundings = self._relaxed()
+        is_medium = medium.is_medium(self._clearing)
         if start is not None:
             kept = Committed(self.priced(start), relaxed.bound)
-            if kept.gap <= self._gap and self._model.integers_are_fixed:
+            stands = kept.gap <= self._gap and self._model.integers_are_fixed
+            if stands and not (is_medium and self._needless_penalties(kept, relaxed).any()):
                 return self._without_needless_penalties(kept, relaxed)
             self._model.unfix()
-        best = None
+        best = self._annealed(relaxed, start) if is_medium else None
+        if best and self._is_final(best):
+            return self._ended(best)
+        self._model.unfix()
         for rounded in roundings:
             if self._is_enough(best := self._better(best, rounded, relaxed)):
                 break
-        if best and self._gap + 1e-9 < best.gap < _NEARLY_THERE * self._gap and not large.is_large(self._clearing):
+        is_small = not is_medium and not large.is_large(self._clearing)
+        if best and is_small and self._gap + 1e-9 < best.gap < _NEARLY_THERE * self._gap:
             best = self._improved(best, relaxed)
+        if best and not is_small and not self._must_prove and (is_medium or self._is_final(best)):
+            return self._ended(best if self._model.integers_are_fixed else self._priced_again(best))
         if best is None or best.gap > _NEARLY_THERE * self._gap + 1e-9:
             self._model.unfix()
             best = self._better(best, self._nearby(relaxed, best), relaxed)
-        if best and self._is_enough(best):
-            return best
-        return self._without_needless_penalties(self._branch(best, relaxed.bound), relaxed)
+        if best and (self._is_enough(best) or not (is_small or self._must_prove)):
+            return self._ended(best if self._model.integers_are_fixed else self._priced_again(best))
+        return self._ended(self._without_needless_penalties(self._branch(best, relaxed.bound), relaxed))
 
     def _relaxed(self) -> tuple[Solution, Iterator[Floats | None]]:
         """The relaxation, and its quick roundings, each made when it is asked for."""
         if large.is_large(self._clearing) and (sifted := large.sifted(self._clearing, _SIFTING_SHARE * self._gap)):
             return sifted
-        relaxed = self._clearing.solve()
+        relaxed = lean_relaxation(self._clearing) if medium.is_medium(self._clearing) else self._clearing.solve()
         return relaxed, map(partial(dive, self._clearing, relaxed), [self._gap])
+
+    @property
+    def _must_prove(self) -> bool:
+        return self._seconds is not None or bool(np.isinf(self._effort))
+
+    def _is_final(self, best: Committed) -> bool:
+        """Within the gap, or near enough to the bound that the slower methods are not worth their work."""
+        return self._is_enough(best) or (not self._must_prove and best.gap < _FAR_OFF / self._effort**0.5)
+
+    def _ended(self, best: Committed) -> Committed:
+        return best if self._is_enough(best) or best.status != "optimal" else replace(best, status=EFFORT_SPENT)
+
+    def _priced_again(self, best: Committed) -> Committed:
+        return replace(best, solution=self.priced(best.solution.values))
+
+    def _annealed(self, relaxed: Solution, start: Floats | None) -> Committed | None:
+        """The best that annealing finds, or `start` if that is still cheaper."""
+        effort = self._effort if np.isfinite(self._effort) else _EFFORT_BEFORE_PROOF
+        found = medium.anneal(self._clearing, relaxed, self._gap, effort, partial(self._priced_with, relaxed=relaxed))
+        if found is None:
+            return None
+        if start is None and found is self._last_priced:
+            return Committed(found, relaxed.bound)
+        if start is not None and (kept := self.priced(start)).cost < found.cost and self._model.integers_are_fixed:
+            return Committed(kept, relaxed.bound)
+        return Committed(self.priced(found.values), relaxed.bound)
+
+    def _priced_with(self, online: Bools, relaxed: Solution) -> Solution | None:
+        """The pricing run for a commitment [slot, decided unit], with any other integers found by diving."""
+        columns = self._clearing.energy.online[:, self._clearing.energy.is_decided]
+        values: Floats = np.zeros(self._model.columns.count + 1)
+        values[columns] = online
+        try:
+            while True:
+                if self._model.is_integer.sum() > columns.size:
+                    self._last_priced = None
+                    self._model.unfix()
+                    self._model.fix(columns, online)
+                    if (rounded := dive(self._clearing, relaxed, self._gap)) is None:
+                        return None
+                    values = rounded
+                solution = self.priced(values)
+                if self._model.integers_are_fixed:
+                    return solution
+        except Infeasible:
+            return None
 
     def _better(self, best: Committed | None, rounded: Floats | None, relaxed: Solution) -> Committed | None:
         if rounded is None:
@@ -110,7 +179,7 @@ class Search:
         found = self._without_needless_penalties(found, relaxed)
         if best is None or found.solution.cost < best.solution.cost:
             return found
-        return replace(best, solution=self.priced(best.solution.values))
+        return self._priced_again(best)
 
     def _is_enough(self, best: Committed | None) -> bool:
         return best is not None and best.gap <= self._gap + 1e-9
@@ -134,7 +203,7 @@ class Search:
                     best = self._better(best, rounded, relaxed) or best
                     if self._is_enough(best):
                         return best
-        return replace(best, solution=self.priced(best.solution.values))
+        return self._priced_again(best)
 
     def _nearby(self, relaxed: Solution, best: Committed | None) -> Floats | None:
         """A short search among the units that the relaxation left in doubt, or that `best` runs otherwise."""
@@ -153,7 +222,10 @@ class Search:
         """A limit that the fixed commitment newly exceeds sends it back to the integer problem."""
         while True:
             self._model.unfix()
-            goal = Goal(self._gap, self._seconds, self._enough(bound))
+            nodes = (
+                None if self._must_prove or best is None else ceil(self._effort * _NODE_WORK / self._model.matrix().nnz)
+            )
+            goal = Goal(self._gap, self._seconds, self._enough(bound), nodes)
             found = self._clearing.solve_integer(goal, best.solution.values if best else None)
             rows = self._model.rows.count
             bound = max(bound, found.bound)
@@ -174,12 +246,16 @@ class Search:
         """[slot]. With no capacity to spare, the last MW may come from a dear shuffle that only cuts losses."""
         return self._penalised(solution) | self._clearing.is_priced_above_all_offers(solution)
 
+    def _needless_penalties(self, best: Committed, relaxed: Solution) -> Bools:
+        """[slot]: where the commitment runs short although the relaxation does not."""
+        needless = self._penalised(best.solution) & ~self._penalised(relaxed)
+        return needless | (self._is_short(best.solution) & ~self._is_short(relaxed))
+
     def _without_needless_penalties(self, best: Committed, relaxed: Solution) -> Committed:
         """Within a gap, a commitment may run just short of capacity and so set a spike. Prefer one that does not."""
         for only_adds, attempts in ((True, 2), (False, 1)):
             for _ in range(attempts):
-                needless = self._penalised(best.solution) & ~self._penalised(relaxed)
-                needless |= self._is_short(best.solution) & ~self._is_short(relaxed)
+                needless = self._needless_penalties(best, relaxed)
                 before = best.solution.cost
                 if not needless.any():
                     return best
@@ -201,4 +277,4 @@ class Search:
             repaired = replace(best, solution=self.priced(rounded))
             if self._model.integers_are_fixed and repaired.gap <= max(self._gap, best.gap):
                 return repaired
-        return replace(best, solution=self.priced(best.solution.values))
+        return self._priced_again(best)

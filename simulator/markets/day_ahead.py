@@ -61,7 +61,7 @@ def mitigated(clearing: Clearing, committed: Committed, rows: Rows, stored: int,
 
 def commit(clearing: Clearing, start: Floats | None = None) -> Committed:
     study = clearing.context.system.study
-    search = Search(clearing, study.day_ahead.gap, study.day_ahead.time_limit_seconds)
+    search = Search(clearing, study.day_ahead.gap, study.day_ahead.time_limit_seconds, study.day_ahead.search_effort)
     committed = search.run(start)
     return _with_committed_pickup(clearing, search, committed) if study.security.pickup == "committed" else committed
 

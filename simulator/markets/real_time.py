@@ -30,6 +30,9 @@ from simulator.system.units import UnitState
 
 _NO_SHORTAGE = 1e-2  # $ an hour
 _MOST_START_ROUNDS = 5
+# Once no start has helped, none is tried for this long, unless the shortage grows by that factor or an outage begins.
+_PAUSE_MINUTES = 30
+_WORSE_SHORTAGE = 1.1
 
 
 def _dispatch_day(
@@ -102,6 +105,8 @@ class _Dispatcher:
         self._planned = self._wanted.copy()
         self._known: Bools | None = None
         self._of_no_help_until = np.zeros(len(system.units.names), dtype=int)
+        self._paused_until = 0
+        self._unrelieved_cost = 0.0  # of the shortage that caused the pause
         self.clearing: Clearing | None = None
         # Of the dispatches that bound: how many had integers, and the worst status and gap among them.
         self.record: dict[str, Any] = {
@@ -116,14 +121,11 @@ class _Dispatcher:
         known = self.outages.known_to(self._stage.market, self._horizon.edges_ns[now + 1])
         if self._known is None or not np.array_equal(known, self._known):
             self._known = known
+            self._paused_until = 0
             self._with_outages = self._system.with_outages(self._forecast, self.outages, known)
             self._plan(now, before)
         solution = self._solve(now, before)
-        for _ in range(_MOST_START_ROUNDS):
-            relieved = self._start_fast_units(now, before, solution)
-            if relieved is None:
-                break
-            solution = relieved
+        solution = self._with_fast_starts(now, before, solution)
         assert self.clearing is not None
         window = self.clearing.context.window
         # A second round of tests doubles the time, and with no offer above cost it could change nothing.
@@ -162,9 +164,24 @@ class _Dispatcher:
             self.clearing = build_clearing(self._name, self._system, window)
         retries = self.clearing.solver.retries
         settings = self._system.study.day_ahead
-        self._last = Search(self.clearing, settings.gap, settings.time_limit_seconds).run()
+        self._last = Search(self.clearing, settings.gap, settings.time_limit_seconds, settings.search_effort).run()
         self.record["retries"] += self.clearing.solver.retries - retries
         return self._last.solution
+
+    def _with_fast_starts(self, now: int, before: UnitState, solution: Solution) -> Solution:
+        assert self.clearing is not None
+        shortage_cost = self.clearing.shortage_cost(solution).sum()
+        if now < self._paused_until and shortage_cost < _WORSE_SHORTAGE * self._unrelieved_cost:
+            return solution
+        for _ in range(_MOST_START_ROUNDS):
+            if (tried := self._start_fast_units(now, before, solution)) is None:
+                break
+            solution = tried
+        has_failed = (self._of_no_help_until > now).any()
+        if has_failed and self.clearing.shortage_cost(solution).sum() > shortage_cost - _NO_SHORTAGE:
+            self._paused_until = now + _PAUSE_MINUTES // self._stage.minutes
+            self._unrelieved_cost = shortage_cost
+        return solution
 
     def _start_fast_units(self, now: int, before: UnitState, solution: Solution) -> Solution | None:
         """The dispatch after trying some starts, which are kept if they relieve a shortage. None if there are none."""

@@ -1,5 +1,7 @@
 """Which units are online in real time: the day-ahead commitment, less outages, plus fast starts."""
 
+from functools import lru_cache, partial
+
 import numpy as np
 
 from simulator.arrays import Bools, Floats, Ints
@@ -20,16 +22,23 @@ def schedule_from(now: int, wanted: Bools, before: UnitState, units: Units, cond
     left_h = np.where(was_online, units.min_up_h, units.min_down_h) - before.hours
     above_step_mw = np.maximum(np.nan_to_num(before.mw) - last_mw[now] - 1e-6, 0)
     ramping_down = np.ceil(above_step_mw / np.maximum(ramp_mw, 1e-9)) * was_online
-    held_until = now + np.maximum(whole_intervals(left_h, hours_each), ramping_down)
+    held_until = now + np.maximum(whole_intervals(left_h, hours_each), ramping_down).astype(float)
     # A unit that could not come back in time for its next start stays on.
     stays = _intervals_until(wanted) < np.maximum(min_down, 1)
     online = is_available.copy()
     online[:now] = last = was_online
-    for interval in range(now, len(wanted)):
+    inputs = np.hstack([wanted, stays, is_available])
+    next_change = 1 + _intervals_until(np.append((inputs[1:] != inputs[:-1]).any(axis=1), True)[:, None])[:, 0]
+    interval = now
+    while interval < len(wanted):
         choice = np.where(interval < held_until, last, np.where(last, stays[interval], wanted[interval]))
-        online[interval] &= choice | ~units.committable
-        held_until = np.where(online[interval] == last, held_until, interval + np.where(last, min_down, min_up))
-        last = online[interval]
+        current = is_available[interval] & (choice | ~units.committable)
+        held_until = np.where(current == last, held_until, interval + np.where(last, min_down, min_up))
+        # Once nothing switches, nothing will until an input changes or a unit's hold ends.
+        quiet = min(next_change[interval], held_until[held_until > interval].min(initial=np.inf) - interval)
+        count = int(quiet) if (current == last).all() else 1
+        online[interval : interval + count] = last = current
+        interval += count
     # An outage needs no ramp down, and a forced one gives no warning.
     until_stop = _intervals_until(~online & is_available)
     starts = online & ~np.vstack([was_online, online[:-1]])
@@ -66,10 +75,15 @@ def fast_starts(
     is_fast = units.committable & (units.start_minutes <= len(shortage_cost) * conditions.intervals.minutes)
     has_room = (schedule.ceiling_mw[short] < conditions.pmax_mw[short] - 1e-6) & (conditions.available[short] > 0)
     worth = worth[short - now]
+    ahead = now + np.arange(len(shortage_cost))
+    at_minimum = conditions.offers[ahead].cost_per_hour(conditions.pmin_mw[ahead]) + units.no_load_cost
+    start_cost = units.startup_cost(before.hours)
     options = []
     for unit in np.flatnonzero(is_fast & ~excluded & (has_room & (worth > 0)).any(axis=0)).tolist():
         helped = short[has_room[:, unit] & (worth[:, unit] > 0)]
-        run, reach_mw, cost = _run_for(unit, now, helped, schedule, before, units, conditions)
+        run, reach_mw, is_started = _run_for(unit, now, helped, schedule, before, units, conditions)
+        added_h = (~schedule.online[run, unit]).sum() * conditions.intervals.hours_each
+        cost = start_cost[unit] * is_started + added_h * at_minimum[helped[0] - now, unit]
         gain_mw = np.maximum(reach_mw[short] - schedule.ceiling_mw[short, unit], 0)
         options.append((unit, run, gain_mw * np.maximum(worth[:, unit], 0), cost))
     chosen = []
@@ -86,34 +100,35 @@ def fast_starts(
 
 def _run_for(
     unit: int, now: int, helped: Ints, schedule: Schedule, before: UnitState, units: Units, conditions: Conditions
-) -> tuple[slice, Floats, float]:
-    """The run that brings a unit in for some intervals, its output at most [interval], and what the run costs."""
+) -> tuple[slice, Floats, bool]:
+    """The run that brings a unit in for some intervals, its output at most [interval], and whether it needs a start."""
     minutes = conditions.intervals.minutes
-    hours_each = conditions.intervals.hours_each
+    intervals = partial(_intervals_in, hours_each=conditions.intervals.hours_each)
     online = schedule.online[:, unit]
     pmax_mw = conditions.pmax_mw[:, unit]
-    ramp_mw = np.clip(units.ramp_mw_per_min[unit] * minutes, 1e-9, 1e9)
+    ramp_mw = min(max(units.ramp_mw_per_min[unit] * minutes, 1e-9), 1e9)
     step_mw = min(units.first_mw(conditions.pmin_mw[helped[0]], minutes)[unit], 1e9)
     ramping = min(int(np.ceil(max(pmax_mw[helped[0]] - step_mw, 0) / ramp_mw)), 60 // minutes)
     first = max(helped[0] - ramping, now)
     last = helped[-1] + 1 + ramping
     reach_mw = pmax_mw.copy()
-    down = int(whole_intervals(units.min_down_h[unit], hours_each))
+    down = intervals(units.min_down_h[unit])
     earlier = np.flatnonzero(np.append(before.online[unit] and not before.is_free[unit], online[now:first]))
     if len(earlier) and first < now + earlier[-1] + max(down, 1):
         first = now + earlier[-1]  # it stays on in place of stopping
-        start_cost = 0.0
     elif first == now and before.is_free[unit]:  # before a run begins, the shortage would have been seen coming
-        last = max(last, first + int(whole_intervals(units.min_up_h[unit], hours_each)))
-        start_cost = 0.0
+        last = max(last, first + intervals(units.min_up_h[unit]))
     else:
-        rested = 0 if len(earlier) else whole_intervals(units.min_down_h[unit] - before.hours[unit], hours_each)
-        notice = whole_intervals(units.start_minutes[unit] / 60, hours_each)
-        first = max(first, now + int(max(rested, notice)))
-        last = max(last, first + int(whole_intervals(units.min_up_h[unit], hours_each)))
+        rested = 0 if len(earlier) else intervals(units.min_down_h[unit] - before.hours[unit])
+        notice = intervals(units.start_minutes[unit] / 60)
+        first = max(first, now + max(rested, notice))
+        last = max(last, first + intervals(units.min_up_h[unit]))
         since = np.arange(len(online)) - first
         reach_mw = np.minimum(reach_mw, step_mw + since * ramp_mw) * (since >= 0)
-        start_cost = units.startup_cost(before.hours)[unit]
-    at_minimum = conditions.offers[helped[:1]].cost_per_hour(conditions.pmin_mw[helped[:1]])[0, unit]
-    added_h = (~online[first:last]).sum() * hours_each
-    return slice(first, last), reach_mw, start_cost + added_h * (at_minimum + units.no_load_cost[unit])
+        return slice(first, last), reach_mw, True
+    return slice(first, last), reach_mw, False
+
+
+@lru_cache(maxsize=4096)
+def _intervals_in(hours: float, hours_each: float) -> int:
+    return int(whole_intervals(hours, hours_each))

@@ -1,5 +1,6 @@
 """Every setting of a study, as one typed model. The descriptions make the reference page."""
 
+import math
 import re
 from datetime import date, datetime, timedelta
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
@@ -78,7 +79,20 @@ class Residual(Section):
 
 
 class DayAhead(Section):
-    gap: Share = Field(default=0.001, ge=0, lt=1, description="Relative optimality gap of the unit commitment.")
+    gap: Share = Field(
+        default=0.001,
+        ge=0,
+        lt=1,
+        description="Relative gap to its bound at which the search for a commitment may stop.",
+    )
+    effort: float = Field(
+        default=1.0,
+        gt=0,
+        le=1000,
+        description="Factor on the work after which that search stops anyway. Work is counted and not timed, so "
+        "every machine stops at the same point.",
+    )
+    prove_gap: bool = Field(default=False, description="Search until `gap` is proved, however long that takes.")
     lookahead_hours: int = Field(
         default=12,
         ge=0,
@@ -86,8 +100,15 @@ class DayAhead(Section):
         description="Hours cleared past the day. Stops where the data, or a study in `hours`, ends.",
     )
     time_limit_seconds: float | None = Field(
-        default=None, gt=0, description="Longest time for one integer solve. Once hit, results depend on the machine."
+        default=None,
+        gt=0,
+        description="Try to prove `gap`, for at most this long in each integer solve. Once it is hit, results "
+        "depend on the machine.",
     )
+
+    @property
+    def search_effort(self) -> float:
+        return math.inf if self.prove_gap else self.effort
 
 
 class BidChange(Section):

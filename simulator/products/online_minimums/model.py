@@ -4,6 +4,7 @@ import numpy as np
 
 from simulator.arrays import Ints
 from simulator.clearing.energy import Energy
+from simulator.clearing.hourly_view import CapacityNeed, HourlyView
 from simulator.clearing.part import ModelContext, Part
 from simulator.clock import Spans
 from simulator.results.rows import Rows
@@ -42,6 +43,14 @@ class OnlineMinimums(Part):
 
     def penalty_columns(self) -> list[Ints]:
         return [self.shortage]
+
+    def describe_hours(self, view: HourlyView, relaxed: Solution) -> None:
+        window = self.context.window
+        for group, weights in enumerate(self.weights.T):
+            needed_mw = self.requirement_mw[group] * self._applies[:, group]
+            price = relaxed.duals[self.rows[:, group]]
+            online_mw = window.conditions.pmax_mw[window.at] * weights
+            view.needs.append(CapacityNeed(needed_mw, self.system.study.penalties.reserve, price, online_mw=online_mw))
 
     def record(self, solution: Solution, slots: Ints, rows: Rows) -> None:
         window = self.context.window

@@ -1,6 +1,8 @@
 """Reserve awards: what each unit can hold, and the requirements that they meet."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -8,6 +10,7 @@ import numpy as np
 from simulator.arrays import Bools, Floats, Ints, matrix_of
 from simulator.clearing.energy import Energy
 from simulator.clearing.full_limits import FULL_MW, TIE_BREAK, FullLimit
+from simulator.clearing.hourly_view import CapacityNeed, HourlyView
 from simulator.clearing.part import ModelContext, Part, Window
 from simulator.network.state import TOLERANCE_MW
 from simulator.products.reserves.inputs import ReserveNeeds
@@ -52,6 +55,7 @@ class Reserves(Part):
                 model.add_columns(f"released_{name}", axes, where & is_held, cost=cost, seldom_used=True)
             )
         self._rate = np.where(offers.is_up, units.ramp_mw_per_min[offers.unit], units.ramp_down_mw_per_min[offers.unit])
+        self._is_left_out = np.zeros((len(context.slots), len(self._table)), dtype=bool)  # [slot, requirement]
         self._add_unit_limits()
         self._add_requirements()
         self.deployment_values: list[Callable[[Solution], Floats | float]] = []  # [slot, offer], of each response
@@ -172,6 +176,12 @@ class Reserves(Part):
         model.rows.lower[self._minimums] = requirement_mw = window.conditions.of(ReserveNeeds).requirement_mw[window.at]
         for (requirement, _), key in self._loss_keys.items():
             self.context.nodal.upper[key] = requirement_mw[:, requirement]
+        if self._is_left_out.any():
+            is_idle = ~(~self._is_left_out @ offers.counts)
+            model.columns.upper[np.array(self._awards)[:, is_idle]] = 0.0
+            model.rows.lower[self._minimums[self._is_left_out]] = -np.inf
+            for rows, chosen in zip(self._room_rows, (offers.is_up, ~offers.is_up), strict=True):
+                model.rows.upper[rows[(~is_idle & chosen) @ self._of_unit == 0]] = np.inf
 
     def _deliverable(self, window: Window, most_mw: list[Floats], range_mw: Floats) -> list[Floats]:
         """The held awards, online and offline, cut to what each unit can still hold."""
@@ -187,11 +197,10 @@ class Reserves(Part):
         nodal = self.context.nodal
         points = self.system.grid.generator_points
         count = len(self._loss_keys)
+        stated_mw = self.context.window.conditions.of(ReserveNeeds).requirement_mw[self.context.window.at]
         for requirement in np.flatnonzero(self._loss_share).tolist():
             need_mw = self._loss_share[requirement] * point_mw[:, points] * self.offers.in_area[requirement]
-            has_mw = (
-                self.model.rows.lower[self._minimums[:, requirement]] + solution.values[self._for_loss[:, requirement]]
-            )
+            has_mw = stated_mw[:, requirement] + solution.values[self._for_loss[:, requirement]]
             for unit in np.flatnonzero((need_mw > has_mw[:, None] + TOLERANCE_MW).any(axis=0)).tolist():
                 if (requirement, unit) not in self._loss_keys:
                     factors = self._loss_share[requirement] * np.eye(1, point_mw.shape[1], points[unit])[0]
@@ -199,13 +208,77 @@ class Reserves(Part):
                     rows = nodal.add_rows(key, np.ones(len(point_mw), dtype=bool))
                     self.model.add_terms(rows, (-1.0, self._for_loss[:, requirement]))
                     self._loss_keys[requirement, unit] = key
-        if len(self._loss_keys) > count:
+        is_extended = self._let_in_what_is_short(solution) or len(self._loss_keys) > count
+        if is_extended:
             self.update(self.context.window)
-        return len(self._loss_keys) > count
+        return is_extended
 
     def penalty_columns(self) -> list[Ints]:
         is_last_resort = self.system.study.release_price >= self.system.study.penalties.reserve
         return [self._shortage, *self._releases] if is_last_resort else [self._shortage]
+
+    @cached_property
+    def _needs(self) -> list[CapacityNeed]:
+        """Faster awards count toward slower requirements, so each needs only that units can reach it in its time."""
+        offers = self.offers
+        units = self.system.units
+        window = self.context.window
+        needs = []
+        for requirement, row in enumerate(self._table.itertuples()):
+            counts = offers.counts[requirement]
+            rate = units.ramp_mw_per_min if row.direction == "up" else units.ramp_down_mw_per_min
+            offered_offline_mw = (offers.mw * (counts & ~offers.is_spinning)) @ self._of_unit
+            need = CapacityNeed(
+                needed_mw=window.conditions.of(ReserveNeeds).requirement_mw[window.at, requirement],
+                shortage_price=self.model.cost[self._shortage[0, requirement]],
+                shadow_price=np.zeros(window.count),
+                reach_mw=np.minimum((self._most_online_mw * counts) @ self._of_unit, rate * row.minutes),
+                offline_mw=np.minimum(offered_offline_mw, self._energy.offline_reach_mw(window, row.minutes)),
+                is_up=row.direction == "up",
+                shares_ramp=row.shares_ramp,
+            )
+            needs.append(need)
+        return needs
+
+    def describe_hours(self, view: HourlyView, relaxed: Solution) -> None:
+        for requirement, need in enumerate(self._needs):
+            needed_mw = need.needed_mw + relaxed.values[self._for_loss[:, requirement]]
+            shadow_price = relaxed.duals[self._minimums[:, requirement]]
+            view.needs.append(replace(need, needed_mw=needed_mw, shadow_price=shadow_price))
+
+    def make_lean(self) -> None:
+        """Leave out each requirement, and its awards, in the slots where the units have the room for it anyway.
+
+        That loses nothing if the awards are free, and nothing else tells one unit's from another's.
+        """
+        is_told_apart = self.offers.price.any() or self.offers.shares_ramp.any() or self.deployment_values
+        if not is_told_apart and not self._loss_share.any() and self._table["max_mw"].isna().all():
+            self._is_left_out[:] = True
+            self.update(self.context.window)
+
+    def make_whole(self) -> None:
+        self._is_left_out[:] = False
+        self.update(self.context.window)
+
+    def _let_in_what_is_short(self, solution: Solution) -> bool:
+        if not self._is_left_out.any():
+            return False
+        energy = self._energy
+        window = self.context.window
+        online = np.where(energy.is_decided, solution.values[energy.online], energy.known_online(window))
+        output_mw = solution.values[energy.output]
+        up_mw = window.conditions.pmax_mw[window.at] * online - output_mw
+        down_mw = output_mw - window.conditions.pmin_mw[window.at] * online
+        is_short = self._is_left_out.copy()
+        for requirement, need in enumerate(self._needs):
+            held_mw = np.minimum(up_mw if need.is_up else down_mw, need.reach_mw * online)
+            held_mw += need.offline_mw * energy.is_decided * (1 - online)
+            is_short[:, requirement] &= held_mw.sum(axis=1) < need.needed_mw - TOLERANCE_MW
+        self._is_left_out &= ~is_short
+        return bool(is_short.any())
+
+    def idle_columns(self, is_offline: Bools) -> Ints:
+        return self._awards[0][is_offline[:, self.offers.unit]]
 
     def full_limits(self, solution: Solution, slots: Ints) -> list[FullLimit]:
         """The units that tie for the largest loss."""

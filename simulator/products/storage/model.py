@@ -7,6 +7,7 @@ import numpy as np
 from simulator.arrays import Bools, Floats, Ints
 from simulator.clearing.energy import Energy
 from simulator.clearing.full_limits import TIE_BREAK
+from simulator.clearing.hourly_view import HourlyView
 from simulator.clearing.part import ModelContext, Part, Window
 from simulator.network.state import TOLERANCE_MW
 from simulator.products.reserves.model import Reserves
@@ -178,6 +179,10 @@ class Storage(Part):
         forced_mw = np.fmax(window.before.mw - self.system.units.ramp_down_mw_per_min * minutes, 0)
         most_mw = np.maximum(forced_mw, window.conditions.pmin_mw[window.at])
         self.model.columns.upper[columns[:, units]] = most_mw[:, units]
+
+    def describe_hours(self, view: HourlyView, relaxed: Solution) -> None:
+        view.added_price[:, self._reservoirs.unit] -= relaxed.duals[self._balance] * self._hours_each
+        view.is_held[:, self._reservoirs.unit] = True
 
     def state_after(self, solution: Solution, slot: int) -> dict[str, Floats]:
         return {"stored_mwh": self.stored_mwh(solution)[slot]}
