@@ -1,14 +1,16 @@
 """What the command prints. Users' names are printed as text, never as markup."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
+import pandas as pd
 import rich.progress
 from rich.console import Console
 from rich.table import Table
 
 from simulator.analysis.compare import IF_ANY, side_by_side
+from simulator.analysis.noise import WITHIN_NOISE, judged, judged_figures, unreplicated_lines
 from simulator.analysis.summary import Summary, constraint_name, shared_warnings, summary_of
 from simulator.money import cents, dollars
 from simulator.pipeline.jobs import Job
@@ -162,9 +164,7 @@ def print_comparison(folder: RunFolder) -> None:
         names = totals.index[first : first + per_table]
         table = plain_table("", *names)
         for (label, unit), row in side_by_side(totals)[names].iterrows():
-            writers: dict[str, Callable[[float], str]] = {"$": dollars, "$/MWh": cents}
-            write = writers.get(unit, "{:,.1f}".format)
-            table.add_row(label if "$" in unit else f"{label}, {unit}", *map(write, row))
+            table.add_row(*_figure_cells(label, unit, row))
         for column, title, write in (("won_mw", "MW won", "{:,.1f}".format), ("profit", "Profit on rights", dollars)):
             if len(shown):
                 table.add_row()
@@ -176,14 +176,48 @@ def print_comparison(folder: RunFolder) -> None:
             table.add_row(f"Benefit against {totals.index[0]}", style="bold")
         for area, by_variant in benefits.reindex(columns=names).fillna(0).iterrows():
             table.add_row(f"  Area {area}", *map(dollars, by_variant))
-        console.print()
-        Console(markup=False, highlight=False, emoji=False, width=max(console.width, 100)).print(table)
+        _print_wide(table)
+    runs = {name: folder.inside(name) for name in totals.index}
+    is_replicated = folder.manifest()["replicates"] > 1
+    if is_replicated:
+        _print_effects(folder, totals.index[0])
     console.print()
-    summaries = {name: summary_of(folder.inside(name)) for name in totals.index}
-    for warning in dropped_variant_warnings(folder) + shared_warnings(summaries):
+    summaries = {name: summary_of(run) for name, run in runs.items()}
+    noise = [] if is_replicated else unreplicated_lines(runs, totals["production_cost"])
+    for warning in noise + dropped_variant_warnings(folder) + shared_warnings(summaries):
         console.print(warning, style="yellow")
     for note in dict.fromkeys(note for summary in summaries.values() for note in summary.notes):
         console.print(note, style="dim")
+
+
+def _print_effects(folder: RunFolder, baseline: str) -> None:
+    effects = folder.table("comparison_effects")
+    figures = judged_figures(effects)
+    parties = judged(folder.table("comparison_party_effects"))
+    parties = parties.assign(label="Net result of " + parties["party"])
+    parties = parties.sort_values("difference", key=abs, ascending=False, kind="stable")
+    console.print(
+        f"\nThose are the first of {folder.manifest()['replicates']} replicates. "
+        "Below are the mean differences over all of them, with 90% intervals."
+    )
+    for name in effects["variant"].unique():
+        table = plain_table(f"{name} against {baseline}", "Difference", "Low", "High", "")
+        rows = pd.concat([figures[figures["variant"] == name], parties[parties["variant"] == name][:_HOLDERS_SHOWN]])
+        for row in rows.itertuples():
+            cells = _figure_cells(row.label, row.unit, (row.difference, row.low, row.high))
+            table.add_row(*cells, row.verdict, style="dim" if row.verdict == WITHIN_NOISE else None)
+        _print_wide(table if len(rows) else f"{name} does not differ from {baseline}.")
+
+
+def _figure_cells(label: str, unit: str, values: Iterable[float]) -> list[str]:
+    if "$" in unit:
+        return [label, *map(dollars if unit == "$" else cents, values)]
+    return [f"{label}, {unit}", *map("{:,.1f}".format, values)]
+
+
+def _print_wide(part: Table | str) -> None:
+    console.print()
+    Console(markup=False, highlight=False, emoji=False, width=max(console.width, 100)).print(part)
 
 
 def print_places(folder: RunFolder, with_report: bool) -> None:

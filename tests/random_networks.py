@@ -13,6 +13,7 @@ from simulator.case.schema import TABLES
 from simulator.case.tables import typed_table
 from simulator.markets.clear_stage import clear_stage
 from simulator.markets.crr.auction import clear_auction
+from simulator.markets.day_ahead import commit
 from simulator.results.rules import RULES_VERSION
 from simulator.settlement.day import settle_day
 from simulator.store.run_folder import RunFolder
@@ -319,7 +320,7 @@ class InMemory(RunFolder):
 
     def _clear(self, name):
         stage = self._study.clearing(name)
-        return self._keep(clear_stage(self.system, stage, START.date(), self.system.units.initial, self.table))
+        return self._keep(clear_stage(self.system, stage, START.date(), self.system.units.initial, self.table, commit))
 
     def clear_auction(self):
         self._keep(clear_auction(self.system, f"{START:%Y-%m}", None))

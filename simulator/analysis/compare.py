@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from simulator.analysis.effects import effect_tables
 from simulator.analysis.summary import market_figures
 from simulator.clock import on_peak
-from simulator.pipeline.variants import runs_in
+from simulator.pipeline.variants import replicates_in
 from simulator.products import product_tables
 from simulator.results.rows import Rows
 from simulator.results.schema import CAUSES, HOLDER_TOTALS
@@ -20,7 +21,7 @@ IF_ANY = {
     "loss_surplus": "Loss surplus",
     **{total.name: total.label for product in product_tables().values() for total in product.totals},
 }
-_LABELS = {
+LABELS = {
     "production_cost": "Production cost",
     "load_payments": "Paid by load",
     "reserve_payments": "Paid for reserves",
@@ -47,10 +48,14 @@ _LABELS = {
 _UNITS = {"mw": "MW", "mwh": "MWh", "price": "$/MWh"}
 
 
+def unit_of(figure: str) -> str:
+    return _UNITS.get(figure.rpartition("_")[2], "$")
+
+
 def side_by_side(totals: pd.DataFrame) -> pd.DataFrame:
     """From `comparison` by variant: a row by label and unit for each figure that is not 0 throughout."""
-    figures = totals.assign(net_shortfall=-totals["crr_surplus"])[list(_LABELS)].T
-    figures.index = [(label, _UNITS.get(column.rpartition("_")[2], "$")) for column, label in _LABELS.items()]
+    figures = totals.assign(net_shortfall=-totals["crr_surplus"])[list(LABELS)].T
+    figures.index = [(label, unit_of(column)) for column, label in LABELS.items()]
     return figures[figures.abs().max(axis=1) >= 0.05].rename_axis(columns=None)
 
 
@@ -83,7 +88,11 @@ def comparison_tables(runs: dict[str, RunFolder]) -> dict[str, pa.Table]:
         areas["benefit"] = first_cost.reindex(areas.index) - areas["net_cost"]
         columns = {column: areas[column].to_numpy() for column in areas}
         rows.add("comparison_areas", variant=name, area=areas.index.to_numpy(), **columns)
-    return {name: table for name, table in rows.tables().items() if name.startswith("comparison")}
+    return {
+        name: table
+        for name, table in rows.tables().items()
+        if name in ("comparison", "comparison_holders", "comparison_areas")
+    }
 
 
 def _mean_mw(run: RunFolder, table: pd.DataFrame, column: str) -> pd.Series:
@@ -134,7 +143,13 @@ def _withheld(run: RunFolder, adequacy: pd.DataFrame) -> pd.DataFrame:
 
 
 def finish_comparison(folder: RunFolder, failures: dict[str, str]) -> None:
-    finished = {name: run for name, run in runs_in(folder).items() if name not in failures}
-    for table, rows in comparison_tables(finished).items():
+    """A variant that failed in any replicate is left out, as the rest of its replicates are no fair sample."""
+    every = replicates_in(folder)
+    by_variant = dict(zip(every[0], zip(*(runs.items() for runs in every), strict=True), strict=True))
+    finished = {name: runs for name, runs in by_variant.items() if failures.keys().isdisjoint(dict(runs))}
+    replicates = [{name: runs[at][1] for name, runs in finished.items()} for at in range(len(every))]
+    tables = list(map(comparison_tables, replicates))
+    effects = effect_tables(replicates, [one["comparison"].to_pandas() for one in tables])
+    for table, rows in (tables[0] | effects).items():
         folder.files.write(f"{table}/all.parquet", parquet_bytes(rows))
     folder.write_manifest(folder.manifest() | {"status": "finished", "failures": failures}, "comparison")

@@ -9,9 +9,9 @@ from simulator.clearing.clearing import Clearing
 from simulator.errors import InputError
 from simulator.markets.crr.auction import auction_model
 from simulator.markets.crr.clearing import Cleared
-from simulator.markets.day_ahead import committed_day
+from simulator.markets.day_ahead import committed_window, day_window
 from simulator.markets.real_time import dispatch_at
-from simulator.pipeline.steps import history_of, reader_of, system_of, units_before
+from simulator.pipeline.steps import commitment_of, history_of, reader_of, system_of, units_before
 from simulator.results.rows import Rows
 from simulator.solver.highs import write_model
 from simulator.store.run_folder import RunFolder, Step
@@ -44,7 +44,8 @@ def reopened_market(folder: RunFolder, market: str, day: date, interval: int) ->
     stage = system.study.clearing(market)
     if stage.rolls:
         return dispatch_at(system, stage, day, before, reader_of(folder, day), interval)
-    return committed_day(system, stage, day, before, Rows(market))[0]
+    window = day_window(system, stage, day, before)
+    return committed_window(system, window, day, Rows(market), commitment_of(folder, day))[0]
 
 
 def reopened_auction(folder: RunFolder, month: str) -> tuple[Rights, Cleared]:

@@ -19,7 +19,7 @@ def check_comparison(folder: Folder, studies: dict[str, Study]) -> None:
     for sheet in (totals, holders, areas):
         sheet.positions("variant", list(studies))
     for name, study in studies.items():
-        variant = _Variant(folder.inside(name), study, folder.rules("comparison", "all") > FIRST_RULES)
+        variant = Variant(folder.inside(name), study, folder.rules("comparison", "all") > FIRST_RULES)
         expected = pd.DataFrame([variant.totals() | {"variant": name}])
         totals.where(totals["variant"] == name).matches("comparison", expected, ["variant"])
         sizes = ["profit", "asked_mw", "won_mw", "sold_mw", "crr_auction", "crr_payout"]
@@ -30,7 +30,7 @@ def check_comparison(folder: Folder, studies: dict[str, Study]) -> None:
         areas.where(areas["variant"] == name).matches("comparison", by_area, ["area"])
 
 
-class _Variant:
+class Variant:
     def __init__(self, folder: Folder, study: Study, is_corrected: bool) -> None:
         self._is_corrected = is_corrected
         self._folder = folder

@@ -25,6 +25,8 @@ _MAY_BE_EMPTY = {
     "settlement/ledger": ("mwh", "price"),
     "crr/constraints": ("flow_mw",),
     "comparison_holders": ("price", "hedged_share"),
+    "comparison_effects": ("low", "high"),
+    "comparison_party_effects": ("low", "high"),
     **{f"{stage.name}/unsecurable": ("flow_mw", "limit_mw") for stage in EVERY_CLEARING},
     **{f"{stage.name}/areas": ("min_mw", "max_mw") for stage in EVERY_CLEARING},
 }
@@ -174,6 +176,10 @@ def check_step(folder: Folder, study: Study, stage: str, period: str) -> None:
                 section, _, setting = label.removeprefix("setting ").partition(".")
                 value = settings[section][setting] if setting else settings[section]
             folder.expect(_short_hash(value) == stored, MANIFEST, f"its {label} is not what {name} used", "hashes")
+        elif label == "the pool of commitments":
+            other = record_name("pool", period)
+            same = _short_hash(folder.json(other).get("state")) == stored
+            folder.expect(same, other, f"does not hold the commitments that {name} chose from", "hashes")
         elif (earlier := label.removeprefix("the results of ")) != label:
             other = record_name(earlier, period[:7] if study.stage(earlier).period == "month" else period)
             same = _short_hash(folder.json(other).get("files")) == stored

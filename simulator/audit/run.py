@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 from simulator.audit.auction import check_auction
 from simulator.audit.capacity import CapacityAudit
 from simulator.audit.comparison import check_comparison
+from simulator.audit.effects import Outcome, check_effects, outcome_of
 from simulator.audit.findings import Failure, Unusable, Verdict, add
 from simulator.audit.folder import Folder, check_listing, check_step
 from simulator.audit.funding import Funding
@@ -74,18 +75,30 @@ def _stopping_at_damage(folder: Folder, name: str) -> Iterator[None]:
 
 def _audit_comparison(folder: Folder, resolve: Sequence[str]) -> None:
     manifest = folder.manifest()
-    studies = {}
     with folder.reading(MANIFEST):
         names = [str(name) for name in manifest["variants"]]
         failed = dict(manifest.get("failures", {}))
+        count = int(manifest.get("replicates", 1))
     folder.expect(manifest.get("status") == "finished", MANIFEST, "the comparison is not finished")
+    has_effects = "replicates" in manifest  # earlier releases stored none
+    studies: dict[str, Study] = {}
+    outcomes: list[dict[str, Outcome]] = [{} for _ in range(count)]
+    sound = []
     for name in names:
-        if folder.expect(name not in failed, MANIFEST, f"the variant {name} failed to run"):
-            with _stopping_at_damage(folder, name):
-                studies[name] = _audit_run(folder.inside(name), resolve)
-    if len(studies) == len(names) - len(failed):
+        runs = {name: name} | {f"{name} (replicate {n})": f"_replicates/{n}/{name}" for n in range(2, count + 1)}
+        if folder.expect(failed.keys().isdisjoint(runs), MANIFEST, f"the variant {name} failed to run"):
+            sound.append(name)
+            for at, place in enumerate(runs.values()):
+                with _stopping_at_damage(folder, place):
+                    system = _audit_run(folder.inside(place), () if at else resolve)
+                    studies |= {} if at else {name: system.study}
+                    outcomes[at] |= {name: outcome_of(system)} if has_effects else {}
+    if len(studies) == len(sound):
         with _stopping_at_damage(folder, "comparison/all.parquet"):
             check_comparison(folder, studies)
+    if sound and all(len(replicate) == len(sound) for replicate in outcomes):
+        with _stopping_at_damage(folder, "comparison_effects/all.parquet"):
+            check_effects(folder, outcomes)
 
 
 def _open(folder: Folder) -> System:
@@ -102,7 +115,7 @@ def _open(folder: Folder) -> System:
     return System(Inputs(folder, study, list(hashes)))
 
 
-def _audit_run(folder: Folder, resolve: Sequence[str]) -> Study:
+def _audit_run(folder: Folder, resolve: Sequence[str]) -> System:
     failures = folder.verdict.failure_counts.total()
     system = _open(folder)
     study = system.study
@@ -126,7 +139,7 @@ def _audit_run(folder: Folder, resolve: Sequence[str]) -> Study:
         check_resolved(folder, study, resolve)
     elif resolve:
         folder.verdict.notes.append(f"{folder.prefix or 'The run '}was not solved again, as it failed other checks.")
-    return study
+    return system
 
 
 def _audit_capacity(folder: Folder, resolve: Sequence[str]) -> None:

@@ -14,6 +14,7 @@ from simulator.audit.times import shown
 _LABELS = (
     *(
         "variant",
+        "figure",
         "scenario",
         "time",
         "time_of_use",

@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from simulator.markets.day_ahead import clear_day_ahead
+from simulator.markets.day_ahead import Commit, clear_day_ahead
 from simulator.markets.real_time import clear_real_time
 from simulator.markets.residual import clear_residual
 from simulator.results.rows import StageResult
@@ -12,11 +12,13 @@ from simulator.system.system import System
 from simulator.system.units import UnitState
 
 
-def clear_stage(system: System, stage: ClearingStage, day: date, before: UnitState, read: ReadTable) -> StageResult:
-    """`read` gives the tables of the day's earlier stages."""
+def clear_stage(
+    system: System, stage: ClearingStage, day: date, before: UnitState, read: ReadTable, commits: Commit
+) -> StageResult:
+    """`read` gives the tables of the day's earlier stages, and `commits` the day-ahead commitment."""
     system = system.seen_by(stage)
     if stage.rolls:
         return clear_real_time(system, stage, day, before, read)
     if stage.commitment_from:
         return clear_residual(system, stage, day, before, read)
-    return clear_day_ahead(system, stage, day, before)
+    return clear_day_ahead(system, stage, day, before, commits)

@@ -1,5 +1,6 @@
 """The day-ahead market: unit commitment over a day and its look-ahead, then a pricing run."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from datetime import date
 from math import isclose
@@ -25,20 +26,28 @@ _MOST_PICKUP_ROUNDS = 6
 _SAME_COST = 1e-4  # relative: losses are linearised anew in each solve
 
 
-def committed_day(
-    system: System, stage: ClearingStage, day: date, before: UnitState, rows: Rows
-) -> tuple[Clearing, Committed]:
+Commit = Callable[[Clearing, Floats | None], Committed]  # `commit`, or what a paired variant has in its place
+
+
+def day_window(system: System, stage: ClearingStage, day: date, before: UnitState) -> Window:
     horizon = system.horizon(stage, day)
-    window = Window(system.day_ahead_conditions(horizon), 0, horizon.count, before)
+    return Window(system.day_ahead_conditions(horizon), 0, horizon.count, before)
+
+
+def committed_window(
+    system: System, window: Window, day: date, rows: Rows, commits: Commit
+) -> tuple[Clearing, Committed]:
     clearing = build_clearing(f"day-ahead market of {day}", system, window)
-    committed = commit(clearing)
+    committed = commits(clearing, None)
     if system.study.mitigation:
         relaxes = bool((is_marked_up(window) & system.units.committable).any())
-        committed = mitigated(clearing, committed, rows, system.study.intervals_of(day).count, relaxes)
+        committed = mitigated(clearing, committed, rows, system.study.intervals_of(day).count, relaxes, commits)
     return clearing, committed
 
 
-def mitigated(clearing: Clearing, committed: Committed, rows: Rows, stored: int, relaxes: bool) -> Committed:
+def mitigated(
+    clearing: Clearing, committed: Committed, rows: Rows, stored: int, relaxes: bool, commits: Commit
+) -> Committed:
     """The commitment on the offers that mitigation leaves. With `relaxes`, the relaxed commitment is tested too."""
     system = clearing.context.system
     window = clearing.context.window
@@ -56,7 +65,7 @@ def mitigated(clearing: Clearing, committed: Committed, rows: Rows, stored: int,
         if clearing.model.integers_are_fixed and isclose(priced.cost, committed.solution.cost, rel_tol=_SAME_COST):
             return replace(committed, solution=priced)
     clearing.update(window, keep_last_resorts=True)
-    return commit(clearing, committed.solution.values)
+    return commits(clearing, committed.solution.values)
 
 
 def commit(clearing: Clearing, start: Floats | None = None) -> Committed:
@@ -71,11 +80,11 @@ def solve_record(clearing: Clearing, committed: Committed) -> dict[str, Any]:
     return {"status": committed.status, **sizes, "retries": clearing.solver.retries}
 
 
-def clear_day_ahead(system: System, stage: ClearingStage, day: date, before: UnitState) -> StageResult:
+def clear_day_ahead(system: System, stage: ClearingStage, day: date, before: UnitState, commits: Commit) -> StageResult:
     hours = system.study.intervals_of(day)
     horizon = system.horizon(stage, day)
     outcome = Outcome(stage.name, system, hours, before)
-    clearing, committed = committed_day(system, stage, day, before, outcome.rows)
+    clearing, committed = committed_window(system, day_window(system, stage, day, before), day, outcome.rows, commits)
     outcome.take(clearing, committed.solution, hours.count)
     outcome.rows.add(
         "lookahead",

@@ -41,7 +41,7 @@ def clear_residual(system: System, stage: ClearingStage, day: date, before: Unit
     committed = commit(clearing)
     outcome = Outcome(stage.name, system, hours, before)
     if system.study.mitigation and (clearing.energy.is_online(committed.solution) & ~kept).any():
-        committed = mitigated(clearing, committed, outcome.rows, hours.count, relaxes=True)
+        committed = mitigated(clearing, committed, outcome.rows, hours.count, relaxes=True, commits=commit)
     outcome.take(clearing, committed.solution, hours.count)
     return outcome.result(solve_record(clearing, committed))
 

@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from simulator.markets.clear_stage import clear_stage
+from simulator.markets.day_ahead import Commit
 from simulator.results.rows import Rows, StageResult
 from simulator.store.run_folder import RunFolder
 from simulator.study.settings import Crr, Study
@@ -26,7 +27,12 @@ def warmup_study(study: Study, seam: date) -> Study:
 
 
 def measure_seam(
-    system: System, day: date, used: dict[str, UnitState], handed_on: dict[str, UnitState], read: ReadTable
+    system: System,
+    day: date,
+    used: dict[str, UnitState],
+    handed_on: dict[str, UnitState],
+    read: ReadTable,
+    commits: Commit,
 ) -> StageResult:
     """Clear the day again from what the block before handed on. States are by stage."""
     unbroken: dict[str, pa.Table] = {}
@@ -34,7 +40,7 @@ def measure_seam(
     for stage, state in handed_on.items():
         unbroken.update(
             clear_stage(
-                system, system.study.clearing(stage), day, state, lambda name: unbroken[name].to_pandas()
+                system, system.study.clearing(stage), day, state, lambda name: unbroken[name].to_pandas(), commits
             ).tables
         )
     for market in system.study.minutes_by_market:

@@ -3,13 +3,12 @@
 import heapq
 import time
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from graphlib import TopologicalSorter
 
 from simulator.errors import SimulatorError
-from simulator.pipeline.jobs import Job, jobs_of
+from simulator.pipeline.jobs import Job, jobs_of, order_of
 from simulator.pipeline.progress import Progress, log, step_line, tally
 from simulator.pipeline.steps import StepReport, run_step
-from simulator.pipeline.variants import runs_in
+from simulator.pipeline.variants import replicates_in
 from simulator.store.run_folder import RunFolder
 
 
@@ -40,8 +39,9 @@ class _Work:
         self._folder = folder
         self._progress = progress
         self._executor = executor
-        self._runs = runs_in(folder)
-        self._jobs = jobs_of(self._runs, executor.size > 1)
+        replicates = replicates_in(folder)
+        self._runs = {name: run for runs in replicates for name, run in runs.items()}
+        self._jobs = jobs_of(replicates, executor.size > 1)
         self._jobs_of = {name: [job for job in self._jobs if job.run == name] for name in self._runs}
         self._reports: dict[str, dict[Job, StepReport]] = {name: {} for name in self._runs}
         self._failures: dict[str, SimulatorError] = {}
@@ -49,8 +49,7 @@ class _Work:
     def run(self) -> dict[str, SimulatorError]:
         self._progress.plan(self._jobs)
         position = {job: number for number, job in enumerate(self._jobs)}
-        order = TopologicalSorter({position[job]: [position[other] for other in job.after] for job in self._jobs})
-        order.prepare()
+        order = order_of(self._jobs)
         ready: list[int] = []
         running: dict[Future[StepReport], tuple[Job, float]] = {}
         while order.is_active():
@@ -59,7 +58,7 @@ class _Work:
             if ready and len(running) < self._executor.size:
                 job = self._jobs[heapq.heappop(ready)]
                 began = time.monotonic()
-                if job.run in self._failures:
+                if self._is_given_up(job):
                     order.done(position[job])
                 else:
                     self._progress.begin(job)
@@ -70,6 +69,11 @@ class _Work:
                 self._end(job, future, time.monotonic() - began)
                 order.done(position[job])
         return self._failures
+
+    def _is_given_up(self, job: Job) -> bool:
+        """A failed variant goes on searching while it can, or what the others share would depend on when it stopped."""
+        can_go_on = job.is_awaited and all(other in self._reports[job.run] for other in job.after)
+        return job.run in self._failures and not can_go_on
 
     def _end(self, job: Job, future: Future[StepReport], seconds: float) -> None:
         reports = self._reports[job.run]

@@ -1,13 +1,18 @@
 """The steps of some runs as jobs, each with the jobs that it must wait for."""
 
+import heapq
+from collections import defaultdict
 from dataclasses import dataclass, field
 from datetime import date
+from graphlib import TopologicalSorter
 
 from simulator.pipeline.blocks import warmup_folder
 from simulator.pipeline.dependencies import hash_of
 from simulator.pipeline.history import simulated_folder, simulates_history
 from simulator.pipeline.steps import inputs_read_by, needed_by, steps_of
 from simulator.store.run_folder import RunFolder, Step
+
+_PAIRING = ("search", "pool")
 
 
 @dataclass(eq=False)
@@ -16,36 +21,54 @@ class Job:
     folder: RunFolder  # the run's own, or one inside it
     step: Step
     purpose: str  # the stage, or `history` or `warm-up`
-    donors: list[RunFolder]  # from which a step with the same inputs is copied
-    after: "list[Job]" = field(default_factory=list)
+    donors: list[RunFolder]  # from which a step with the same inputs is copied. A pool takes in their searches.
+    is_awaited: bool = False  # other variants' pools follow from it, so it runs even if its own run has failed
+    after: "list[Job]" = field(default_factory=list)  # of its own run, which it cannot do without
+    waits_for: "list[Job]" = field(default_factory=list)  # of other runs, which may fail
 
     def __str__(self) -> str:
-        return f"{self.purpose} {self.step.period}"
+        is_part = self.step.stage in _PAIRING and self.purpose != self.step.stage
+        return f"{self.purpose}{f'-{self.step.stage}' * is_part} {self.step.period}"
 
 
-def jobs_of(runs: dict[str, RunFolder], at_once: bool) -> list[Job]:
-    """In an order in which they can run one by one. `at_once` makes a job wait for one that it could copy."""
+def jobs_of(replicates: list[dict[str, RunFolder]], at_once: bool) -> list[Job]:
+    """In an order in which they can run one by one. `at_once` makes a job wait for one that it could copy.
+
+    Each replicate has the same variants, by name and in the same order. A plain run is one replicate of one variant.
+    """
     jobs = []
-    for name, folder in runs.items():
-        own = _jobs_of_run(name, folder, [other for other in runs.values() if other is not folder])
-        by_place = {(str(job.folder), job.step): job for job in own}
-        studies = {place: RunFolder(place).study() for place in {place for place, _ in by_place}}
-        for job in own:
-            needed = ((str(source), step) for source, step in needed_by(job.folder, studies[str(job.folder)], job.step))
-            job.after = [by_place[place] for place in needed if place in by_place]
-        jobs += own
-    if at_once and len(runs) > 1:
+    for runs in replicates:
+        together = []
+        for (name, folder), first in zip(runs.items(), replicates[0].values(), strict=True):
+            own = _jobs_of_run(name, folder, [other for other in (*runs.values(), first) if other is not folder])
+            by_place = {(str(job.folder), job.step): job for job in own}
+            studies = {place: RunFolder(place).study() for place in {place for place, _ in by_place}}
+            for job in own:
+                needed = needed_by(job.folder, studies[str(job.folder)], job.step)
+                places = ((str(source), step) for source, step in needed)
+                job.after = [by_place[place] for place in places if place in by_place]
+            together += own
+        _join_pools(together, runs)
+        jobs += _in_order(together)
+    if at_once and len(replicates) * len(replicates[0]) > 1:
         _wait_for_twins(jobs)
     return jobs
 
 
 def _jobs_of_run(name: str, folder: RunFolder, donors: list[RunFolder]) -> list[Job]:
     study = folder.study()
+    is_paired = folder.pairing() is not None
     jobs: list[Job] = []
+
+    def add(step: Step, purpose: str | None, inner: RunFolder, others: list[RunFolder]) -> None:
+        is_awaited = is_paired and step.stage == "day_ahead"
+        for stage in (*_PAIRING * is_awaited, step.stage):
+            jobs.append(Job(name, inner, Step(stage, step.period), purpose or stage, others, is_awaited))
 
     def add_days(purpose: str, markets: list[str], inner: RunFolder, *others: RunFolder) -> None:
         for day in inner.study().trading_days:
-            jobs.extend(Job(name, inner, Step(market, str(day)), purpose, list(others)) for market in markets)
+            for market in markets:
+                add(Step(market, str(day)), purpose, inner, list(others))
 
     for step in steps_of(study):
         if step.stage == "history" and simulates_history(study):
@@ -56,8 +79,41 @@ def _jobs_of_run(name: str, folder: RunFolder, donors: list[RunFolder]) -> list[
                 [stage.name for stage in study.clearings],
                 *(warmup_folder(run, seam) for run in (folder, *donors)),
             )
-        jobs.append(Job(name, folder, step, step.stage, donors))
+        add(step, None, folder, donors)
     return jobs
+
+
+def _join_pools(jobs: list[Job], runs: dict[str, RunFolder]) -> None:
+    """A pool takes in the other variants' searches of the same day: of the study, of a history or of a warm-up."""
+    groups = defaultdict(list)
+    for job in (job for job in jobs if job.step.stage == "pool"):
+        groups[str(job.folder).removeprefix(str(runs[job.run])), job.step].append(job)
+    for pools in groups.values():
+        for job in pools:
+            job.waits_for = [other.after[0] for other in pools if other is not job]
+            job.donors = [search.folder for search in job.waits_for]
+
+
+def order_of(jobs: list[Job]) -> TopologicalSorter[int]:
+    """Of their positions."""
+    position = {job: number for number, job in enumerate(jobs)}
+    earlier = {position[job]: [position[other] for other in (*job.after, *job.waits_for)] for job in jobs}
+    order = TopologicalSorter(earlier)
+    order.prepare()
+    return order
+
+
+def _in_order(jobs: list[Job]) -> list[Job]:
+    """As they are, except that each comes after all that it waits for."""
+    order = order_of(jobs)
+    ready: list[int] = []
+    ordered = []
+    while order.is_active():
+        for number in order.get_ready():
+            heapq.heappush(ready, number)
+        ordered.append(jobs[ready[0]])
+        order.done(heapq.heappop(ready))
+    return ordered
 
 
 def _wait_for_twins(jobs: list[Job]) -> None:
@@ -65,7 +121,7 @@ def _wait_for_twins(jobs: list[Job]) -> None:
     recipes: dict[Job, str] = {}
     first_with: dict[str, Job] = {}
     for job in jobs:
-        earlier = [recipes[other] for other in job.after]
+        earlier = [recipes[other] for other in job.after] + sorted(recipes[other] for other in job.waits_for)
         recipes[job] = hash_of([str(job), job.step.stage, inputs_read_by(job.folder, job.step), earlier])
         if (twin := first_with.setdefault(recipes[job], job)) is not job:
-            job.after.append(twin)
+            job.waits_for.append(twin)

@@ -16,7 +16,7 @@ from simulator.pipeline.history import simulated_folder, simulated_study, simula
 from simulator.pipeline.stored_steps import keep_steps_of_other_code, set_stale_steps_aside
 from simulator.solver.choice import is_installed
 from simulator.store.lock import sole_writer
-from simulator.store.run_folder import RunFolder
+from simulator.store.run_folder import Pairing, RunFolder
 from simulator.study.reading import StudyFile
 from simulator.study.settings import Study
 from simulator.system.checks import check_settings_against_case, check_system
@@ -104,15 +104,19 @@ def checked_run(study_file: StudyFile, folder: RunFolder, cases: CaseCache) -> C
     return CheckedRun(study, case, histories)
 
 
-def lay_out(folder: RunFolder, name: str, run: CheckedRun) -> None:
+def lay_out(folder: RunFolder, name: str, run: CheckedRun, pairing: Pairing | None = None) -> None:
+    """Its steps do not count until `set_stale_steps_aside` has looked at them."""
     if run.study.after_upgrade == "keep":
         keep_steps_of_other_code(folder)
-    folder.begin(name, run.study, run.case, [_GENERATED_BIDS_NOTE] if run.study.crr.generated_bids else [])
+    folder.begin(
+        name, run.study, run.case, [_GENERATED_BIDS_NOTE] if run.study.crr.generated_bids else [], pairing=pairing
+    )
     for month, (study, case) in run.histories.items():
-        simulated_folder(folder, month).begin(f"history of {name}", study, case)
+        simulated_folder(folder, month).begin(f"history of {name}", study, case, pairing=pairing)
     for seam in run.study.seams:
-        warmup_folder(folder, seam).begin(f"warm-up of {name}", warmup_study(run.study, seam), run.case)
-    set_stale_steps_aside(folder)
+        warmup_folder(folder, seam).begin(
+            f"warm-up of {name}", warmup_study(run.study, seam), run.case, pairing=pairing
+        )
 
 
 @contextmanager
@@ -120,7 +124,12 @@ def prepared(study_file: StudyFile, out: str | Path) -> Iterator[RunFolder]:
     """The run's folder, which no other run can write meanwhile."""
     folder = RunFolder(out)
     run = checked_run(study_file, folder, CaseCache())
+    if run.study.replicates > 1:
+        run.case.warnings.append(
+            "`replicates` is only for `compare`. This is one run, and its figures have no intervals."
+        )
     with sole_writer(folder.files):
         lay_out(folder, study_file.name, run)
         del run  # steps read the stored inputs, a week at a time
+        set_stale_steps_aside({study_file.name: folder})
         yield folder

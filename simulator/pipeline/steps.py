@@ -13,6 +13,8 @@ from simulator.errors import StoreError
 from simulator.markets.clear_stage import clear_stage
 from simulator.markets.crr.auction import clear_auction
 from simulator.markets.crr.history import History, digest_history
+from simulator.markets.day_ahead import Commit, commit
+from simulator.markets.paired import Found, commit_from, pooled, search_day
 from simulator.pipeline.blocks import measure_seam, warmup_folder
 from simulator.pipeline.dependencies import Dependencies, hash_of
 from simulator.pipeline.history import history_source
@@ -20,7 +22,7 @@ from simulator.results.rows import StageResult
 from simulator.settlement.day import settle_day
 from simulator.store.code import CODE, code_hash
 from simulator.store.files import digest
-from simulator.store.run_folder import MANIFEST, Record, RunFolder, Step
+from simulator.store.run_folder import MANIFEST, Pairing, Record, RunFolder, Step
 from simulator.study.settings import Study
 from simulator.study.stages import ClearingStage
 from simulator.system.market_day import ReadTable
@@ -55,20 +57,24 @@ def system_of(folder: RunFolder) -> System:
     return _opened(folder)[0]
 
 
-def _opened(folder: RunFolder) -> tuple[System, Dependencies]:
+def _pairing_of(folder: RunFolder) -> Pairing | None:
+    return _opened(folder)[2]
+
+
+def _opened(folder: RunFolder) -> tuple[System, Dependencies, Pairing | None]:
     return _open(folder.files.root, digest(folder.files.read(MANIFEST)))
 
 
 @lru_cache(maxsize=3)
-def _open(root: str, manifest_hash: str) -> tuple[System, Dependencies]:
+def _open(root: str, manifest_hash: str) -> tuple[System, Dependencies, Pairing | None]:
     """Kept between steps for its factorisations. The hash tells when the folder was prepared anew."""
     system = System(*RunFolder(root).inputs())
-    return system, Dependencies(system)
+    return system, Dependencies(system), RunFolder(root).pairing()
 
 
 def run_step(folder: RunFolder, step: Step, donors: Sequence[RunFolder] = ()) -> StepReport:
-    """`donors` are other runs, from which a step with the same inputs is copied."""
-    depends_on = dependencies_of(folder, step)
+    """`donors` are other runs, from which a step with the same inputs is copied, or whose searches a pool takes in."""
+    depends_on = dependencies_of(folder, step, donors)
     aside = folder.set_aside
     in_place = changes_since(folder, step, depends_on, folder)
     if in_place == ():
@@ -83,7 +89,9 @@ def run_step(folder: RunFolder, step: Step, donors: Sequence[RunFolder] = ()) ->
         folder.copy_step(step, donor)
     else:
         with threadpool_limits(1):  # more threads only spin on arrays this small, and could change the last digit
-            result = _solve(folder, step)
+            result = (
+                StageResult({}, state=_pool(folder, step, donors)) if step.stage == "pool" else _solve(folder, step)
+            )
         folder.write_step(step, result, depends_on)
     if aside.has(step):
         aside.remove_step(step)
@@ -136,7 +144,13 @@ def _read_by(study: Study, step: Step) -> list[Step]:
 
 
 def needed_by(folder: RunFolder, study: Study, step: Step) -> list[tuple[RunFolder, Step]]:
-    """The steps that must be finished first."""
+    """The steps that must be finished first, other than those of other variants."""
+    if step.stage == "pool":
+        return [(folder, Step("search", step.period))]
+    if step.stage == "day_ahead" and folder.pairing():
+        return [(folder, Step("pool", step.period))]
+    if step.stage == "search":
+        step = Step("day_ahead", step.period)
     if step.stage == "history":
         source, days = history_source(folder, study, step.period)
         return [(source, Step("day_ahead", str(day))) for day in days]
@@ -148,10 +162,21 @@ def needed_by(folder: RunFolder, study: Study, step: Step) -> list[tuple[RunFold
 
 
 def inputs_read_by(folder: RunFolder, step: Step) -> dict[str, str]:
-    return {} if step.stage in ("history", "seams") else _opened(folder)[1].of(step)
+    if step.stage == "search":
+        return inputs_read_by(folder, Step("day_ahead", step.period)) | {"the replicate": hash_of(_pairing_of(folder))}
+    return {} if step.stage in ("history", "seams", "pool") else _opened(folder)[1].of(step)
 
 
-def dependencies_of(folder: RunFolder, step: Step) -> dict[str, str]:
+def _pool(folder: RunFolder, step: Step, others: Sequence[RunFolder]) -> Found:
+    """A variant that failed on an earlier day has no search."""
+    search = Step("search", step.period)
+    found = [record["state"] for other in others if (record := other.record(search))]
+    return pooled(_finished(folder, search)["state"], found)
+
+
+def dependencies_of(folder: RunFolder, step: Step, donors: Sequence[RunFolder] = ()) -> dict[str, str]:
+    if step.stage == "pool":
+        return {"the variants' searches": hash_of(_pool(folder, step, donors))}
     study = system_of(folder).study
     if step.stage in ("history", "seams"):
         records = [_finished(*needed) for needed in needed_by(folder, study, step)]
@@ -159,7 +184,10 @@ def dependencies_of(folder: RunFolder, step: Step) -> dict[str, str]:
     found = inputs_read_by(folder, step)
     earlier = _read_by(study, step)
     if study.stage(step.stage).period == "day":
-        found["the day before"] = hash_of(_carried_state(folder, study, step))
+        starts_as = Step("day_ahead", step.period) if step.stage == "search" else step
+        found["the day before"] = hash_of(_carried_state(folder, study, starts_as))
+    if step.stage == "day_ahead" and _pairing_of(folder):
+        found["the pool of commitments"] = hash_of(_finished(folder, Step("pool", step.period))["state"])
     if step.stage == "settlement":
         found["the auction's inputs"] = hash_of(_finished(folder, earlier[-1])["depends_on"])
         found["the markets' inputs"] = hash_of([_finished(folder, market)["depends_on"] for market in earlier[:-1]])
@@ -181,6 +209,20 @@ def units_before(folder: RunFolder, step: Step) -> UnitState:
     return UnitState.from_lists(state) if state else system_of(folder).units.initial
 
 
+def commitment_of(folder: RunFolder, day: date, before: UnitState | None = None) -> Commit:
+    """How the run commits its day-ahead market. `before` is another state to start from than the one that it had."""
+    if not _pairing_of(folder):
+        return commit
+    pool = _finished(folder, Step("pool", str(day)))["state"]
+    return partial(commit_from, pool if before is None else pooled(_search(folder, day, before), [pool]))
+
+
+def _search(folder: RunFolder, day: date, before: UnitState) -> Found:
+    system, _, pairing = _opened(folder)
+    assert pairing is not None
+    return search_day(system, system.study.clearing("day_ahead"), day, before, pairing.tilt_seed)
+
+
 def _solve(folder: RunFolder, step: Step) -> StageResult:
     system = system_of(folder)
     if step.stage == "history":
@@ -189,6 +231,8 @@ def _solve(folder: RunFolder, step: Step) -> StageResult:
     if step.stage == "crr":
         return clear_auction(system, step.period, history_of(folder, step.period))
     day = date.fromisoformat(step.period)
+    if step.stage == "search":
+        return StageResult({}, state=_search(folder, day, units_before(folder, Step("day_ahead", step.period))))
     if step.stage == "settlement":
         before = {stage.name: units_before(folder, Step(stage.name, step.period)) for stage in system.study.clearings}
         return settle_day(system, day, reader_of(folder, day), _carried_state(folder, system.study, step), before)
@@ -199,7 +243,14 @@ def _solve(folder: RunFolder, step: Step) -> StageResult:
             market.stage: UnitState.from_lists(_finished(folder, _day_before(system.study, market))["state"])
             for market in markets
         }
-        return measure_seam(system, day, used, handed_on, reader_of(folder, day))
+        return measure_seam(
+            system, day, used, handed_on, reader_of(folder, day), commitment_of(folder, day, handed_on["day_ahead"])
+        )
     return clear_stage(
-        system, system.study.clearing(step.stage), day, units_before(folder, step), reader_of(folder, day)
+        system,
+        system.study.clearing(step.stage),
+        day,
+        units_before(folder, step),
+        reader_of(folder, day),
+        commitment_of(folder, day),
     )

@@ -7,19 +7,21 @@ from simulator.store.code import CODE, code_hash
 from simulator.store.run_folder import MANIFEST, RunFolder, Step
 
 
-def set_stale_steps_aside(folder: RunFolder) -> None:
+def set_stale_steps_aside(runs: dict[str, RunFolder]) -> None:
     """Set aside each step whose inputs changed, and every step that follows from one.
 
     A step that only follows is brought back later, unsolved, if the steps before it end as they did last time.
+    `runs` are the variants of one replicate, which may follow from one another.
     """
-    jobs = jobs_of({"": folder}, at_once=False)
+    jobs = jobs_of([runs], at_once=False)
     unsettled = set[Job]()
-    for step in set(folder.steps()) - {job.step for job in jobs if job.folder is folder}:
-        folder.put_aside(step)
+    for folder in runs.values():
+        for step in set(folder.steps()) - {job.step for job in jobs if job.folder is folder}:
+            folder.put_aside(step)
     for job in jobs:
         if not job.folder.has(job.step):
             unsettled.add(job)
-        elif unsettled.intersection(job.after) or _has_changed(job):
+        elif unsettled.intersection(job.after + job.waits_for) or _has_changed(job):
             unsettled.add(job)
             job.folder.put_aside(job.step)
     for inner in {str(job.folder): job.folder for job in jobs}.values():
@@ -27,7 +29,7 @@ def set_stale_steps_aside(folder: RunFolder) -> None:
 
 
 def _has_changed(job: Job) -> bool:
-    return bool(changes_since(job.folder, job.step, dependencies_of(job.folder, job.step), job.folder))
+    return bool(changes_since(job.folder, job.step, dependencies_of(job.folder, job.step, job.donors), job.folder))
 
 
 def keep_steps_of_other_code(folder: RunFolder) -> None:
@@ -44,7 +46,9 @@ def keep_steps_of_other_code(folder: RunFolder) -> None:
             f"{folder} was left unfinished by another release, and may hold days of other settings. "
             "Finish it with that release, or set `after_upgrade: redo`."
         )
-    for job in jobs_of({"": folder}, at_once=False):
+    for job in jobs_of([{"": folder}], at_once=False):
+        if job.step.stage == "pool":  # it depends on no input
+            continue
         record = job.folder.sound_record(job.step)
         study = job.folder.study()
         if record and all(source.sound_record(step) for source, step in needed_by(job.folder, study, job.step)):

@@ -1,4 +1,4 @@
-"""A study's variants, each in a folder of its own."""
+"""A study's variants, each in a folder of its own, and their replicates."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -6,6 +6,9 @@ from pathlib import Path
 
 from simulator.errors import InputError
 from simulator.pipeline.prepare import CaseCache, CheckedRun, checked_run, lay_out
+from simulator.pipeline.replicates import replicate_of
+from simulator.pipeline.stored_steps import set_stale_steps_aside
+from simulator.results.schema import TABLES
 from simulator.store.lock import sole_writer
 from simulator.store.run_folder import MANIFEST, RunFolder
 from simulator.study.reading import StudyFile
@@ -20,6 +23,15 @@ def runs_in(folder: RunFolder) -> dict[str, RunFolder]:
     return {name: folder.inside(name) for name in manifest["variants"]}
 
 
+def replicates_in(folder: RunFolder) -> list[dict[str, RunFolder]]:
+    """The runs of each replicate, in the same order. The first are the variants themselves."""
+    first = runs_in(folder)
+    return [first] + [
+        {f"{name} (replicate {number})": folder.inside(f"_replicates/{number}/{name}") for name in first}
+        for number in range(2, folder.manifest().get("replicates", 1) + 1)
+    ]
+
+
 @contextmanager
 def prepared_comparison(study_file: StudyFile, out: str | Path) -> Iterator[RunFolder]:
     """Every variant is checked before anything is written."""
@@ -27,13 +39,21 @@ def prepared_comparison(study_file: StudyFile, out: str | Path) -> Iterator[RunF
     checked = _checked_variants(study_file, folder)
     with sole_writer(folder.files):
         described = {"name": study_file.name, "status": "unfinished", "variants": list(checked)}
-        folder.write_manifest(described, "comparison")
+        folder.write_manifest(described | {"replicates": study_file.without("crr").study().replicates}, "comparison")
         folder.remove_derived()
-        for table in ("comparison", "comparison_holders", "comparison_areas"):
+        for table in (table for table in TABLES if table.startswith("comparison")):
             folder.files.remove(f"{table}/all.parquet")
-        for name in list(checked):
-            lay_out(folder.inside(name), name, checked.pop(name))
+        _lay_out_replicates(folder, list(checked.values()))
+        del checked  # steps read the stored inputs, a week at a time
         yield folder
+
+
+def _lay_out_replicates(folder: RunFolder, variants: list[CheckedRun]) -> None:
+    for number, runs in enumerate(replicates_in(folder), 1):
+        checked, pairing = replicate_of(variants, number)
+        for (name, inner), run in zip(runs.items(), checked, strict=True):
+            lay_out(inner, name, run, pairing)
+        set_stale_steps_aside(runs)
 
 
 def _checked_variants(study_file: StudyFile, folder: RunFolder) -> dict[str, CheckedRun]:

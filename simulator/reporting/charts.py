@@ -90,6 +90,14 @@ def bars(rows: pd.DataFrame, x_title: str) -> Figure:
     return figure(data, _axis(x_title), _categories(rows.index), height, showlegend=True)
 
 
+def bars_with_margins(rows: pd.DataFrame, margins: pd.DataFrame, x_title: str) -> Figure:
+    """`bars`, each with a whisker of its margin to either side."""
+    drawn = bars(rows, x_title)
+    for trace, name in zip(drawn["data"], rows, strict=True):
+        trace["error_x"] = {"array": numbers(margins.loc[rows.index, name]), "color": "#1f2937", "thickness": 1.5}
+    return drawn
+
+
 def waterfall(steps: pd.Series, labels: list[str]) -> Figure:
     """The first and last steps are totals, in $."""
     colours = {"totals": COLOURS[0], "increasing": COLOURS[1], "decreasing": COLOURS[4]}

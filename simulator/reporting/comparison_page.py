@@ -3,13 +3,14 @@
 import pandas as pd
 
 from simulator.analysis.compare import comparison_tables, side_by_side
+from simulator.analysis.noise import is_within_gaps, unreplicated_lines
+from simulator.analysis.parties import net_results
 from simulator.analysis.summary import shared_warnings, summary_of
 from simulator.money import dollars
-from simulator.pipeline.steps import system_of
 from simulator.pipeline.variants import dropped_variant_warnings, runs_in
 from simulator.reporting import charts
 from simulator.reporting.content import Chart, Item, Page, Table, counted, headed
-from simulator.reporting.hourly import amounts_by
+from simulator.reporting.effects_section import effects_answer, effects_items
 from simulator.reporting.provenance import audit_warnings, synthetic_notes, what_was_run
 from simulator.reporting.run_page import span_of
 from simulator.store.run_folder import MANIFEST, RunFolder
@@ -28,18 +29,17 @@ _CHANGES = {
 def comparison_page(folder: RunFolder) -> Page:
     manifest = folder.manifest()
     every = runs_in(folder)
+    is_finished = manifest["status"] == "finished"
+    compared = list(folder.table("comparison")["variant"]) if is_finished else list(every)
     runs = {
         name: run
         for name, run in every.items()
-        if run.files.exists(MANIFEST) and run.manifest()["status"] == "finished"
+        if name in compared and run.files.exists(MANIFEST) and run.manifest()["status"] == "finished"
     }
     warnings = audit_warnings(folder) + dropped_variant_warnings(folder)
     failures = manifest.get("failures", {})
-    warnings += [
-        f"The variant {name} is left out: {failures.get(name, 'it is unfinished')}."
-        for name in every
-        if name not in runs
-    ]
+    cause = "one of its replicates failed" if is_finished else "it is unfinished"
+    warnings += [f"The variant {name} is left out: {failures.get(name, cause)}." for name in every if name not in runs]
     if not runs:
         return Page(manifest["name"], counted(len(every), "variant"), ["No variant has finished yet."], warnings)
     tables = {name: rows.to_pandas() for name, rows in comparison_tables(runs).items()}
@@ -52,7 +52,10 @@ def comparison_page(folder: RunFolder) -> Page:
     figures.index = [f"{label}, {unit}" for label, unit in figures.index]
     changes = (totals - totals.loc[baseline])[1 : _MOST_DRAWN + 1][list(_CHANGES)].rename(columns=_CHANGES).T
     changes = changes[changes.abs().max(axis=1) >= 0.5]
+    replicates = manifest.get("replicates", 1) if is_finished and len(runs) > 1 else 1
+    of_first = f"This section is of the first of the {replicates} replicates alone."
     sections: dict[str, list[Item]] = {
+        **({"Differences and noise": effects_items(folder, baseline)} if replicates > 1 else {}),
         "Side by side": [
             *[Chart("changes", f"Change in totals against “{baseline}”", charts.bars(changes, "$"))]
             * bool(changes.size),
@@ -68,12 +71,19 @@ def comparison_page(folder: RunFolder) -> Page:
         **({"Rights": _rights(totals, tables["comparison_holders"])} if has_rights else {}),
         "What was run": what_was_run(folder, runs),
     }
+    if replicates > 1:
+        answer = effects_answer(folder, baseline)
+        for title in sections.keys() & {"Side by side", "Winners and losers", "Rights"}:
+            sections[title].insert(0, of_first)
+    else:
+        answer = _answer(totals, has_rights, is_within_gaps(runs, totals["production_cost"]))
+        answer += unreplicated_lines(runs, totals["production_cost"])
     notes = list(dict.fromkeys(note for summary in summaries.values() for note in summary.notes))
     subtitle = f"{counted(len(runs), 'variant')}, {span_of(runs[baseline].study())}"
     return Page(
         manifest["name"],
         subtitle,
-        _answer(totals, has_rights),
+        answer,
         warnings + shared_warnings(summaries) + synthetic_notes(notes),
         sections,
     )
@@ -83,7 +93,7 @@ def _more_or_less(change: float) -> str:
     return f"{dollars(abs(change))} {'more' if change > 0 else 'less'}" if abs(change) >= 0.5 else "the same"
 
 
-def _answer(totals: pd.DataFrame, has_rights: bool) -> list[str]:
+def _answer(totals: pd.DataFrame, has_rights: bool, is_within_gaps: bool) -> list[str]:
     totals = totals.rename("“{}”".format)
     baseline = totals.index[0]
     short = totals.index[totals["crr_surplus"] <= -0.5]
@@ -95,6 +105,8 @@ def _answer(totals: pd.DataFrame, has_rights: bool) -> list[str]:
                 f"variants, and short in {', '.join(short[:_MOST_DRAWN])}."
             )
         ]
+    elif cost.max() - cost.min() >= 0.5 and is_within_gaps:
+        answer = ["The differences in production cost are within what the commitments' gaps allow."]
     elif cost.max() - cost.min() >= 0.5:
         answer = [
             (
@@ -122,24 +134,8 @@ def _answer(totals: pd.DataFrame, has_rights: bool) -> list[str]:
     return answer
 
 
-def _net_result(run: RunFolder) -> pd.Series:
-    """By party: what it was paid, less the offered cost of its physical resources."""
-    system = system_of(run)
-    resources = system.resources
-    market = system.study.markets[-1].name
-    owners = pd.Series(resources.owners, pd.MultiIndex.from_arrays([resources.kinds, resources.names]))
-    cost = (
-        amounts_by(run, f"{market}/dispatch", ["kind", "resource"], "cost")
-        .groupby(owners[resources.is_physical].to_dict())
-        .sum()
-    )
-    reserves = amounts_by(run, f"{market}/reserves", ["resource"], "cost").groupby(owners["generator"].to_dict()).sum()
-    paid = amounts_by(run, "settlement/parties", ["party"], "amount")
-    return paid.sub(cost, fill_value=0.0).sub(reserves, fill_value=0.0)
-
-
 def _winners(runs: dict[str, RunFolder], areas: pd.DataFrame) -> list[Item]:
-    results = pd.DataFrame({name: _net_result(run) for name, run in runs.items()}).fillna(0.0)
+    results = pd.DataFrame({name: net_results(run) for name, run in runs.items()}).fillna(0.0)
     baseline = results.columns[0]
     gains = results.iloc[:, 1:].sub(results.iloc[:, 0], axis=0)
     gains = gains.loc[

@@ -23,15 +23,6 @@ def _read(folder: RunFolder, table: str, day: str, *columns: str) -> pa.Table:
     return folder.files.read_table(f"{table}/{day}.parquet", list(columns))
 
 
-def amounts_by(folder: RunFolder, table: str, keys: list[str], column: str) -> pd.Series:
-    """The sum of a column over the settled days."""
-    days = [
-        _read(folder, table, day, *keys, column).group_by(keys, use_threads=False).aggregate([(column, "sum")])
-        for day in folder.periods("settlement/days")
-    ]
-    return pa.concat_tables(days).to_pandas().groupby(keys)[f"{column}_sum"].sum()
-
-
 class Hourly:
     """Over the settled days. Frames are by local hour, and output is that of the last market."""
 

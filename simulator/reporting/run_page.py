@@ -4,13 +4,14 @@ import numpy as np
 import pandas as pd
 
 from simulator.analysis.compare import holder_results
+from simulator.analysis.parties import amounts_by
 from simulator.analysis.summary import constraint_name, summary_of, with_plain_names
 from simulator.case.case import Case
 from simulator.money import cents, dollars
 from simulator.network.grid import Grid, grid_of
 from simulator.reporting import charts
 from simulator.reporting.content import Chart, Item, Page, Statements, Table, counted, headed, largest_first
-from simulator.reporting.hourly import Hourly, amounts_by
+from simulator.reporting.hourly import Hourly
 from simulator.reporting.network_map import network_figure, places_of
 from simulator.reporting.provenance import audit_warnings, synthetic_notes, what_was_run
 from simulator.results.schema import CAUSES

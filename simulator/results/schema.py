@@ -234,6 +234,11 @@ _TABLES = (
 HOLDER_TOTALS = ("congestion_charge", "crr_auction", "crr_payout", "crr_haircut")
 _AREAS = next(table for table in _TABLES if table.name == "settlement/areas")
 _VARIANT = text("variant", "Its name.")
+_EFFECT = (
+    number("difference", "The variant's less the baseline's. With `replicates`, the mean over them."),
+    number("low", "The low end of its 90% interval. Empty if there is noise, and no replicates to measure it."),
+    number("high", "The high end."),
+)
 _COMPARISON_TABLES = (
     Table("comparison", "Written by `compare`: each variant's totals. MW are means over the months sold.", (
         _VARIANT,
@@ -262,6 +267,13 @@ _COMPARISON_TABLES = (
         text("area", "Its name."),
         *(column._replace(meaning="Summed from `settlement/areas`.") for column in _AREAS.columns[2:]),
         number("benefit", "Its `net_cost` in the first variant that has the area, less that in this one."),
+    )),
+    Table("comparison_effects", "Written by `compare`: how each later variant differs from the baseline.", (
+        _VARIANT, text("figure", "A column of `comparison`."), *_EFFECT,
+    )),
+    Table("comparison_party_effects", "Written by `compare`: the same for each party's net result in $, which is "
+          "what it was paid less the offered cost of its physical resources.", (
+        _VARIANT, text("party", "An owner or holder."), *_EFFECT,
     )),
 )  # fmt: skip
 _PUBLISHED_TABLES = (

@@ -45,6 +45,13 @@ class Step:
         return f"{self.stage} {self.period}"
 
 
+@dataclass(frozen=True)
+class Pairing:
+    """Marks a variant that takes each day's commitment from the searches of all variants of its replicate."""
+
+    tilt_seed: int | None = None  # of the factors on the costs that it searches with. None searches at true costs.
+
+
 def _files_of(step: Step) -> list[str]:
     return [f"{table}/{step.period}.parquet" for table in TABLES if table.startswith(f"{step.stage}/")]
 
@@ -103,7 +110,15 @@ class RunFolder:
         }
         self.files.write_json(MANIFEST, header | contents | header, indent=1)
 
-    def begin(self, name: str, study: Study, case: Case, notes: Sequence[str] = (), kind: str = "run") -> None:
+    def begin(
+        self,
+        name: str,
+        study: Study,
+        case: Case,
+        notes: Sequence[str] = (),
+        kind: str = "run",
+        pairing: Pairing | None = None,
+    ) -> None:
         """The manifest comes first, so that a folder left half-made is still known to be ours."""
         self.check_is_ours(kind)
         described: dict[str, Any] = {
@@ -114,6 +129,7 @@ class RunFolder:
         }
         sources = case.file_hashes
         described |= {"sources": sources} | ({"gap": str(case.stopping_gap)} if case.stopping_gap else {})
+        described |= {"pairing": vars(pairing)} if pairing else {}
         stored = self.manifest() if self.files.exists(MANIFEST) else {}
         inputs = stored.get("inputs")
         is_same = (described | {"versions": versions()}).items() <= stored.items()
@@ -144,6 +160,10 @@ class RunFolder:
 
     def study(self) -> Study:
         return Study.model_validate(self.manifest()["study"])
+
+    def pairing(self) -> Pairing | None:
+        stored = self.manifest().get("pairing")
+        return Pairing(**stored) if stored else None
 
     @property
     def set_aside(self) -> "RunFolder":

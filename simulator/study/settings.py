@@ -306,6 +306,12 @@ class Study(Section):
     sweep: dict[str, Annotated[list[Any], BeforeValidator(_as_list), Field(min_length=1)]] = Field(
         default={}, description="For `compare`: settings, and the values at which to run every variant."
     )
+    replicates: int = Field(
+        default=1,
+        ge=1,
+        le=1000,
+        description="For `compare`: how many times to run it in all, to give each difference an interval.",
+    )
 
     @field_validator("timezone")
     @classmethod
@@ -370,6 +376,10 @@ class Study(Section):
     def secured(self) -> Self:
         """The study as real-time dispatch sees it."""
         return self.model_copy(update={"security": self.security.model_copy(update={"out_of_market": []})})
+
+    @property
+    def draws_outages(self) -> bool:
+        return self.real_time.enabled and self.real_time.random_outages
 
     @property
     def release_price(self) -> float:

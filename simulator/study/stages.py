@@ -61,6 +61,9 @@ def declared_stages(study: Study) -> list[Stage]:
             unread_settings=("day_ahead", "residual", "real_time", "penalties", "crr.funding", "crr.history"),
             unread_tables=("offers", "startup_costs", "shed_steps"),
         ),
+        # A comparison turns these two on, before each day-ahead market of a paired variant. They have no tables.
+        Stage(name="search", is_on=False),
+        Stage(name="pool", is_on=False, reads=("search",)),
         *clearings,
         Stage(name="settlement", reads=(*cleared, "crr")),
         Stage(name="seams", period="seam", is_on=study.blocks is not None, reads=cleared),

@@ -24,6 +24,9 @@ def variants_of(study_file: StudyFile) -> dict[str, StudyFile]:
         if not _FOLDER_NAME.fullmatch(name) or _RESERVED.fullmatch(name):
             cause = "cannot name a folder here; start with a letter or digit, and go on with those or _ . + = -"
             study_file.report(problems, ("variants", name), cause)
+    places = [("variants", name) for name, settings in study.variants.items() if "replicates" in settings]
+    for place in [*places, *[("sweep",)] * ("replicates" in study.sweep)]:
+        study_file.report(problems, (*place, "replicates"), "is of the whole comparison; give it beside `variants`")
     points = list(itertools.islice(itertools.product(*study.sweep.values()), _MOST_VARIANTS + 1))
     if len(points) * max(len(study.variants), 1) > _MOST_VARIANTS:
         study_file.report(problems, ("sweep",), f"makes more than {_MOST_VARIANTS} variants")
@@ -40,6 +43,6 @@ def variants_of(study_file: StudyFile) -> dict[str, StudyFile]:
                 problems, ("sweep",) if swept else ("variants", name), f"two variants are named {full_name!r}"
             )
         variant = study_file.with_overrides(settings, ("variants", name)).with_overrides(swept, ("sweep",))
-        variants[full_name] = variant.without("variants", "sweep")
+        variants[full_name] = variant.without("variants", "sweep", "replicates")
     problems.raise_if_any()
     return variants

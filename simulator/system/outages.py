@@ -59,7 +59,7 @@ def outages_in(case: Case, study: Study, intervals: Intervals) -> Outages:
         pd.Index(_STAGES).get_indexer(listed["known"]),
         np.zeros(len(listed), dtype=bool),
     ]
-    if study.real_time.enabled and study.real_time.random_outages:
+    if study.draws_outages:
         start_ns, end_ns, unit = _drawn(case, study.seed, range(intervals.start.year - 1, intervals.end.year + 1))
         drawn = np.broadcast_arrays(start_ns, end_ns, -1, unit, 0.0, _STAGES.index("real_time"), True)
         columns = [np.concatenate(pair) for pair in zip(columns, drawn, strict=True)]
