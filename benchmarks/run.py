@@ -13,6 +13,7 @@ ROWS = (
     "large_day",
     "growth",
     "policies",
+    "intervals",
     "responses",
     "products",
     "audit",
