@@ -74,7 +74,7 @@ def cheapest(clearing: Clearing, own: Candidate, candidates: Iterable[Candidate]
     sound = [one for one in priced if short_times_ns(clearing, one.grown_to(clearing.model)) <= may_be_short] or priced
     least = min(one.cost for one in sound)
     best = next(one for one in sound if one.cost <= least + _TIE * abs(least))
-    return _priced(clearing, clearing.energy.is_online(best))
+    return priced_at(clearing, clearing.energy.is_online(best))
 
 
 def _all_priced(clearing: Clearing, plans: list[Bools], own: Bools) -> list[Solution]:
@@ -90,12 +90,13 @@ def _all_priced(clearing: Clearing, plans: list[Bools], own: Bools) -> list[Solu
         for keeps_own in (is_barred, is_barred | stops_sooner):
             online = np.where(keeps_own, own, plan)
             with suppress(Infeasible):
-                priced[online.tobytes()] = priced.get(online.tobytes()) or _priced(clearing, online)
+                priced[online.tobytes()] = priced.get(online.tobytes()) or priced_at(clearing, online)
                 break
     return list(priced.values())
 
 
-def _priced(clearing: Clearing, online: Bools) -> Solution:
+def priced_at(clearing: Clearing, online: Bools) -> Solution:
+    """The pricing run of a commitment [slot, unit]. The products' own integers, if any, are searched for."""
     context = clearing.context
     study = context.system.study
     if study.security.pickup == "committed":

@@ -10,7 +10,8 @@ from typing import Any
 from simulator.arrays import Floats
 from simulator.clearing.clearing import Clearing
 from simulator.commitment import large
-from simulator.commitment.pool import Candidate, cheapest, short_times_ns
+from simulator.commitment.pool import Candidate, cheapest, priced_at, short_times_ns
+from simulator.commitment.same_ties import with_same_ties
 from simulator.commitment.search import Committed, Search
 from simulator.commitment.tilt import tilted
 from simulator.markets.day_ahead import commit, committed_window, day_window
@@ -62,18 +63,24 @@ def commit_from(pool: Found, clearing: Clearing, start: Floats | None) -> Commit
     candidates = map(Candidate.from_lists, pool["candidates"])
     solution = cheapest(clearing, Candidate.from_lists(own["candidate"]), candidates, set(pool["short_ns"]))
     if own["bound"] is not None and own["model"] == _mark(clearing):
-        return Committed(solution, min(own["bound"], solution.cost), own["status"])
-    if own["bound"] is not None and start is not None:  # nobody has searched with the offers that mitigation now left
+        bound = own["bound"]
+    elif own["bound"] is not None and start is not None:  # nobody has searched with the offers that mitigation now left
         return commit(clearing, solution.values)
-    return _with_new_bound(clearing, solution, own["status"])
+    else:
+        bound = _new_bound(clearing, solution)
+    solution = with_same_ties(clearing)
+    if not clearing.model.integers_are_fixed:  # that dispatch brought in a product's integers
+        solution = priced_at(clearing, clearing.energy.is_online(solution))
+    return Committed(solution, min(bound, solution.cost), own["status"])
 
 
-def _with_new_bound(clearing: Clearing, solution: Solution, status: str) -> Committed:
+def _new_bound(clearing: Clearing, solution: Solution) -> float:
+    """It leaves the model fixed at the solution's commitment."""
     search = Search(clearing, clearing.context.system.study.day_ahead.gap)
     clearing.model.unfix()
     bound = search.run(solution.values).bound if large.is_large(clearing) else clearing.solve().cost
-    solution = search.priced(solution.values)
-    return Committed(solution, min(bound, solution.cost), status)
+    search.priced(solution.values)
+    return bound
 
 
 def _mark(clearing: Clearing) -> str:
