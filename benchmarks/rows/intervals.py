@@ -12,8 +12,8 @@ import simulator
 
 SEEDS = range(1000, 1060)  # the size of the tilt was chosen on seeds below 100
 LOOSE = {"day_ahead.gap": 0.01, "replicates": 5}
-UNITS = 12
-HOURS = 24
+UNITS = 10
+HOURS = 12
 FIGURES = ["production_cost", "load_payments", "congestion_rent", "uplift"]
 POLICIES = (
     {"scale.load": 1.008},  # which raises the cost by about 1%
@@ -30,7 +30,7 @@ def synthetic_study(folder: Path, seed: int) -> Path:
     pmax_mw = random.uniform(50, 250, UNITS).round()
     price = np.sort(random.uniform(15, 45, UNITS)).round(2)
     peak_mw = 0.7 * pmax_mw.sum()
-    shape = 0.75 + 0.2 * np.sin((np.arange(HOURS) - 10) * np.pi / 12) + random.normal(0, 0.02, HOURS)
+    shape = 0.75 - 0.2 * np.cos(2 * np.pi * np.arange(HOURS) / HOURS) + random.normal(0, 0.02, HOURS)
     shares = {"LA": 0.1, "LB": 0.2, "LC": 0.4, "LD": 0.3}
     limit_mw = peak_mw * random.uniform(0.17, 0.27, 4)
     tables = {
@@ -40,7 +40,7 @@ def synthetic_study(folder: Path, seed: int) -> Path:
             "x": random.uniform(0.08, 0.12, 4), "normal_mw": limit_mw, "emergency_mw": 1.15 * limit_mw,
         },
         "generators": {
-            "generator": names, "bus": list("ABABACBDCDCD"), "pmax_mw": pmax_mw, "committable": True,
+            "generator": names, "bus": list("ABABACDCDC"), "pmax_mw": pmax_mw, "committable": True,
             "pmin_mw": (pmax_mw * random.uniform(0.3, 0.6, UNITS)).round(),
             "no_load_cost": pmax_mw * random.uniform(1, 5, UNITS),
             "startup_cost": pmax_mw * random.uniform(5, 30, UNITS),

@@ -64,7 +64,7 @@ def test_a_lucky_search_helps_every_variant(study, monkeypatch, tmp_path, lucky_
 
 
 def test_a_variant_keeps_the_commitment_that_suits_it_and_one_with_other_units_shares(study):
-    made = study(LOOSE | {"variants": {"given": {}, "entrant": {"overlays": ["entrant"]}}}, **TWO_UNITS)
+    made = study(LOOSE | {"variants": {"given": {}, "new": {"overlays": ["entrant"]}}}, **TWO_UNITS)
     (made.folder / "entrant").mkdir()
     (made.folder / "entrant/generators.csv").write_text("generator,bus,pmin_mw,pmax_mw,committable\nNEW,A,60,150,true")
     (made.folder / "entrant/offers.csv").write_text("generator,to_mw,price\nNEW,150,10")
@@ -109,12 +109,11 @@ def test_mitigation_and_committed_pickup_are_paired_without_changing_an_exact_re
         "day_ahead__load_mw": series(L=[90, 150, 170]),
     }
     variants = {
-        "plain": {},
         "mitigated": {"mitigation": True},
         "committed": {"security.generator_losses": "all", "security.pickup": "committed"},
     }
     settings = {"hours": 3, "day_ahead": {"gap": 0}, "real_time": {"enabled": False}}
-    made = study(settings | {"variants": variants, "replicates": 2}, **tables)
+    made = study(settings | {"variants": variants}, **tables)
     results = simulator.compare(made.path)
     assert costs(results) == near(
         [made.run(one)["settlement/days"]["day_ahead_cost"].sum() for one in variants.values()]

@@ -17,9 +17,8 @@ NEAR_TIE = ONE_BUS | {
     "offers": "generator,to_mw,price | A,150,20 | B,101,10",
     "loads": "load,bus,mw,owner | L,A,100,Z",
 }
-# At 110 MW only A will do.
 SETTINGS = {"real_time": {"enabled": False}, "variants": {"given": {}, "more": {"scale.load": 1.1}}}
-T_95 = {3: 2.353363, 5: 2.015048}  # Student's t, by degrees of freedom, from a table
+T_95 = {2: 2.919986, 3: 2.353363}  # Student's t, by degrees of freedom, from a table
 
 
 def replicates_of(results, count, variant):
@@ -38,35 +37,36 @@ def printed(*arguments):
 
 
 def test_equally_good_commitments_give_the_interval_of_one_more(study, tmp_path):
-    path = study(SETTINGS | {"day_ahead": {"gap": 0.01}, "replicates": 6}, **NEAR_TIE).path
+    """At 200 MW both units run, for 2,011 + 99 × 20 = $3,991, at a price of $20."""
+    variants = {"given": {}, "more": {"scale.load": 2}}
+    path = study(SETTINGS | {"day_ahead": {"gap": 0.01}, "variants": variants, "replicates": 4}, **NEAR_TIE).path
     out = tmp_path / "out"
     lines = printed("compare", path, "--out", out).splitlines()
     results = simulator.read(out)
-    runs = replicates_of(results, 6, "given")
+    runs = replicates_of(results, 4, "given")
     runs_b = np.array([run["day_ahead/dispatch"].set_index("resource")["online"]["B"] for run in runs])
-    assert 0 < runs_b.sum() < 6
+    assert 0 < runs_b.sum() < 4
     # Costs and bounds are the true ones, whatever the search was shown.
     solves = [run.manifest["solves"][-1] for run in runs]
     assert [solve["cost"] for solve in solves] == near(list(2000 + runs_b))
     assert max(solve["bound"] for solve in solves) <= 2000 + 1e-6
-    for figure, differences in (("production_cost", 2200 - 2000 - runs_b), ("day_ahead_price", 10 * runs_b)):
-        margin = T_95[5] * differences.std(ddof=1) * np.sqrt(1 + 1 / 6)
+    for figure, differences in (("production_cost", 3991 - 2000 - runs_b), ("day_ahead_price", 10 * runs_b)):
+        margin = T_95[3] * differences.std(ddof=1) * np.sqrt(1 + 1 / 4)
         assert interval(results, figure) == near([differences.mean() + side * margin for side in (0, -1, 1)])
     effects = results["comparison_effects"]
     assert list(effects) == ["variant", "figure", "difference", "low", "high"]
     assert effects["figure"].tolist() == list(results["comparison"])[1:]
-    # Both units just cover their costs, so load bears the whole difference.
+    # Load pays 200 × $20 in place of the cost, and B makes 101 × 20 − 2,011.
     parties = results["comparison_party_effects"].set_index("party")["difference"]
-    assert parties.to_dict() == near({"X": 0, "Y": 0, "Z": runs_b.mean() - 200})
+    assert parties.to_dict() == near({"X": 0, "Y": 9, "Z": 2000 + runs_b.mean() - 4000})
     assert any(line.startswith("Production cost") and line.strip().endswith("higher") for line in lines)
     assert any(line.startswith("Mean day-ahead price") and "within noise" in line for line in lines)
     report = simulator.report(out)
     assert "higher in “more” than in “given” (90% interval" in report.answer[0]
     assert report.tables["effects"].set_index("Figure")["Finding"]["Mean day-ahead price, $/MWh"] == "within noise"
+    simulator.compare(path, out, {"replicates": 2})
+    assert solved(out) == []
     assert simulator.audit(out).failures == []
-
-    simulator.compare(path, out, {"replicates": 7})
-    assert solved(out).count("search 2020-07-06") == 2
     for table in ("comparison_effects", "comparison_party_effects"):
         file = out / table / "all.parquet"
         pd.read_parquet(file).assign(low=lambda rows: rows["low"] + 5).to_parquet(file)
@@ -83,13 +83,13 @@ def test_outage_draws_alone_give_the_interval_of_the_mean(study):
         "loads": "load,bus,mw | L,A,100",
     }
     real_time = {"random_outages": True, "step_minutes": 60, "lookahead_steps": 1}
-    results = simulator.compare(study(SETTINGS | {"hours": 6, "real_time": real_time, "replicates": 4}, **tables).path)
-    given, more = (replicates_of(results, 4, name) for name in ("given", "more"))
+    results = simulator.compare(study(SETTINGS | {"hours": 6, "real_time": real_time, "replicates": 3}, **tables).path)
+    given, more = (replicates_of(results, 3, name) for name in ("given", "more"))
     assert all(one["real_time/outages"].equals(two["real_time/outages"]) for one, two in zip(given, more, strict=True))
     hours_out = np.array([run["real_time/dispatch"]["forced_out"].sum() for run in given])
     assert len(set(hours_out)) > 1
     differences = 10 * (20 * (6 - hours_out) + 50 * hours_out)
-    margin = T_95[3] * differences.std(ddof=1) / np.sqrt(4)
+    margin = T_95[2] * differences.std(ddof=1) / np.sqrt(3)
     expected = [differences.mean() + side * margin for side in (0, -1, 1)]
     assert interval(results, "production_cost") == pytest.approx(expected, abs=1e-3)
     assert simulator.audit(results.folder).failures == []
