@@ -17,7 +17,7 @@ _MOST_ROUNDS = 5
 
 
 def with_same_ties(clearing: Clearing) -> Solution:
-    """A pricing run at the true costs. It starts from the optimum under tiny fixed nudges, and has no cause to leave."""
+    """A pricing run at the true costs. It starts from the optimum under tiny fixed nudges, and so stays there."""
     model = clearing.model
     for _ in range(_MOST_ROUNDS):
         rows = model.rows.count

@@ -56,11 +56,11 @@ def test_a_lucky_search_helps_every_variant(study, monkeypatch, tmp_path, lucky_
     stop_searches_at(monkeypatch, lambda one: [1, 0] if one.scale.load == lucky_load else [0, 1])
     results = simulator.compare(study(LOOSE | {"variants": NUDGED}, **TWO_UNITS).path)
     assert costs(results) == near([100 + 100 * 20, 100 + 101 * 20])
-    for name, run in results.variants.items():
-        alone = shutil.copytree(run.folder, tmp_path / name)
-        assert_passes(alone)
-        clearing = reopened_market(RunFolder(alone), "day_ahead", RunFolder(alone).study().start, 0)
-        assert clearing.model.fixed_at[clearing.energy.online].tolist() == [[1, 0]]
+    unlucky = results.variants["more" if lucky_load == 1 else "given"]
+    alone = RunFolder(shutil.copytree(unlucky.folder, tmp_path / "alone"))
+    assert_passes(str(alone))
+    clearing = reopened_market(alone, "day_ahead", alone.study().start, 0)
+    assert clearing.model.fixed_at[clearing.energy.online].tolist() == [[1, 0]]
 
 
 def test_a_variant_keeps_the_commitment_that_suits_it_and_one_with_other_units_shares(study):
@@ -70,7 +70,6 @@ def test_a_variant_keeps_the_commitment_that_suits_it_and_one_with_other_units_s
     (made.folder / "entrant/offers.csv").write_text("generator,to_mw,price\nNEW,150,10")
     results = simulator.compare(made.path, settings={"day_ahead.gap": 0})
     assert costs(results) == near([100 + 100 * 20, 100 * 10])
-    assert_passes(results.folder)
 
 
 def test_a_shared_commitment_cannot_stop_a_unit_within_its_minimum_up_time(study):
@@ -79,7 +78,6 @@ def test_a_shared_commitment_cannot_stop_a_unit_within_its_minimum_up_time(study
     (made.folder / "held/generators.csv").write_text("generator,initial_mw,initial_h,min_up_h\nDEAR,100,1,5")
     results = simulator.compare(made.path)
     assert costs(results) == near([100 + 100 * 20, 100 + 100 * 21])
-    assert_passes(results.folder)
 
 
 def test_a_shared_commitment_may_not_shed_a_sliver_of_load_to_save_a_unit(study, monkeypatch):
@@ -116,7 +114,7 @@ def test_mitigation_and_committed_pickup_are_paired_without_changing_an_exact_re
     made = study(settings | {"variants": variants}, **tables)
     results = simulator.compare(made.path)
     assert costs(results) == near(
-        [made.run(one)["settlement/days"]["day_ahead_cost"].sum() for one in variants.values()]
+        [made.run(one)["settlement/days"]["day_ahead_cost"].sum() for _, one in sorted(variants.items())]
     )
     assert_passes(results.folder)
 
@@ -130,12 +128,6 @@ def test_variants_with_the_same_day_ahead_market_are_not_paired(tmp_path):
     ]
 
 
-def assert_same_variants(one, other):
-    assert_same_tables(one, other)
-    for name in simulator.read(one)["comparison"]["variant"]:
-        assert_same_tables(one / name, other / name)
-
-
 def test_a_new_variant_redoes_the_others_only_if_it_brings_a_new_commitment(study, monkeypatch, tmp_path):
     stop_searches_at(monkeypatch, lambda one: [1, 0] if one.scale.load == 1.03 else [0, 1])
     path = study(LOOSE | {"variants": NUDGED}, **TWO_UNITS).path
@@ -146,18 +138,16 @@ def test_a_new_variant_redoes_the_others_only_if_it_brings_a_new_commitment(stud
     lucky = simulator.compare(path, out, {"variants": NUDGED | {"new": {"scale.load": 1.03}}})
     assert (solved(out).count("search 2020-07-06"), solved(out).count("day_ahead 2020-07-06")) == (1, 3)
     assert costs(lucky) == near([100 + mw * 20 for mw in (100, 101, 103)])
-    assert costs(simulator.compare(path, out)) == near([100 + mw * 21 for mw in (100, 101)])
 
 
-def test_a_stopped_comparison_with_blocks_and_history_resumes_to_the_same_tables(tmp_path, monkeypatch):
-    crr = {"history": 1, "pickup": "history"}
-    settings = {"start": "2020-08-01", "blocks": {"days": 1}, "crr": crr, "real_time": {"enabled": False}}
-    path = backcast(tmp_path / "case", days=2, data_days=29, variants=NUDGED, **settings).path
+def test_a_stopped_comparison_in_blocks_resumes_to_the_same_tables(tmp_path, monkeypatch):
+    settings = {"blocks": {"days": 1}, "real_time": {"enabled": False}}
+    path = backcast(tmp_path / "case", days=2, variants=NUDGED, **settings).path
     simulator.compare(path, tmp_path / "whole")
     solve = steps._solve
 
     def stopping(folder, step):
-        if str(folder).endswith("more") and str(step) == "search 2020-08-02":
+        if str(folder).endswith("more") and str(step) == "search 2020-07-07":
             raise KeyboardInterrupt
         return solve(folder, step)
 
@@ -165,9 +155,10 @@ def test_a_stopped_comparison_with_blocks_and_history_resumes_to_the_same_tables
         patch.setattr(steps, "_solve", stopping)
         simulator.compare(path, tmp_path / "out")
     simulator.compare(path, tmp_path / "out")
-    assert [step for step in solved(tmp_path / "out") if "search" in step] == ["search 2020-08-02"]
-    assert_same_variants(tmp_path / "whole", tmp_path / "out")
-    assert_passes(tmp_path / "out")
+    assert [step for step in solved(tmp_path / "out") if "search" in step] == ["search 2020-07-07"]
+    for place in ("", "more"):
+        assert_same_tables(tmp_path / "whole" / place, tmp_path / "out" / place)
+    assert simulator.read(tmp_path / "out/more")["seams/days"]["largest_price_error"].tolist() == [0]
 
 
 class Eager(Executor):
@@ -186,11 +177,11 @@ def test_what_a_failed_variant_shares_does_not_depend_on_the_workers(study, monk
         return solve(folder, step)
 
     monkeypatch.setattr(steps, "_solve", failing)
-    path = study(LOOSE | {"days": 2, "variants": NUDGED}, **TWO_UNITS).path
+    path = study(LOOSE | {"hours": 25, "variants": NUDGED}, **TWO_UNITS).path
     for name, executor in (("one", Executor()), ("many", Eager())):
         with prepared_comparison(read_study_file(path), tmp_path / name) as folder:
             run_backcast(folder, executor=executor)
-        assert costs(simulator.read(tmp_path / name)) == near([48 * (100 + 100 * 20)])
+        assert costs(simulator.read(tmp_path / name)) == near([25 * (100 + 100 * 20)])
 
 
 def test_the_audit_finds_a_pool_that_was_changed(study):

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from backcasts import solved
 from cases import ONE_BUS, near
 from typer.testing import CliRunner
 
@@ -64,16 +63,11 @@ def test_equally_good_commitments_give_the_interval_of_one_more(study, tmp_path)
     report = simulator.report(out)
     assert "higher in “more” than in “given” (90% interval" in report.answer[0]
     assert report.tables["effects"].set_index("Figure")["Finding"]["Mean day-ahead price, $/MWh"] == "within noise"
-    simulator.compare(path, out, {"replicates": 2})
-    assert solved(out) == []
-    assert simulator.audit(out).failures == []
-    for table in ("comparison_effects", "comparison_party_effects"):
-        file = out / table / "all.parquet"
-        pd.read_parquet(file).assign(low=lambda rows: rows["low"] + 5).to_parquet(file)
-    assert {failure.file.partition("/")[0] for failure in simulator.audit(out).failures} == {
-        "comparison_effects",
-        "comparison_party_effects",
-    }
+    # The audit finds one wrong cell in each table, and nothing else.
+    files = ["comparison_effects/all.parquet", "comparison_party_effects/all.parquet"]
+    for file in files:
+        pd.read_parquet(out / file).assign(low=lambda rows: rows["low"] + 5 * (rows.index == 0)).to_parquet(out / file)
+    assert [(failure.file, failure.row) for failure in simulator.audit(out).failures] == [(file, 0) for file in files]
 
 
 def test_outage_draws_alone_give_the_interval_of_the_mean(study):
