@@ -178,7 +178,7 @@ def print_comparison(folder: RunFolder) -> None:
             table.add_row(f"  Area {area}", *map(dollars, by_variant))
         _print_wide(table)
     runs = {name: folder.inside(name) for name in totals.index}
-    is_replicated = folder.manifest()["replicates"] > 1
+    is_replicated = folder.manifest()["replicates"] > 1 and len(runs) > 1
     if is_replicated:
         _print_effects(folder, totals.index[0])
     console.print()

@@ -50,7 +50,7 @@ def synthetic_study(folder: Path, seed: int) -> Path:
             "generator": np.repeat(names, 2), "to_mw": np.outer(pmax_mw, [0.75, 1]).ravel(),
             "price": np.outer(price, [1, 1.15]).ravel(),
         },
-        "loads": {"load": list(shares), "bus": list("ABCD"), "mw": 0.0},
+        "loads": {"load": list(shares), "bus": list("ABCD"), "mw": None},
         "series/day_ahead/load_mw": {"time": pd.date_range("2020-07-06", periods=HOURS, freq="h")}
         | {load: share * peak_mw * shape for load, share in shares.items()},
     }  # fmt: skip
