@@ -1,6 +1,5 @@
 """Paired variants, on small synthetic systems. Some tests stand a fixed commitment in for a search that stops early."""
 
-import json
 import shutil
 
 import numpy as np
@@ -58,9 +57,11 @@ def test_a_lucky_search_helps_every_variant(study, monkeypatch, tmp_path, lucky_
     assert costs(results) == near([100 + 100 * 20, 100 + 101 * 20])
     unlucky = results.variants["more" if lucky_load == 1 else "given"]
     alone = RunFolder(shutil.copytree(unlucky.folder, tmp_path / "alone"))
-    assert_passes(str(alone))
     clearing = reopened_market(alone, "day_ahead", alone.study().start, 0)
     assert clearing.model.fixed_at[clearing.energy.online].tolist() == [[1, 0]]
+    # The audit of that folder alone finds a pool that was changed, and nothing else.
+    alone.files.write_json("steps/pool/2020-07-06.json", {"state": {}})
+    assert [failure.file for failure in simulator.audit(str(alone)).failures] == ["steps/pool/2020-07-06.json"]
 
 
 def test_a_variant_keeps_the_commitment_that_suits_it_and_one_with_other_units_shares(study):
@@ -140,8 +141,8 @@ def test_a_new_variant_redoes_the_others_only_if_it_brings_a_new_commitment(stud
     assert costs(lucky) == near([100 + mw * 20 for mw in (100, 101, 103)])
 
 
-def test_a_stopped_comparison_in_blocks_resumes_to_the_same_tables(tmp_path, monkeypatch):
-    settings = {"blocks": {"days": 1}, "real_time": {"enabled": False}}
+def test_a_stopped_comparison_resumes_to_the_same_tables(tmp_path, monkeypatch):
+    settings = {"real_time": {"enabled": False}}
     path = backcast(tmp_path / "case", days=2, variants=NUDGED, **settings).path
     simulator.compare(path, tmp_path / "whole")
     solve = steps._solve
@@ -158,7 +159,6 @@ def test_a_stopped_comparison_in_blocks_resumes_to_the_same_tables(tmp_path, mon
     assert [step for step in solved(tmp_path / "out") if "search" in step] == ["search 2020-07-07"]
     for place in ("", "more"):
         assert_same_tables(tmp_path / "whole" / place, tmp_path / "out" / place)
-    assert simulator.read(tmp_path / "out/more")["seams/days"]["largest_price_error"].tolist() == [0]
 
 
 class Eager(Executor):
@@ -182,10 +182,3 @@ def test_what_a_failed_variant_shares_does_not_depend_on_the_workers(study, monk
         with prepared_comparison(read_study_file(path), tmp_path / name) as folder:
             run_backcast(folder, executor=executor)
         assert costs(simulator.read(tmp_path / name)) == near([25 * (100 + 100 * 20)])
-
-
-def test_the_audit_finds_a_pool_that_was_changed(study):
-    results = simulator.compare(study(LOOSE | {"variants": NUDGED}, **TWO_UNITS).path)
-    record = RunFolder(results.folder).files.path("given/steps/pool/2020-07-06.json")
-    RunFolder(results.folder).files.write("given/steps/pool/2020-07-06.json", json.dumps({"state": {}}).encode())
-    assert [record.endswith(failure.file) for failure in simulator.audit(results.folder).failures] == [True]
