@@ -1,6 +1,7 @@
 """The worked examples, whose answers come from the papers or from an independent formulation."""
 
 import re
+from functools import cache
 from pathlib import Path
 
 import pandas as pd
@@ -26,8 +27,8 @@ RUNS = runs_in(EXAMPLES.glob("*/expected.yaml"))
 
 
 @pytest.mark.parametrize(("folder", "run"), RUNS)
-def test_example_gives_its_answers(folder, run):
-    check_answers(folder, run, {})
+def test_example_gives_its_answers_and_passes_the_audit(folder, run):
+    assert simulator.audit(check_answers(folder, run, {}).folder).failures == []
 
 
 @pytest.mark.parametrize(("folder", "run"), runs_in(Path(__file__).with_name("answers").glob("*/*/expected.yaml")))
@@ -46,15 +47,12 @@ def check_names(results, table, check):
             assert name in (CHARGES if column == "charge" else names_in(results.folder)), f"unknown {column} {name!r}"
 
 
+@cache
 def names_in(folder):
-    tables = (pd.read_parquet(path) for path in Path(folder).rglob("*.parquet"))
-    return {
-        name
-        for table in tables
-        for column in table
-        if table[column].dtype.kind == "O"
-        for name in table[column].unique()
-    }
+    """The text in its inputs, and the names that the engine gives."""
+    tables = [pd.read_parquet(path) for path in Path(folder).glob("**/inputs/*.parquet")]
+    texts = (table[column] for table in tables for column in table if table[column].dtype.kind == "O")
+    return {"base"}.union(*(column.dropna() for column in texts))
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,9 @@ import pytest
 from cases import rows, total
 
 import simulator
+from simulator.analysis.summary import summary_of
 from simulator.case.rts_gmlc import packaged_folder
+from simulator.store.run_folder import RunFolder
 
 pytestmark = pytest.mark.xdist_group("rts_gmlc")
 
@@ -29,6 +31,17 @@ def test_a_scheme_binds_and_the_rights_are_funded(results):
     assert total(results, "crr_surplus") >= 0
     assert results["settlement/ledger"]["amount"].sum() == pytest.approx(0, abs=1e-5)
     assert max(solve["gap"] for solve in results.manifest["solves"]) <= 0.01
+
+
+def test_a_hard_day_ends_by_itself_below_what_a_long_branching_finds_and_says_its_gap():
+    settings = {"start": "2020-10-18", "days": 1, "real_time.enabled": False, "day_ahead.gap": 0.001}
+    results = simulator.run("rts_gmlc", settings=settings)
+    solve = next(solve for solve in results.manifest["solves"] if solve["stage"] == "day_ahead")
+    # On the exported model, HiGHS reached $677,518 in 200 s, and its relaxation is $666,089.
+    assert solve["cost"] < 677_518
+    assert solve["bound"] == pytest.approx(666_089, abs=10)
+    assert solve["status"] == "effort spent"
+    assert f"The gap proved is {solve['gap']:.2%}" in " ".join(summary_of(RunFolder(results.folder)).warnings)
 
 
 def test_a_sliver_of_reserve_shortage_does_not_set_the_price_while_turbines_stand_idle():

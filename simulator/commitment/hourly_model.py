@@ -141,7 +141,7 @@ class HourlyModel:
         shares_ramp = np.array([need.shares_ramp for need in needs], dtype=bool)
         reach_mw, online_mw = (
             np.array([np.broadcast_to(getattr(need, name), shape)[slot, unit] for need in needs])
-            .reshape(-1, len(slot))
+            .reshape(len(needs), len(slot))
             .T
             for name in ("reach_mw", "online_mw")
         )

@@ -105,7 +105,7 @@ def priced_at(clearing: Clearing, online: Bools) -> Solution:
     columns = clearing.energy.online
     values = np.zeros(columns.max() + 2)  # it ends before the products' integers, which so stay free
     values[columns] = online
-    search = Search(clearing, study.day_ahead.gap, study.day_ahead.time_limit_seconds)
+    search = Search(clearing, study.day_ahead.gap, study.day_ahead.time_limit_seconds, study.day_ahead.search_effort)
     solution = search.priced(values)
     if clearing.model.integers_are_fixed:
         return solution

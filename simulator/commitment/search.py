@@ -49,6 +49,10 @@ class Committed:
     def gap(self) -> float:
         return max(self.solution.cost - self.bound, 0.0) / max(abs(self.solution.cost), 1.0)
 
+    def judged_by(self, gap: float) -> "Committed":
+        """It is optimal only if it is within that gap."""
+        return replace(self, status=EFFORT_SPENT) if self.status == "optimal" and self.gap > gap + 1e-6 else self
+
 
 class Search:
     """After a search, the model's integer columns stay fixed at the commitment found."""
@@ -90,7 +94,7 @@ class Search:
             solution = pricing_run(self._clearing)
             if not self._model.is_integer.any():
                 return Committed(solution, solution.cost)
-        relaxed, roundings = self._relaxed()
+        relaxed, roundings = self.relaxed()
         is_medium = medium.is_medium(self._clearing)
         if start is not None:
             kept = Committed(self.priced(start), relaxed.bound)
@@ -100,7 +104,7 @@ class Search:
             self._model.unfix()
         best = self._annealed(relaxed, start) if is_medium else None
         if best and self._is_final(best):
-            return self._ended(best)
+            return best.judged_by(self._gap)
         self._model.unfix()
         for rounded in roundings:
             if self._is_enough(best := self._better(best, rounded, relaxed)):
@@ -109,15 +113,15 @@ class Search:
         if best and is_small and self._gap + 1e-9 < best.gap < _NEARLY_THERE * self._gap:
             best = self._improved(best, relaxed)
         if best and not is_small and not self._must_prove and (is_medium or self._is_final(best)):
-            return self._ended(best if self._model.integers_are_fixed else self._priced_again(best))
+            return self._left_fixed(best).judged_by(self._gap)
         if best is None or best.gap > _NEARLY_THERE * self._gap + 1e-9:
             self._model.unfix()
             best = self._better(best, self._nearby(relaxed, best), relaxed)
         if best and (self._is_enough(best) or not (is_small or self._must_prove)):
-            return self._ended(best if self._model.integers_are_fixed else self._priced_again(best))
-        return self._ended(self._without_needless_penalties(self._branch(best, relaxed.bound), relaxed))
+            return self._left_fixed(best).judged_by(self._gap)
+        return self._without_needless_penalties(self._branch(best, relaxed.bound), relaxed).judged_by(self._gap)
 
-    def _relaxed(self) -> tuple[Solution, Iterator[Floats | None]]:
+    def relaxed(self) -> tuple[Solution, Iterator[Floats | None]]:
         """The relaxation, and its quick roundings, each made when it is asked for."""
         if large.is_large(self._clearing) and (sifted := large.sifted(self._clearing, _SIFTING_SHARE * self._gap)):
             return sifted
@@ -132,8 +136,8 @@ class Search:
         """Within the gap, or near enough to the bound that the slower methods are not worth their work."""
         return self._is_enough(best) or (not self._must_prove and best.gap < _FAR_OFF / self._effort**0.5)
 
-    def _ended(self, best: Committed) -> Committed:
-        return best if self._is_enough(best) or best.status != "optimal" else replace(best, status=EFFORT_SPENT)
+    def _left_fixed(self, best: Committed) -> Committed:
+        return best if self._model.integers_are_fixed else self._priced_again(best)
 
     def _priced_again(self, best: Committed) -> Committed:
         return replace(best, solution=self.priced(best.solution.values))

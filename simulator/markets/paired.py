@@ -9,10 +9,9 @@ from typing import Any
 
 from simulator.arrays import Floats
 from simulator.clearing.clearing import Clearing
-from simulator.commitment import large
 from simulator.commitment.pool import Candidate, cheapest, priced_at, short_times_ns
 from simulator.commitment.same_ties import with_same_ties
-from simulator.commitment.search import Committed, Search
+from simulator.commitment.search import EFFORT_SPENT, Committed, Search
 from simulator.commitment.tilt import tilted
 from simulator.markets.day_ahead import commit, committed_window, day_window
 from simulator.results.rows import Rows
@@ -71,14 +70,15 @@ def commit_from(pool: Found, clearing: Clearing, start: Floats | None) -> Commit
     solution = with_same_ties(clearing)
     if not clearing.model.integers_are_fixed:  # that dispatch brought in a product's integers
         solution = priced_at(clearing, clearing.energy.is_online(solution))
-    return Committed(solution, min(bound, solution.cost), own["status"])
+    status = "optimal" if own["status"] == EFFORT_SPENT else own["status"]  # another's commitment may meet the gap
+    return Committed(solution, min(bound, solution.cost), status).judged_by(clearing.context.system.study.day_ahead.gap)
 
 
 def _new_bound(clearing: Clearing, solution: Solution) -> float:
     """It leaves the model fixed at the solution's commitment."""
     search = Search(clearing, clearing.context.system.study.day_ahead.gap)
     clearing.model.unfix()
-    bound = search.run(solution.values).bound if large.is_large(clearing) else clearing.solve().cost
+    bound = search.relaxed()[0].bound
     search.priced(solution.values)
     return bound
 

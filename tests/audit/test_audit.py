@@ -3,28 +3,16 @@
 import json
 
 import pytest
-import yaml
 from audit_cases import edit, rich_study
-from cases import EXAMPLES, TWO_BUSES, nodalsim
+from cases import TWO_BUSES, nodalsim
 
 import simulator
 
-RUNS = [
-    pytest.param(path.parent, run, id=f"{path.parent.name}-{run['name']}")
-    for path in sorted(EXAMPLES.glob("*/expected.yaml"))
-    for run in yaml.safe_load(path.read_text())["runs"]
-]
 LINE = {"branches": "branch,from_bus,to_bus,x,normal_mw | AB,A,B,0.1,100"}
 
 
 def failures(folder, **options):
     return [str(failure) for failure in simulator.audit(folder, **options).failures]
-
-
-@pytest.mark.parametrize(("folder", "run"), RUNS)
-def test_example_passes(folder, run, tmp_path):
-    getattr(simulator, run.get("command", "run"))(folder / "study.yaml", tmp_path, run.get("set"))
-    assert failures(tmp_path) == []
 
 
 def test_comparison_is_audited_with_its_variants(tmp_path):
