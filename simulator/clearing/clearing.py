@@ -17,6 +17,7 @@ from simulator.solver.choice import solver_for
 from simulator.solver.model import Goal, Infeasible, Solution
 from simulator.system.system import System
 
+NO_PENALTY = 1e-2  # $ an hour
 _A_CENT = 0.01
 
 SomePart = TypeVar("SomePart", bound=Part)
@@ -123,7 +124,21 @@ class Clearing:
         window = self.context.window
         load_mw = np.maximum(window.conditions.load_mw[window.at], 0)
         load_cost = (self.nodal.prices(solution)[:, self.context.system.load_bus] * load_mw).sum(axis=1)
-        return load_cost > (window.conditions.offers.price[window.at].max(axis=(1, 2)) + _A_CENT) * load_mw.sum(axis=1)
+        return load_cost > self.dearest_offers() * load_mw.sum(axis=1)
+
+    def dearest_offers(self) -> Floats:
+        """[slot], with a cent to spare."""
+        window = self.context.window
+        return window.conditions.offers.price[window.at].max(axis=(1, 2)) + _A_CENT
+
+    def needless_spikes(self, solution: Solution, relaxed: Solution) -> Bools:
+        """[slot]: where a commitment pays a penalty, or prices above every offer, and the relaxation does not.
+
+        With no capacity to spare, the last MW may come from a dear shuffle of units that only cuts losses.
+        """
+        is_penalised, is_anyway = (self.shortage_cost(one) > NO_PENALTY for one in (solution, relaxed))
+        is_dear = self.is_priced_above_all_offers(solution) & ~self.is_priced_above_all_offers(relaxed)
+        return (is_penalised | is_dear) & ~is_anyway
 
     def shortage_cost(self, solution: Solution) -> Floats:
         """[slot], in $ an hour."""

@@ -37,7 +37,7 @@ class _Blocks(NamedTuple):
 
 class HourlyModel:
     def __init__(self, clearing: Clearing, relaxed: Solution, spike_cost: float) -> None:
-        """An hour pays `spike_cost` if it uses a penalty that the relaxation does without."""
+        """An hour pays `spike_cost` for a penalty, or a price above every offer, that the relaxation does without."""
         self._clearing = clearing
         self._model = model = clearing.model
         self._relaxed = relaxed = relaxed.grown_to(model)
@@ -82,6 +82,9 @@ class HourlyModel:
             + (joined.width < _FAR_MW) * _TIE_BREAK * np.random.default_rng(0).random(len(joined.price)),
             width=joined.width,
             spike_cost=joined.is_spike * spike_cost,
+            load_shares=self._load_shares(),
+            spike_price=np.where(clearing.is_priced_above_all_offers(relaxed), np.inf, clearing.dearest_offers()),
+            most_spike_cost=float(spike_cost),
         )
 
     def softened(self, spread: float) -> Hours:
@@ -98,7 +101,7 @@ class HourlyModel:
         price[slacks] = np.minimum(
             price[slacks], (terms * duals[slot]).sum(axis=1) + spread * np.abs(terms).sum(axis=1)
         )
-        return hours._replace(price=price, spike_cost=np.zeros(len(price)))
+        return hours._replace(price=price, spike_cost=np.zeros(len(price)), most_spike_cost=0.0)
 
     def _limit_first_ramps(self) -> None:
         """A unit that is online before the window can get only so far from that output."""
@@ -120,6 +123,7 @@ class HourlyModel:
         count = is_live.sum(axis=1)
         order = np.argsort(~is_live, axis=1, kind="stable")[:, : count.max()]
         self._rows = np.take_along_axis(np.where(is_live, rows, ABSENT), order, axis=1)
+        self._keys = order
         self._row_counts = len(needs) + count
         self._size = len(needs) + count.max()
         self._matrix = sparse.vstack([model.matrix(), sparse.csr_array((1, model.columns.count))], format="csr")
@@ -127,6 +131,12 @@ class HourlyModel:
         self._factors = np.array(
             [self._matrix[some][:, columns].toarray().T for some, columns in zip(self._rows, output, strict=True)]
         )
+
+    def _load_shares(self) -> Floats:
+        load_mw = np.maximum(self._window.conditions.load_mw[self._window.at], 0)
+        weights = load_mw / np.maximum(load_mw.sum(axis=1, keepdims=True), _USED)
+        by_key = weights @ self._clearing.nodal.factors[:, self._clearing.context.system.load_bus].T
+        return np.pad(np.take_along_axis(by_key, self._keys, axis=1), ((0, 0), (len(self._view.needs), 0)))
 
     def _unit_blocks(self, slot: Ints, unit: Ints, ceiling_mw: Floats) -> _Blocks:
         """Online, from the unit's minimum up to a ceiling. A segment ends wherever a price or a need's term changes."""

@@ -49,6 +49,9 @@ class Hours(NamedTuple):
     price: Floats  # [segment]
     width: Floats  # [segment]
     spike_cost: Floats  # [segment]: charged once in an hour that uses this penalty at all
+    load_shares: Floats  # [hour, row]: what 1 of each dual adds to the load-weighted price
+    spike_price: Floats  # [hour]: a price above it is a spike too
+    most_spike_cost: float
 
 
 class Rules(NamedTuple):
@@ -200,11 +203,13 @@ def _dispatch(hours: Hours, space: Workspace, hour: int, at: int) -> tuple[float
 
     _set_duals(price, basis, inverse, duals, rows)
     spike = 0.0
+    load_price = 0.0
     for row in range(rows):
+        load_price += duals[row] * hours.load_shares[hour, row]
         cost += amount[row] * price[basis[row]]
         if amount[row] > 10 * _MW:
             spike = max(spike, hours.spike_cost[basis[row]])
-    return cost, cost + spike
+    return cost, cost + (hours.most_spike_cost if load_price > hours.spike_price[hour] else spike)
 
 
 @_inlined

@@ -22,8 +22,7 @@ _MOST_ROWS_BY_UNIT_HOURS = 2e6  # the hourly model holds each segment's term in 
 _PASSES_PER_GAP = 800  # eight for each 1% that the cost is above its bound, as that limits what more could gain
 _MOST_PASSES = 24
 _LEAST_GAIN = 1e-5  # of the cost
-_SPIKE_SHARE = 1e-3  # of the cost: the most that is spent to keep a penalty from setting an hour's prices
-_NO_PENALTY = 1e-2  # $ an hour
+SPIKE_SHARE = 1e-3  # of the cost: the most that is spent to avoid one hour's price spike
 
 
 def is_medium(clearing: Clearing) -> bool:
@@ -46,8 +45,7 @@ def anneal(
     if (clearing.nodal.rows != ABSENT).sum(axis=0).max() * columns.size > _MOST_ROWS_BY_UNIT_HOURS:
         return None
     size = max(abs(relaxed.bound), 1.0)
-    spike_cost = min(gap, _SPIKE_SHARE) * size
-    is_short_anyway = clearing.shortage_cost(relaxed) > _NO_PENALTY
+    spike_cost = min(gap, SPIKE_SHARE) * size
     random = np.random.default_rng(0)
     search = _annealing(clearing, relaxed, spike_cost, random)
     best = None
@@ -63,7 +61,7 @@ def anneal(
         rows = clearing.model.rows.count
         if (priced := price(found.plans.T)) is None:
             continue
-        spikes = ((clearing.shortage_cost(priced) > _NO_PENALTY) & ~is_short_anyway).sum()
+        spikes = clearing.needless_spikes(priced, relaxed).sum()
         if best is None or priced.cost + spikes * spike_cost < least:
             best = priced
             least = priced.cost + spikes * spike_cost

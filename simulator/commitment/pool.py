@@ -11,12 +11,11 @@ from typing import Any
 import numpy as np
 
 from simulator.arrays import Bools, Ints
-from simulator.clearing.clearing import Clearing
+from simulator.clearing.clearing import NO_PENALTY, Clearing
 from simulator.commitment.search import Search
 from simulator.solver.model import Infeasible, Solution
 
 _TIE = 1e-7  # of the cost: what the solver cannot tell apart
-_NO_PENALTY = 1e-2  # $ an hour
 
 
 @dataclass(frozen=True, order=True)
@@ -58,7 +57,7 @@ def _times_ns(clearing: Clearing) -> Ints:
 
 def short_times_ns(clearing: Clearing, solution: Solution) -> set[int]:
     """When the solution pays a penalty that more units online might avoid."""
-    return set(_times_ns(clearing)[clearing.shortage_cost(solution) > _NO_PENALTY].tolist())
+    return set(_times_ns(clearing)[clearing.shortage_cost(solution) > NO_PENALTY].tolist())
 
 
 def cheapest(clearing: Clearing, own: Candidate, candidates: Iterable[Candidate], may_be_short: set[int]) -> Solution:

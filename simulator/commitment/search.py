@@ -17,7 +17,7 @@ from math import ceil, isclose
 import numpy as np
 
 from simulator.arrays import Bools, Floats
-from simulator.clearing.clearing import Clearing
+from simulator.clearing.clearing import NO_PENALTY, Clearing
 from simulator.commitment import large, medium
 from simulator.commitment.dive import dive
 from simulator.commitment.relaxation import lean_relaxation
@@ -36,7 +36,6 @@ _SIFTING_SHARE = 0.25  # of the gap, which the bound may fall short of the relax
 _NODE_WORK = 2e7  # nodes × the model's terms, at an effort of 1
 _FAR_OFF = 0.03  # a gap from which, at an effort of 1, a second method is tried
 _EFFORT_BEFORE_PROOF = 4.0
-_NO_PENALTY = 1e-2  # $ an hour
 
 
 @dataclass(frozen=True)
@@ -99,11 +98,13 @@ class Search:
         if start is not None:
             kept = Committed(self.priced(start), relaxed.bound)
             stands = kept.gap <= self._gap and self._model.integers_are_fixed
-            if stands and not (is_medium and self._needless_penalties(kept, relaxed).any()):
+            if stands and not (is_medium and self._clearing.needless_spikes(kept.solution, relaxed).any()):
                 return self._without_needless_penalties(kept, relaxed)
             self._model.unfix()
         best = self._annealed(relaxed, start) if is_medium else None
         if best and self._is_final(best):
+            if (needless := self._clearing.needless_spikes(best.solution, relaxed)).any():
+                best = self._repaired(best, relaxed, needless, True, spare_gap=min(self._gap, medium.SPIKE_SHARE))
             return best.judged_by(self._gap)
         self._model.unfix()
         for rounded in roundings:
@@ -244,22 +245,13 @@ class Search:
                 return best
 
     def _penalised(self, solution: Solution) -> Bools:
-        return self._clearing.shortage_cost(solution) > _NO_PENALTY
-
-    def _is_short(self, solution: Solution) -> Bools:
-        """[slot]. With no capacity to spare, the last MW may come from a dear shuffle that only cuts losses."""
-        return self._penalised(solution) | self._clearing.is_priced_above_all_offers(solution)
-
-    def _needless_penalties(self, best: Committed, relaxed: Solution) -> Bools:
-        """[slot]: where the commitment runs short although the relaxation does not."""
-        needless = self._penalised(best.solution) & ~self._penalised(relaxed)
-        return needless | (self._is_short(best.solution) & ~self._is_short(relaxed))
+        return self._clearing.shortage_cost(solution) > NO_PENALTY
 
     def _without_needless_penalties(self, best: Committed, relaxed: Solution) -> Committed:
         """Within a gap, a commitment may run just short of capacity and so set a spike. Prefer one that does not."""
         for only_adds, attempts in ((True, 2), (False, 1)):
             for _ in range(attempts):
-                needless = self._needless_penalties(best, relaxed)
+                needless = self._clearing.needless_spikes(best.solution, relaxed)
                 before = best.solution.cost
                 if not needless.any():
                     return best
@@ -268,7 +260,9 @@ class Search:
                     break
         return best
 
-    def _repaired(self, best: Committed, relaxed: Solution, needless: Bools, only_adds: bool) -> Committed:
+    def _repaired(
+        self, best: Committed, relaxed: Solution, needless: Bools, only_adds: bool, spare_gap: float = 0.0
+    ) -> Committed:
         """Round again near those intervals. A sliver of shortage can cost less than a start, so adding rounds up."""
         is_near = np.convolve(needless, np.ones(2 * _REPAIR_INTERVALS + 1))[_REPAIR_INTERVALS:-_REPAIR_INTERVALS] > 0
         columns = self._clearing.integer_columns()
@@ -279,6 +273,6 @@ class Search:
         rounded = dive(self._clearing, relaxed, self._gap, up_from=0.0 if only_adds else 0.5)
         if rounded is not None:
             repaired = replace(best, solution=self.priced(rounded))
-            if self._model.integers_are_fixed and repaired.gap <= max(self._gap, best.gap):
+            if self._model.integers_are_fixed and repaired.gap <= max(self._gap, best.gap + spare_gap):
                 return repaired
         return self._priced_again(best)
