@@ -34,7 +34,7 @@ def test_a_scheme_binds_and_the_rights_are_funded(results):
 
 
 def test_a_hard_day_ends_by_itself_below_what_a_long_branching_finds_and_says_its_gap():
-    settings = {"start": "2020-10-18", "days": 1, "real_time.enabled": False, "day_ahead.gap": 0.001}
+    settings = {"start": "2020-10-18", "days": 1, "real_time.step_minutes": 60, "day_ahead.gap": 0.001}
     results = simulator.run("rts_gmlc", settings=settings)
     solve = next(solve for solve in results.manifest["solves"] if solve["stage"] == "day_ahead")
     # On the exported model, HiGHS reached $677,518 in 200 s, and its relaxation is $666,089.

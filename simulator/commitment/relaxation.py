@@ -64,6 +64,7 @@ def _left_out_at_first(clearing: Clearing) -> Bools:
     cost = (window.conditions.offers[window.at].cost_per_hour(pmax_mw) + units.no_load_cost).sum(axis=0)
     price = (cost + units.start_cost[:, -1]) / np.maximum(pmax_mw.sum(axis=0), 1e-9)
     must_run = window.conditions.instructions.must_run.any(axis=0) | (window.before.online & ~window.before.is_free)
+    must_run |= (clearing.model.columns.lower[energy.online] > 0).any(axis=0)  # as in residual commitment
     may_rest = energy.is_decided & ~must_run & (window.conditions.pmin_mw >= 0).all(axis=0)
     order = np.argsort(np.where(may_rest, price, -np.inf), kind="stable")
     net_load_mw = window.conditions.load_mw[window.at].sum(axis=1) - pmax_mw @ ~energy.is_decided
@@ -74,7 +75,7 @@ def _left_out_at_first(clearing: Clearing) -> Bools:
 
 
 def _best_profits(clearing: Clearing, commitment: Commitment, solution: Solution) -> Floats:
-    """[unit]: at least what each unit that begins offline could gain at the duals. Minimum times are left out."""
+    """[unit]: no less than what each unit that begins offline could gain at the duals. Minimum times are left out."""
     model = clearing.model
     energy = clearing.energy
     window = clearing.context.window

@@ -101,26 +101,49 @@ class Search:
             if stands and not (is_medium and self._clearing.needless_spikes(kept.solution, relaxed).any()):
                 return self._without_needless_penalties(kept, relaxed)
             self._model.unfix()
-        best = self._annealed(relaxed, start) if is_medium else None
-        if best and self._is_final(best):
-            if (needless := self._clearing.needless_spikes(best.solution, relaxed)).any():
-                best = self._repaired(best, relaxed, needless, True, spare_gap=min(self._gap, medium.SPIKE_SHARE))
-            return best.judged_by(self._gap)
+        if is_medium:
+            best = self._medium(relaxed, roundings, start)
+        elif large.is_large(self._clearing):
+            best = self._large(relaxed, roundings)
+        else:
+            best = self._small(relaxed, roundings)
+        is_small = not is_medium and not large.is_large(self._clearing)
+        if best and (self._is_enough(best) or not (is_small or self._must_prove)):
+            return self._left_fixed(best).judged_by(self._gap)
+        return self._without_needless_penalties(self._branch(best, relaxed.bound), relaxed).judged_by(self._gap)
+
+    def _small(self, relaxed: Solution, roundings: Iterator[Floats | None]) -> Committed | None:
+        best = self._rounded(None, relaxed, roundings)
+        if best and self._gap + 1e-9 < best.gap < _NEARLY_THERE * self._gap:
+            best = self._improved(best, relaxed)
+        return self._branched_nearby(best, relaxed)
+
+    def _medium(self, relaxed: Solution, roundings: Iterator[Floats | None], start: Floats | None) -> Committed | None:
+        best = self._annealed(relaxed, start)
+        if best is None or not self._is_final(best):  # the hourly model left out something that matters
+            return self._rounded(best, relaxed, roundings)
+        if (needless := self._clearing.needless_spikes(best.solution, relaxed)).any():
+            return self._repaired(best, relaxed, needless, True, spare_gap=min(self._gap, medium.SPIKE_SHARE))
+        return best
+
+    def _large(self, relaxed: Solution, roundings: Iterator[Floats | None]) -> Committed | None:
+        best = self._rounded(None, relaxed, roundings)
+        return best if best and self._is_final(best) else self._branched_nearby(best, relaxed)
+
+    def _rounded(
+        self, best: Committed | None, relaxed: Solution, roundings: Iterator[Floats | None]
+    ) -> Committed | None:
         self._model.unfix()
         for rounded in roundings:
             if self._is_enough(best := self._better(best, rounded, relaxed)):
                 break
-        is_small = not is_medium and not large.is_large(self._clearing)
-        if best and is_small and self._gap + 1e-9 < best.gap < _NEARLY_THERE * self._gap:
-            best = self._improved(best, relaxed)
-        if best and not is_small and not self._must_prove and (is_medium or self._is_final(best)):
-            return self._left_fixed(best).judged_by(self._gap)
-        if best is None or best.gap > _NEARLY_THERE * self._gap + 1e-9:
-            self._model.unfix()
-            best = self._better(best, self._nearby(relaxed, best), relaxed)
-        if best and (self._is_enough(best) or not (is_small or self._must_prove)):
-            return self._left_fixed(best).judged_by(self._gap)
-        return self._without_needless_penalties(self._branch(best, relaxed.bound), relaxed).judged_by(self._gap)
+        return best
+
+    def _branched_nearby(self, best: Committed | None, relaxed: Solution) -> Committed | None:
+        if best and best.gap <= _NEARLY_THERE * self._gap + 1e-9:
+            return best
+        self._model.unfix()
+        return self._better(best, self._nearby(relaxed, best), relaxed)
 
     def relaxed(self) -> tuple[Solution, Iterator[Floats | None]]:
         """The relaxation, and its quick roundings, each made when it is asked for."""
@@ -231,7 +254,12 @@ class Search:
                 None if self._must_prove or best is None else ceil(self._effort * _NODE_WORK / self._model.matrix().nnz)
             )
             goal = Goal(self._gap, self._seconds, self._enough(bound), nodes)
-            found = self._clearing.solve_integer(goal, best.solution.values if best else None)
+            try:
+                found = self._clearing.solve_integer(goal, best.solution.values if best else None)
+            except SolveError:
+                if best is None or nodes is None:
+                    raise
+                return replace(self._priced_again(best), bound=bound)  # the nodes ran out with nothing better
             rows = self._model.rows.count
             bound = max(bound, found.bound)
             priced = self.priced(found.values)
