@@ -4,15 +4,18 @@ BIN := $(VENV)/bin
 INSTALLED := $(VENV)/installed
 LOWEST := .venv-lowest
 
-.PHONY: run test test-lowest lint docs bench lock clean
+.PHONY: run test test-slow test-lowest lint docs bench lock clean
 
 run: $(INSTALLED)
 	@$(BIN)/nodalsim run rts_gmlc
 
 # Three workers fill two cores, as many tests wait for a server.
 test: $(INSTALLED)
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist loadgroup --quiet \
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist loadgroup --quiet -m "not slow" \
 		--deselect tests/command_line/test_working_directory.py::test_workers
+
+test-slow: $(INSTALLED)
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --quiet -m slow
 
 # A short test with each dependency at the lowest version that pyproject.toml allows, and with the solvers from pip.
 # The slow test of the workers' directory runs only here.

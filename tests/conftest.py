@@ -4,7 +4,7 @@ import signal
 
 import pytest
 
-pytest.register_assert_rewrite("cases")
+pytest.register_assert_rewrite("cases", "paper_checks")
 
 from cases import Study  # noqa: E402
 

@@ -8,10 +8,12 @@ import pandas as pd
 import pytest
 import yaml
 from cases import EXAMPLES
+from paper_checks import assert_paper_agrees
 
 import simulator
 
 CHARGES = set(re.findall(r"`(\w+)`", (Path(__file__).parents[1] / "docs" / "settlement.md").read_text()))
+NOT_IN_PYOMO = ("virtual_bids", "reliability_prices", "capacity_entry")
 SLACK = {"mean": 0.005, "min": 0.005, "max": 0.005, "sum": 0.05}
 
 
@@ -27,8 +29,11 @@ RUNS = runs_in(EXAMPLES.glob("*/expected.yaml"))
 
 
 @pytest.mark.parametrize(("folder", "run"), RUNS)
-def test_example_gives_its_answers_and_passes_the_audit(folder, run):
-    assert simulator.audit(check_answers(folder, run, {}).folder).failures == []
+def test_example_gives_its_answers_and_the_audit_and_the_pyomo_model_agree(folder, run):
+    results = check_answers(folder, run, {})
+    assert simulator.audit(results.folder).failures == []
+    if folder.name not in NOT_IN_PYOMO:
+        assert_paper_agrees(results)
 
 
 @pytest.mark.parametrize(("folder", "run"), runs_in(Path(__file__).with_name("answers").glob("*/*/expected.yaml")))

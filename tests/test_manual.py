@@ -59,6 +59,7 @@ def test_the_page_works_as_shown(page, follow):
     follow(page)
 
 
+@pytest.mark.slow
 def test_the_month_study_is_as_shown_and_its_causes_sum_to_every_shortfall(follow):
     follow(MONTH_STUDY)
     for variant in ("direct", "ignore", "withhold", "nodal_cap"):

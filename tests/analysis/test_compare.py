@@ -13,6 +13,7 @@ LINES = TWO_BUSES | {
 }
 
 
+@pytest.mark.slow
 def test_the_slides_study_through_prefect(tmp_path):
     done = nodalsim("compare", "crr_three_units", "--out", tmp_path)
     assert (done.returncode, done.stderr) == (0, "") and "$3,321" in done.stdout

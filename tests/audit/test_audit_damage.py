@@ -141,12 +141,15 @@ def test_a_changed_part_of_an_uplift_is_caught(study, tmp_path):
     assert found_in(out, ignore_hashes=True) == {(file, 0, "uplift")}
 
 
-@pytest.mark.parametrize("change", PRODUCT_EDITS, ids=[table for table, *_ in PRODUCT_EDITS])
-def test_one_changed_value_of_a_product_is_caught(products_run, tmp_path, change):
-    table, column, row, how, check = change
-    path = min((shutil.copytree(products_run, tmp_path / "copy") / table).iterdir())
-    row = edit(path, column, how, row)
-    assert (f"{table}/{path.name}", row, check) in found_in(tmp_path / "copy", ignore_hashes=True)
+@pytest.mark.xdist_group("products_run")
+@pytest.mark.parametrize("name", dict.fromkeys(table.partition("/")[2] for table, *_ in PRODUCT_EDITS))
+def test_one_changed_value_of_a_product_is_caught_in_each_stage(products_run, tmp_path, name):
+    copy = shutil.copytree(products_run, tmp_path / "copy")
+    expected = set()
+    for table, column, row, how, check in (change for change in PRODUCT_EDITS if change[0].endswith(f"/{name}")):
+        path = min((copy / table).iterdir())
+        expected.add((f"{table}/{path.name}", edit(path, column, how, row), check))
+    assert expected <= found_in(copy, ignore_hashes=True)
 
 
 @pytest.mark.parametrize(("table", "column", "row", "change", "check"), EDITS, ids=[table for table, *_ in EDITS])

@@ -95,6 +95,7 @@ def has_ended(process):
     return True
 
 
+@pytest.mark.slow
 def test_two_first_runs_at_once_are_quiet_and_leave_nothing_behind(start, tmp_path, shared_cache):
     users_database = tmp_path / ".prefect" / "prefect.db"
     users_database.write_text("not ours")

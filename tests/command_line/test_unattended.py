@@ -115,6 +115,7 @@ def assert_same_as_serial(made, out):
         assert_same_tables(f"{out}/{name}", run.folder)
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_tables_of_a_serial_run(tmp_path):
     made, out, port = backcast(tmp_path / "case", days=4, **VARIANTS), tmp_path / "out", free_port()
     address, options = f"tcp://127.0.0.1:{port}", ["--host", "127.0.0.1", "--no-dashboard"]

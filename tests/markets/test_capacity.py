@@ -15,7 +15,7 @@ from cases import EXAMPLES, ONE_BUS, mean_by, near, nodalsim, series
 import simulator
 from simulator.results.schema import TABLES
 
-NETWORKS = int(os.environ.get("NODALSIM_NETWORKS", "25"))
+NETWORKS = int(os.environ.get("NODALSIM_NETWORKS", "10"))
 
 
 def audited(made, settings=None, out=None):

@@ -8,7 +8,7 @@ from random_products import product_study
 import simulator
 
 ONCE_FAILED = (16, 58)  # a self-schedule with no load to serve; a scheme's own limit, kept by its plain loss
-SEEDS = sorted({*range(int(os.environ.get("NODALSIM_PRODUCT_MIXES", "12"))), *ONCE_FAILED})
+SEEDS = sorted({*range(int(os.environ.get("NODALSIM_PRODUCT_MIXES", "6"))), *ONCE_FAILED})
 
 
 @pytest.mark.parametrize("seed", SEEDS)

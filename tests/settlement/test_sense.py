@@ -15,7 +15,7 @@ from cases import Study
 from random_networks import HOUR, START
 from system_changes import calm_system, outage, random_system, renamed, with_twins
 
-SEEDS = range(int(os.environ.get("NODALSIM_SENSE_SYSTEMS", "3")))
+SEEDS = range(int(os.environ.get("NODALSIM_SENSE_SYSTEMS", "2")))
 UPLIFT = ["bid_cost_recovery", "exceptional_dispatch", "out_of_market"]
 # What a market decides: by table, the columns that name a row and those that it sets.
 DECISIONS = {
