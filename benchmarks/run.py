@@ -10,6 +10,8 @@ ROWS = (
     "prescient",
     "egret",
     "pypsa",
+    "year",
+    "hard_days",
     "large_day",
     "growth",
     "policies",
