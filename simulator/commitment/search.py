@@ -95,6 +95,7 @@ class Search:
                 return Committed(solution, solution.cost)
         relaxed, roundings = self.relaxed()
         is_medium = medium.is_medium(self._clearing)
+        is_large = large.is_large(self._clearing)
         if start is not None:
             kept = Committed(self.priced(start), relaxed.bound)
             stands = kept.gap <= self._gap and self._model.integers_are_fixed
@@ -103,11 +104,11 @@ class Search:
             self._model.unfix()
         if is_medium:
             best = self._medium(relaxed, roundings, start)
-        elif large.is_large(self._clearing):
+        elif is_large:
             best = self._large(relaxed, roundings)
         else:
             best = self._small(relaxed, roundings)
-        is_small = not is_medium and not large.is_large(self._clearing)
+        is_small = not (is_medium or is_large)
         if best and (self._is_enough(best) or not (is_small or self._must_prove)):
             return self._left_fixed(best).judged_by(self._gap)
         return self._without_needless_penalties(self._branch(best, relaxed.bound), relaxed).judged_by(self._gap)

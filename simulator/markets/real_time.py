@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from simulator.arrays import Bools
-from simulator.clearing.clearing import Clearing
+from simulator.clearing.clearing import NO_PENALTY, Clearing
 from simulator.clearing.part import Window
 from simulator.clock import Intervals
 from simulator.commitment.search import Search
@@ -28,7 +28,6 @@ from simulator.system.outages import Outages
 from simulator.system.system import System
 from simulator.system.units import UnitState
 
-_NO_SHORTAGE = 1e-2  # $ an hour
 _MOST_START_ROUNDS = 5
 # Once no start has helped, none is tried for this long, unless the shortage grows by that factor or an outage begins.
 _PAUSE_MINUTES = 30
@@ -178,7 +177,7 @@ class _Dispatcher:
                 break
             solution = tried
         has_failed = (self._of_no_help_until > now).any()
-        if has_failed and self.clearing.shortage_cost(solution).sum() > shortage_cost - _NO_SHORTAGE:
+        if has_failed and self.clearing.shortage_cost(solution).sum() > shortage_cost - NO_PENALTY:
             self._paused_until = now + _PAUSE_MINUTES // self._stage.minutes
             self._unrelieved_cost = shortage_cost
         return solution
@@ -189,9 +188,9 @@ class _Dispatcher:
         system = self._system
         slots = self.clearing.context.window.slots
         shortage_cost = self.clearing.shortage_cost(solution)[slots]
-        if shortage_cost.max() < _NO_SHORTAGE:
+        if shortage_cost.max() < NO_PENALTY:
             return None
-        shortage_cost[shortage_cost < _NO_SHORTAGE] = 0.0
+        shortage_cost[shortage_cost < NO_PENALTY] = 0.0
         lmp = self.clearing.nodal.prices(solution)[slots][:, system.grid.generator_points]
         worth = lmp - self._conditions.offers.price[now : now + len(slots), :, -1]
         if reserves := self.clearing.part(Reserves):
@@ -208,7 +207,7 @@ class _Dispatcher:
             self._wanted[run, unit] = True
         self._plan(now, before)
         solution = self._solve(now, before)
-        if self.clearing.shortage_cost(solution).sum() < shortage_cost.sum() - _NO_SHORTAGE:
+        if self.clearing.shortage_cost(solution).sum() < shortage_cost.sum() - NO_PENALTY:
             return solution
         self._wanted = unchanged
         self._of_no_help_until[[unit for unit, _ in starts]] = now + 1

@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 
 from simulator.arrays import Floats
-from simulator.clearing.clearing import Clearing
+from simulator.clearing.clearing import NO_PENALTY, Clearing
 from simulator.clearing.part import Window
 from simulator.clock import Intervals
 from simulator.markets.building import build_clearing
@@ -19,8 +19,6 @@ from simulator.study.stages import ClearingStage
 from simulator.system.market_day import MarketDay, ReadTable
 from simulator.system.system import System
 from simulator.system.units import UnitState
-
-_NO_SHORTAGE = 1e-2  # $ an hour
 
 
 def clear_residual(system: System, stage: ClearingStage, day: date, before: UnitState, read: ReadTable) -> StageResult:
@@ -48,7 +46,7 @@ def clear_residual(system: System, stage: ClearingStage, day: date, before: Unit
 
 def _falls_short(clearing: Clearing) -> bool:
     try:
-        return bool(clearing.shortage_cost(clearing.solve()).max() > _NO_SHORTAGE)
+        return bool(clearing.shortage_cost(clearing.solve()).max() > NO_PENALTY)
     except Infeasible:
         return True
 
