@@ -1,0 +1,11 @@
+"""What `nodalsim` offers to Python programs."""
+
+from simulator.api.inspecting import audit as audit
+from simulator.api.inspecting import read as read
+from simulator.api.inspecting import score as score
+from simulator.api.inspecting import value as value
+from simulator.api.results import Results as Results
+from simulator.api.running import capacity as capacity
+from simulator.api.running import compare as compare
+from simulator.api.running import run as run
+from simulator.reporting.report import report as report
