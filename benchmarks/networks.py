@@ -57,7 +57,7 @@ def dispatch_study(name: str, folder: Path, rating_factor: float) -> Path:
         to_mw=units["pmax_mw"], price=linear[units["generator"].str[1:].astype(int) - 1]
     )
     branches["emergency_mw"] = branches["normal_mw"] = branches["normal_mw"] * rating_factor
-    grid = grid_of(open_case(str(folder), []).case)
+    grid = grid_of(open_case(str(folder), {}).case)
     lost = grid.elements[~Topology(grid, np.ones(len(grid.elements), dtype=bool)).may_be_bridge]
     tables = {"generators": units, "offers": offers, "branches": branches}
     losses = pd.DataFrame({"contingency": "loss_" + lost, "branch": lost})

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 from simulator.errors import IdentityError, InputError, SimulatorError, SolveError, StoreError
 
 if TYPE_CHECKING:
-    from simulator.api import Results, audit, capacity, compare, read, report, run, score, value
+    from simulator.api import Case, Results, audit, capacity, check, compare, init, read, report, run, score, value
 
 __all__ = [
+    "Case",
     "IdentityError",
     "InputError",
     "Results",
@@ -18,7 +19,9 @@ __all__ = [
     "StoreError",
     "audit",
     "capacity",
+    "check",
     "compare",
+    "init",
     "read",
     "report",
     "run",

@@ -44,13 +44,20 @@ class Problems:
     def __len__(self) -> int:
         return sum(map(len, self._lines_by_file.values()))
 
-    def raise_if_any(self) -> None:
+    @property
+    def places(self) -> list[str]:
+        return list(self._lines_by_file)
+
+    def lines(self) -> list[str]:
         shown = []
         for file, lines in self._lines_by_file.items():
             shown += list(lines)[:MOST_SHOWN_PER_FILE]
             if len(lines) > MOST_SHOWN_PER_FILE:
                 shown.append(f"{file}: and {len(lines) - MOST_SHOWN_PER_FILE} more problems")
-        if shown:
+        return shown
+
+    def raise_if_any(self) -> None:
+        if shown := self.lines():
             raise InputError(shown)
 
 

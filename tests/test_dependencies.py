@@ -59,7 +59,7 @@ def test_an_empty_cell_stays_empty_through_import_run_report_and_audit(study, tm
         offers="generator,to_mw,price | G,100,20 | H,100,30",
         loads="load,bus,mw | L,A,150",
     )
-    write_imported(str(made.path), [], tmp_path / "copy")
+    write_imported(str(made.path), {}, tmp_path / "copy")
     assert pd.read_csv(tmp_path / "copy/generators.csv", keep_default_na=False)["fuel"].tolist() == ["", "'=gas"]
     results = simulator.run(tmp_path / "copy/study.yaml", tmp_path / "out")
     assert lmp(results)["A"] == near(30)  # G is full, so H serves the last MW

@@ -39,6 +39,7 @@ def capacity(
         from flows.terminal import console, print_places
         from simulator.case_commands.new_folders import refuse_unless_empty, write_imported
         from simulator.pipeline.capacity import prepared_capacity, run_capacity
+        from simulator.study.reading import parse_overrides
 
         if write_case:
             refuse_unless_empty(write_case)
@@ -57,7 +58,7 @@ def capacity(
     _print_auction(folder)
     if write_case:
         bought_mw = folder.table("capacity/resources").set_index("resource")["mw"]
-        write_imported(str(study_file.path), overrides or [], write_case, bought_mw)
+        write_imported(study, parse_overrides(overrides or []), write_case, bought_mw)
         console.print(f"The case with these capacities is {write_case / 'study.yaml'}")
     print_places(folder, not no_report)
 

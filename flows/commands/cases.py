@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from simulator.errors import InputError
+
 _SOURCE_HELP = "A case in any format that is read, or a study."
 FolderArgument = Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")]
 SetOption = Annotated[
@@ -15,14 +17,15 @@ SetOption = Annotated[
 
 def check(case: Annotated[str, typer.Argument(metavar="CASE", help=_SOURCE_HELP)], overrides: SetOption = None) -> None:
     """Describe a case and list all its problems."""
-    from simulator.case_commands.describe import describe
-    from simulator.case_commands.opening import open_case
+    from simulator.api.preparing import check as check_case
+    from simulator.study.reading import parse_overrides
 
-    found = describe(open_case(case, overrides or []))
+    found = check_case(case, parse_overrides(overrides or []))
     for heading, lines in (("Case", found.facts), ("Notes", found.notes), ("Warnings", found.warnings)):
         _print_list(heading, lines)
-    found.problems.raise_if_any()
-    print("Nothing stops it from running." if found.can_run else "It can run once an overlay gives it offers.")
+    if found.problems:
+        raise InputError(found.problems)
+    print(found._verdict)
 
 
 def import_case(
@@ -32,8 +35,9 @@ def import_case(
 ) -> None:
     """Write any readable case as native tables."""
     from simulator.case_commands.new_folders import write_imported
+    from simulator.study.reading import parse_overrides
 
-    _print_list("Warnings and notes", write_imported(source, overrides or [], folder))
+    _print_list("Warnings and notes", write_imported(source, parse_overrides(overrides or []), folder))
     print(f"Wrote the tables and {folder / 'study.yaml'}")
 
 

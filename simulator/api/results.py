@@ -4,11 +4,14 @@ import shutil
 import tempfile
 import weakref
 from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from simulator.api.case import Case
+from simulator.api.stored_inputs import stored_case, stored_study
 from simulator.errors import suggestion
 from simulator.results.schema import TABLES
 from simulator.store.run_folder import RunFolder
@@ -37,6 +40,27 @@ class Results(Mapping[str, pd.DataFrame]):
         for run in runs.values():
             run._scratch = self._scratch
         return runs
+
+    @cached_property
+    def case(self) -> Case:
+        """The case as the run saw it: under its overlays and `scale`, with its series cut to the study's hours.
+
+        Example:
+            >>> len(nodalsim.run("crr_shortfall").case["generators"])
+            3
+        """
+        return stored_case(self._folder)
+
+    @property
+    def study(self) -> dict[str, Any]:
+        """Its settings, with `case`. Running them repeats the run from its own folder, without the original inputs.
+
+        Example:
+            >>> first = nodalsim.run("crr_shortfall")
+            >>> nodalsim.run(first.study)["day_ahead/prices"].equals(first["day_ahead/prices"])
+            True
+        """
+        return {"case": self.case} | stored_study(self._folder)
 
     def __getitem__(self, table: str) -> pd.DataFrame:
         if table not in self:

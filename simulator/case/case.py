@@ -24,6 +24,7 @@ class Case:
     series: dict[tuple[str, str], list[Series]] = field(default_factory=dict)  # by market and name
     own_forecasts: dict[tuple[str, str], list[str]] = field(default_factory=dict)  # the names with one, of a stored run
     files: list[Path] = field(default_factory=list)
+    hashes: dict[str, str] = field(default_factory=dict)  # of its frames, and of files as they were when read
     notes: list[str] = field(default_factory=list)  # what a user should know about the inputs
     warnings: list[str] = field(default_factory=list)  # what was not read, or may not be what the user meant
     licence: str | None = None  # a notice that must go with every copy of the data
@@ -61,7 +62,8 @@ class Case:
 
     @cached_property
     def file_hashes(self) -> dict[str, str]:
-        return {str(path): hashlib.sha256(path.read_bytes()).hexdigest() for path in dict.fromkeys(self.files)}
+        unhashed = (path for path in dict.fromkeys(self.files) if str(path) not in self.hashes)
+        return self.hashes | {str(path): hashlib.sha256(path.read_bytes()).hexdigest() for path in unhashed}
 
     def report_gaps(self, problems: Problems) -> None:
         for gap in (gap for parts in self.series.values() for series in parts for gap in series.gaps):

@@ -3,24 +3,19 @@
 from dataclasses import replace
 from pathlib import Path
 
-from simulator.case import rts_gmlc
 from simulator.case.case import Case
-from simulator.case.cells import Locale
 from simulator.case.checks import check_tables
-from simulator.case.data_licence import licence_of
-from simulator.case.formats import pglib
-from simulator.case.formats.by_suffix import READERS, read_case_file
+from simulator.case.dropping import DROP, drop_from
+from simulator.case.layers import Files, Layer
 from simulator.case.load_factors import expand_load_factors
-from simulator.case.native import NATIVE_SUFFIXES, read_native
 from simulator.case.overlays import lay_series, lay_tables, overlay_warnings
-from simulator.case.rts_gmlc_unread import name_what_is_unread
 from simulator.case.schema import TABLES
 from simulator.case.series_checks import check_series
 from simulator.case.supplied import fill_from_series, overridden_zeros
 from simulator.case.tables import completed, empty_table
-from simulator.errors import Problems, suggestion
+from simulator.errors import Problems
 from simulator.products import NAMES, product_class
-from simulator.study.reading import PACKAGED_CASE
+from simulator.study.held_case import HeldCase
 from simulator.study.settings import Study
 
 
@@ -46,26 +41,23 @@ def derive_inputs(case: Case, whole: Case, study: Study) -> None:
 
 def read_case(study: Study, problems: Problems) -> tuple[Case, set[str]]:
     """The case under its overlays, unchecked, and the names of the tables that could not be read."""
-    locale = Locale(study.timezone, study.date_order)
-    base, unreadable = _read_base(study, locale, problems)
     case = Case()
-    layers = [base]
-    lay_tables(base, case)
-    for folder in map(Path, study.overlays):
-        if not (folder.is_dir() or (folder.is_file() and folder.suffix.lower() in NATIVE_SUFFIXES)):
-            problems.add(folder, "the overlay is not a folder, a workbook or a zip file")
-            continue
+    layers: list[Case] = []
+    unreadable: set[str] = set()
+    sources = _layers_of(study)
+    paths = [Path(layer.source).resolve() for layer, _ in sources if isinstance(layer, Files)]
+    for source, read_by in sources:
         known_problems = len(problems)
         before = Case(dict(case.tables))
-        overlay, unreadable_above = read_native(folder, locale, problems, True, [*_inputs_of(study), *base.files])
-        if not overlay.files:
-            problems.add(folder, "the overlay holds no tables")
-        lay_tables(overlay, case)
-        if len(problems) == known_problems:
-            case.warnings += overlay_warnings(folder, overlay, layers, before, case)
-        layers.append(overlay)
-        unreadable |= unreadable_above
-    case.licence = licence_of([study.case, *study.overlays])
+        layer, unreadable_here = source.read(read_by, problems, [*paths, *(layers[0].files if layers else ())])
+        dropped = layer.tables.pop(DROP.name, None)
+        if dropped is not None and not unreadable:
+            drop_from(case, layers, dropped, problems)
+        lay_tables(layer, case)
+        if layers and len(problems) == known_problems:
+            case.warnings += overlay_warnings(source.name, layer, layers, before, case)
+        layers.append(layer)
+        unreadable |= unreadable_here - {DROP.name}
     fill_from_series(case, layers)
     complete(case, problems)
     for layer in layers:
@@ -75,8 +67,13 @@ def read_case(study: Study, problems: Problems) -> tuple[Case, set[str]]:
     return case, unreadable
 
 
-def _inputs_of(study: Study) -> list[Path]:
-    return [Path(name).resolve() for name in (study.case, *study.overlays)]
+def _layers_of(study: Study) -> list[tuple[Layer, Study]]:
+    """Each with the study that places its times. A case in memory may have a zone of its own."""
+    overlays: list[tuple[Layer, Study]] = [(Files(path, True), study) for path in study.overlays]
+    if not isinstance(study.case, HeldCase):
+        return [(Files(study.case, False), study), *overlays]
+    own = {"timezone": study.case.timezone or study.timezone, "date_order": study.case.date_order or study.date_order}
+    return [*((layer, study.model_copy(update=own)) for layer in study.case.layers), *overlays]
 
 
 def complete(case: Case, problems: Problems) -> None:
@@ -84,41 +81,3 @@ def complete(case: Case, problems: Problems) -> None:
     case.has_owners = "generators" in case.tables and bool(case["generators"]["owner"].notna().any())
     for name, table in TABLES.items():
         case.tables[name] = completed(table, case[name], problems) if name in case.tables else empty_table(name)
-
-
-def _read_base(study: Study, locale: Locale, problems: Problems) -> tuple[Case, set[str]]:
-    path: Path | None = Path(study.case)
-    credits = []
-    if study.case == PACKAGED_CASE:
-        path = rts_gmlc.packaged_folder()
-        credits = [rts_gmlc.CREDIT]
-    elif library := pglib.library_of(study.case):
-        path = pglib.library_file(study.case, problems)
-        credits = [pglib.CREDITS[library]]
-    case, unreadable = _read_path(path, study, locale, problems) if path else (None, set())
-    if case is None:
-        return Case(), set(TABLES)
-    case.notes[:0] = credits
-    return case, unreadable
-
-
-def _read_path(path: Path, study: Study, locale: Locale, problems: Problems) -> tuple[Case | None, set[str]]:
-    if path.is_dir():
-        source = rts_gmlc.source_folder(path)
-        if source is None:
-            return read_native(path, locale, problems, read_elsewhere=_inputs_of(study))
-        case = rts_gmlc.read_rts_gmlc(source, locale.timezone, problems)
-        if study.case != PACKAGED_CASE:
-            name_what_is_unread(case, path, source, _inputs_of(study)[1:])
-        return case, set()
-    if not path.is_file():
-        problems.add(path, "no such case folder or file" + suggestion(path.name, [PACKAGED_CASE]))
-    elif path.suffix.lower() in NATIVE_SUFFIXES:
-        return read_native(path, locale, problems)
-    elif path.suffix.lower() in READERS:
-        return read_case_file(path, study, problems), set()
-    else:
-        problems.add(
-            path, f"a case is a folder of tables, or a file that ends in {', '.join([*NATIVE_SUFFIXES, *READERS])}"
-        )
-    return None, set()

@@ -3,15 +3,18 @@
 import difflib
 import re
 import zipfile
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
 from simulator.case.case import Case
 from simulator.case.cells import Locale
+from simulator.case.columns import Table
+from simulator.case.dropping import DROP
 from simulator.case.load_factors import LOAD_FACTOR
 from simulator.case.schema import MARKETS, SERIES, TABLES
 from simulator.case.series_sheets import read_series
@@ -32,7 +35,7 @@ _SERIES_TITLE = re.compile(rf"(?:series[_.])?({'|'.join(MARKETS)})[_.]+(.*)")
 
 
 @dataclass(frozen=True)
-class _Source:
+class Source:
     """A file or a workbook's sheet that may hold a table, or a series of `market`."""
 
     name: str
@@ -52,10 +55,29 @@ def read_native(
     except (OSError, ValueError) as error:
         problems.add(path, str(getattr(error, "strerror", None) or error))
         return Case(files=[path]), set(TABLES)
-    known, unreadable = _by_name(sources, unread, problems)
+    known, misspelt = _by_name(sources, _tables_of(is_overlay), unread, problems)
     case.notes += unread.notes
     case.warnings += unread.warnings()
-    for name, table in TABLES.items():
+    missing = read_sources(case, known, locale, problems, is_overlay)
+    for name in (name for name in missing.absent if name not in misspelt):
+        add = "a sheet of that name" if path.suffix.lower() in WORKBOOK_SUFFIXES else f"{name}.csv or {name}.parquet"
+        problems.add(path, f"the table {name} is missing: add {add}")
+    if known:
+        case.files += [path] if path.is_file() else dict.fromkeys(_file_of(source) for source in known.values())
+    return case, {*misspelt, *missing.absent, *missing.unreadable}
+
+
+class Missing(NamedTuple):
+    absent: list[str]  # required, and not given
+    unreadable: list[str]
+
+
+def read_sources(
+    case: Case, known: Mapping[tuple[str | None, str], Source], locale: Locale, problems: Problems, is_overlay: bool
+) -> Missing:
+    """Read tables and series, by market and name, into `case`. Returns the names of the tables that it lacks."""
+    missing = Missing([], [])
+    for name, table in _tables_of(is_overlay).items():
         source = known.get((None, name))
         sheet = source.read([column.name for column in table.columns], problems) if source else None
         supplied = [SERIES[size][1] for size in SIZES if SERIES[size][0] == name and ("day_ahead", size) in known]
@@ -64,13 +86,9 @@ def read_native(
         if rows is not None:
             case.tables[name] = rows
         elif source:
-            unreadable.add(name)
-        elif table.required and name != "offers" and not is_overlay and name not in unreadable:
-            add = (
-                "a sheet of that name" if path.suffix.lower() in WORKBOOK_SUFFIXES else f"{name}.csv or {name}.parquet"
-            )
-            problems.add(path, f"the table {name} is missing: add {add}")
-            unreadable.add(name)
+            missing.unreadable.append(name)
+        elif table.required and name != "offers" and not is_overlay:
+            missing.absent.append(name)
     for (market, name), source in known.items():
         sheet = source.read(TIME_HEADERS, problems) if market else None
         if market and sheet:
@@ -78,27 +96,29 @@ def read_native(
             if series := read_series(sheet, name, locale, problems):
                 case.series[market, name] = [series]
             case.warnings += sheet.warnings
-    if known:
-        case.files += [path] if path.is_file() else dict.fromkeys(_file_of(source) for source in known.values())
-    return case, unreadable
+    return missing
 
 
-def _file_of(source: _Source) -> Path:
+def _tables_of(is_overlay: bool) -> dict[str, Table]:
+    return TABLES | {DROP.name: DROP} if is_overlay else TABLES
+
+
+def _file_of(source: Source) -> Path:
     return Path(source.place if Path(source.place).is_file() else source.place.rpartition(", sheet ")[0])
 
 
 def _by_name(
-    sources: list[_Source], unread: Unread, problems: Problems
-) -> tuple[dict[tuple[str | None, str], _Source], set[str]]:
+    sources: list[Source], tables: Collection[str], unread: Unread, problems: Problems
+) -> tuple[dict[tuple[str | None, str], Source], set[str]]:
     """The sources by market and name, and the tables whose names seem to be misspelt."""
-    known: dict[tuple[str | None, str], _Source] = {}
+    known: dict[tuple[str | None, str], Source] = {}
     misspelt = set()
     absent = set(TABLES) - {source.name for source in sources if not source.market}
     for source in sources:
         key = (source.market, source.name)
         if key in known:
             problems.add(source.place, f"{Path(known[key].place).name} holds the same table; keep one of them")
-        elif source.name in (SERIES_NAMES if source.market else TABLES):
+        elif source.name in (SERIES_NAMES if source.market else tables):
             known[key] = source
         elif source.market:
             cause = f"a series is one of {', '.join(SERIES_NAMES)}{suggestion(source.name, SERIES_NAMES)}"
@@ -114,7 +134,7 @@ def _by_name(
     return known, misspelt
 
 
-def _sources(path: Path, case: Case, unread: Unread, problems: Problems) -> list[_Source]:
+def _sources(path: Path, case: Case, unread: Unread, problems: Problems) -> list[Source]:
     if path.is_dir():
         return _folder_sources(path, case, unread, problems)
     if path.suffix.lower() in WORKBOOK_SUFFIXES:
@@ -125,21 +145,21 @@ def _sources(path: Path, case: Case, unread: Unread, problems: Problems) -> list
     return _folder_sources(root, case, unread, problems)
 
 
-def _workbook_sources(book: Workbook) -> list[_Source]:
+def _workbook_sources(book: Workbook) -> list[Source]:
     sources = []
     for title in book.titles:
         series = _SERIES_TITLE.fullmatch(plain_name(title))
         name, market = (series[2], series[1]) if series else (plain_name(title), None)
-        sources.append(_Source(name, market, book.place(title), partial(book.read, title)))
+        sources.append(Source(name, market, book.place(title), partial(book.read, title)))
     return sources
 
 
-def _folder_sources(folder: File, case: Case, unread: Unread, problems: Problems) -> list[_Source]:
+def _folder_sources(folder: File, case: Case, unread: Unread, problems: Problems) -> list[Source]:
     sources = _file_sources(folder, None, problems)
     entries = visible(folder)
     taken = {source.place for source in sources}
     books = [entry for entry in entries if entry.suffix.lower() in WORKBOOK_SUFFIXES]
-    if len(books) == 1 and not any(source.name in TABLES for source in sources):
+    if len(books) == 1 and not any(source.name in _tables_of(True) for source in sources):
         sources = [source for source in sources if source.place != str(books[0])]
         try:
             sources += _workbook_sources(Workbook(books[0]))
@@ -166,17 +186,17 @@ def _folder_sources(folder: File, case: Case, unread: Unread, problems: Problems
     return sources
 
 
-def _file_sources(folder: File, market: str | None, problems: Problems) -> list[_Source]:
+def _file_sources(folder: File, market: str | None, problems: Problems) -> list[Source]:
     files = [entry for entry in visible(folder) if entry.is_file()]
     texts = [file for file in files if file.suffix.lower() in SUFFIXES and (market or file.name != NOTICE)]
-    sources = [_Source(plain_name(file.stem), market, str(file), partial(read_sheet, file)) for file in texts]
+    sources = [Source(plain_name(file.stem), market, str(file), partial(read_sheet, file)) for file in texts]
     # A spreadsheet beside the CSV of the same name is taken for the file that the CSV was saved from.
     saved = {source.name for source in sources}
     for file in files:
         name = plain_name(file.name.partition(".")[0])
         suffix = file.suffix.lower()
         if name not in saved and suffix in WORKBOOK_SUFFIXES:
-            sources.append(_Source(plain_name(file.stem), market, str(file), partial(_read_only_sheet, file)))
+            sources.append(Source(plain_name(file.stem), market, str(file), partial(_read_only_sheet, file)))
         elif name not in saved and name in (SERIES_NAMES if market else TABLES):
             problems.add(file, "tables are read from CSV, Parquet or .xlsx; save it as one of those")
     return sources

@@ -1,7 +1,6 @@
 """Lay an overlay over a case, and find the overlays that do not have the effect that they seem to."""
 
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -19,6 +18,8 @@ def lay_tables(layer: Case, case: Case) -> None:
     for name, rows in layer.tables.items():
         case.tables[name] = lay_over(TABLES[name], case[name], rows) if name in case.tables else rows
     case.files += layer.files
+    case.hashes |= layer.hashes
+    case.licence = case.licence or layer.licence
     case.notes += layer.notes
     case.warnings += layer.warnings
 
@@ -30,11 +31,11 @@ def lay_series(layer: Case, case: Case) -> None:
         case.series[key] = [series for series in below if series.names] + above
 
 
-def overlay_warnings(path: Path, overlay: Case, below: list[Case], before: Case, after: Case) -> Iterator[str]:
+def overlay_warnings(title: str, overlay: Case, below: list[Case], before: Case, after: Case) -> Iterator[str]:
     """`before` and `after` hold the tables without and with the overlay, and `below` the layers under it."""
     if not _changes_tables(overlay, before, after) and not _changes_series(overlay, below):
         yield (
-            f"The overlay {path.name} changes nothing: the case already has all that it gives. "
+            f"The overlay {title} changes nothing: the case already has all that it gives. "
             "An empty cell in an overlay keeps the case's value."
         )
     for quantity, (table, column) in SERIES.items():
@@ -47,7 +48,7 @@ def overlay_warnings(path: Path, overlay: Case, below: list[Case], before: Case,
         changed = new.index[new.notna() & (new != old.reindex(new.index)) & new.index.isin(old.index)]
         if hidden := [name for name in changed if name in followed]:
             yield (
-                f"The overlay {path.name} changes the {column} of {listed(hidden, 10)} in {table}, but the series "
+                f"The overlay {title} changes the {column} of {listed(hidden, 10)} in {table}, but the series "
                 f"{quantity} overrides that. Give the overlay a series too."
             )
 
@@ -64,7 +65,7 @@ def _series_names_in(layers: list[Case], quantity: str) -> set[str]:
 
 def _changes_tables(overlay: Case, before: Case, after: Case) -> bool:
     shared = [name for name in overlay.tables if name in before.tables]
-    if any(len(after[name]) != len(before.tables.get(name, ())) for name in overlay.tables):
+    if any(len(after[name]) != len(before.tables.get(name, ())) for name in after.tables):
         return True
 
     def values(case: Case, name: str) -> pd.DataFrame:

@@ -92,13 +92,17 @@ def _read_parquet(path: File) -> Sheet:
     size_bytes = max(sum(group.total_byte_size for group in groups), 8 * stored.metadata.num_rows * len(stored.schema))
     if size_bytes > MOST_BYTES:
         raise ValueError(too_large(size_bytes))
-    cells = stored.read().to_pandas()
+    return Sheet(str(path), index_as_columns(stored.read().to_pandas()))
+
+
+def index_as_columns(cells: pd.DataFrame) -> pd.DataFrame:
+    """An index that has a name, or that holds times, is data. Rows are then numbered from 1."""
     if any(cells.index.names):
         cells = cells.reset_index(allow_duplicates=True)
     elif isinstance(cells.index, pd.DatetimeIndex):
         cells = cells.reset_index(names="time", allow_duplicates=True)
     cells.columns = [str(name).strip() for name in cells.columns]
-    return Sheet(str(path), cells.set_axis(range(1, len(cells) + 1)))
+    return cells.set_axis(range(1, len(cells) + 1))
 
 
 def _read_delimited(path: File, expected_headers: Collection[str], problems: Problems) -> Sheet:

@@ -31,8 +31,7 @@ def write_native(case: Case, folder: Path) -> list[str]:
         path = folder / "series" / market / quantity
         if any(part.intervals.end - part.intervals.start > intervals.end - intervals.start for part in parts):
             notes.append(f"The {market} {quantity} series was cut to the times that all its columns cover.")
-        values = pd.concat([pd.DataFrame(part.mean_over(intervals), columns=part.names) for part in parts], axis=1)
-        values.insert(0, "time", intervals.times, allow_duplicates=True)
+        values = series_frame(parts).reset_index(allow_duplicates=True)
         path.parent.mkdir(parents=True, exist_ok=True)
         if values.size <= _MOST_CSV_VALUES:
             _write_csv(values, path.with_suffix(".csv"))
@@ -43,6 +42,13 @@ def write_native(case: Case, folder: Path) -> list[str]:
     if lines := notes + [f"When this case was imported: {warning}" for warning in dict.fromkeys(case.warnings)]:
         (folder / NOTICE).write_text("\n".join(lines) + "\n", "utf-8")
     return notes
+
+
+def series_frame(parts: list[Series]) -> pd.DataFrame:
+    """Over the times that all parts cover, at the finest of their steps."""
+    intervals = _shared_intervals(parts)
+    columns = [pd.DataFrame(part.mean_over(intervals), columns=part.names) for part in parts]
+    return pd.concat(columns, axis=1).set_axis(intervals.times.rename("time"))
 
 
 def _without_defaults(table: Table, rows: pd.DataFrame) -> pd.DataFrame:

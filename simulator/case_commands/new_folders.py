@@ -4,9 +4,10 @@ import json
 import re
 import shutil
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import yaml
@@ -18,7 +19,7 @@ from simulator.case.writing import write_native
 from simulator.case_commands.opening import open_case
 from simulator.errors import InputError, StoreError, suggestion
 from simulator.shipped import shipped_studies
-from simulator.study.reading import PACKAGED_CASE, parse_yaml
+from simulator.study.reading import PACKAGED_CASE, StudySource, parse_yaml
 from simulator.study.settings import Study
 
 _STUDY = "study.yaml"
@@ -50,12 +51,14 @@ def _filling(folder: Path) -> Iterator[None]:
         raise StoreError(f"{folder} cannot be written: {error.strerror or error}") from None
 
 
-def write_imported(source: str, assignments: list[str], folder: Path, bought_mw: pd.Series | None = None) -> list[str]:
+def write_imported(
+    source: StudySource, overrides: Mapping[str, Any], folder: Path, bought_mw: pd.Series | None = None
+) -> list[str]:
     """Overlays are merged into the tables, and series are kept whole. Returns what was dropped or assumed.
 
     `bought_mw` gives the units the sizes that a capacity auction chose.
     """
-    opened = open_case(source, assignments)
+    opened = open_case(source, overrides)
     opened.problems.raise_if_any()
     left_out = {"case", "overlays", "rules", "variants", "sweep", "replicates"}
     if bought_mw is not None:

@@ -1,8 +1,10 @@
 """Read and check a case that is named by itself or by a study, for commands that do not run it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from pathlib import Path
+from typing import Any
 
 from simulator.case.case import Case
 from simulator.case.checks import check_tables
@@ -11,7 +13,7 @@ from simulator.case.series_checks import check_series
 from simulator.clock import HOUR, midnight
 from simulator.errors import Problems
 from simulator.shipped import shipped_studies
-from simulator.study.reading import StudyFile, parse_overrides, read_study_file
+from simulator.study.reading import StudyFile, StudySource, read_study_file
 from simulator.study.settings import Study
 from simulator.study.shares import percentage_warnings
 
@@ -29,14 +31,22 @@ class OpenCase:
     lacks_offers: bool  # as a power flow file does; for a case by itself, that is no fault
 
 
-def open_case(source: str, assignments: list[str]) -> OpenCase:
-    """A folder that holds a study.yaml is read as that study says, because its times depend on the study's zone."""
-    overrides = parse_overrides(assignments)
-    path = Path(source)
+def study_of_source(source: StudySource) -> tuple[StudyFile, bool]:
+    """The study by which to read a case, and whether `source` was that study itself.
+
+    A folder that holds a study.yaml is read as that study says, because its times depend on the study's zone.
+    """
+    if not isinstance(source, str | Path):
+        return read_study_file(source), True
+    path = Path(source).expanduser()
     named = path / "study.yaml" if (path / "study.yaml").is_file() else source
-    is_study = Path(named).suffix.lower() in (".yaml", ".yml") or (not path.exists() and source in shipped_studies())
-    alone = StudyFile(Path("case"), {"case": source, "start": _ANY_START}, {})
-    study_file = read_study_file(named) if is_study else alone
+    if Path(named).suffix.lower() in (".yaml", ".yml") or (not path.exists() and source in shipped_studies()):
+        return read_study_file(named), True
+    return StudyFile(Path("case"), {"case": source, "start": _ANY_START}, {}), False
+
+
+def open_case(source: StudySource, overrides: Mapping[str, Any]) -> OpenCase:
+    study_file, is_study = study_of_source(source)
     study_file = study_file.with_overrides(overrides)
     problems = Problems()
     study = study_file.validated(problems) or study_file.without_faults()

@@ -1,5 +1,6 @@
 """The copy of its inputs that a run keeps, as a native case. Every stage reads this copy, and nothing else."""
 
+import itertools
 import json
 from dataclasses import dataclass, field, replace
 
@@ -119,3 +120,27 @@ def read_inputs(files: Files, study: Study, names: list[str]) -> Case:
             series = _StoredSeries(_series_file(market, quantity), intervals, columns, np.zeros((0, 0)), files)
             case.series[market, quantity] = [series]
     return case
+
+
+def stored_frames(files: Files, names: list[str]) -> tuple[dict[str, pd.DataFrame], dict[str, pd.DataFrame]]:
+    """The tables and the series, by name. The fifteen-minute market has only its own, as it works out the rest."""
+    tables = {
+        table: files.read_table(name).to_pandas() for table in TABLES if (name := f"inputs/{table}.parquet") in names
+    }
+    series = {}
+    for market, quantity in itertools.product(MARKETS, SERIES):
+        if _series_file(market, quantity) in names:
+            stored = files.read_table(_series_file(market, quantity))
+            own = (stored.schema.metadata or {}).get(_OWN)
+            at = [
+                0,
+                *(at for at, name in enumerate(stored.column_names) if at and (not own or name in json.loads(own))),
+            ]
+            if len(at) > 1:
+                series[f"{market}/{quantity}"] = stored.select(at).to_pandas()
+    return tables, series
+
+
+def stored_licence(files: Files) -> str | None:
+    name = f"inputs/{LICENCE_FILE}"
+    return files.read(name).decode() if files.exists(name) else None

@@ -13,6 +13,8 @@ from pydantic import BaseModel, ValidationError
 
 from simulator.errors import InputError, Problems, suggestion
 from simulator.shipped import shipped_rules, shipped_studies
+from simulator.study.held_case import HELD_PREFIX, HoldsCase
+from simulator.study.python_values import plain_setting
 from simulator.study.settings import Study
 from simulator.text_files import read_text
 
@@ -22,9 +24,11 @@ _PATH_SETTINGS = (("case",), ("overlays",), ("crr", "history"))
 _FALSE = ("false", "f", "no", "n", "off", "0")
 _SWITCHES = ("residual", "fifteen_minute", "flexible_ramp")
 _NOT_RULES = ("rules", "case", "overlays", "start", "days", "hours", "variants", "sweep", "replicates")
-_NOT_A_PATH = re.compile(rf"{PACKAGED_CASE}|pglib(-uc)?:.*|hindsight|\w+://.*|[-+]?\d[\d.]*")
+_NOT_A_PATH = re.compile(rf"{PACKAGED_CASE}|pglib(-uc)?:.*|{HELD_PREFIX}[0-9a-f]*|hindsight|\w+://.*|[-+]?\d[\d.]*")
 
 Key = tuple[str | int, ...]
+StudySource = str | Path | Mapping[str, Any]  # a file, the name of a shipped study, or the settings themselves
+_GIVEN_IN_PYTHON = Path("study")
 
 
 @dataclass
@@ -34,19 +38,21 @@ class StudyFile:
     path: Path
     settings: dict[str, Any]
     line_of: dict[Key, int]
-    overridden: set[Key] = field(default_factory=set)
+    overridden: dict[Key, str] = field(default_factory=dict)  # with what a message puts before each key
 
     @property
     def name(self) -> str:
-        return self.path.resolve().parent.name if self.path.stem == "study" else self.path.stem
+        is_named_by_folder = self.path.stem == "study" and self.path is not _GIVEN_IN_PYTHON
+        return self.path.resolve().parent.name if is_named_by_folder else self.path.stem
 
     def with_overrides(self, overrides: Mapping[str, Any], written_at: Key | None = None) -> "StudyFile":
         """A copy in which each dotted key has its new value.
 
         `written_at` is where the file itself gives them. Otherwise their paths are relative to the working directory.
         """
-        changed = StudyFile(self.path, copy.deepcopy(self.settings), dict(self.line_of), set(self.overridden))
-        for key, value, written in _leaves(overrides):
+        changed = StudyFile(self.path, copy.deepcopy(self.settings), dict(self.line_of), dict(self.overridden))
+        place = f"study, {'.'.join(map(str, written_at))}." if written_at and not self.line_of else "override "
+        for key, value, written in _leaves(plain_setting(overrides)):
             section = changed.settings
             for part in key[:-1]:
                 if not isinstance(section.get(part), dict):
@@ -54,9 +60,9 @@ class StudyFile:
                 section = section[part]
             section[key[-1]] = copy.deepcopy(value)
             if written_at is None or (*written_at, *written) not in self.line_of:
-                changed.overridden.add(key)
+                changed.overridden[key] = place
             else:
-                changed.overridden.discard(key)
+                changed.overridden.pop(key, None)
                 lines = {key[:size]: self.line_of[*written_at, *written] for size in range(1, len(key) + 1)}
                 changed.line_of = lines | changed.line_of | {key: lines[key]}
             if key in (("days",), ("hours",)) and not {"days", "hours"} <= set(overrides):
@@ -93,9 +99,10 @@ class StudyFile:
 
     def _report_own(self, problems: Problems, key: Key, cause: str) -> None:
         dotted = ".".join(map(str, key))
-        if any(key[: len(given)] == given[: len(key)] for given in self.overridden if key):
-            problems.add(f"override {dotted}", cause)
-            return
+        for given, place in self.overridden.items():
+            if key and key[: len(given)] == given[: len(key)]:
+                problems.add(f"{place}{dotted}", cause)
+                return
         lines = [self.line_of[key[:size]] for size in range(len(key), 0, -1) if key[:size] in self.line_of]
         problems.add(f"{self.path}, line {lines[0]}" if lines else self.path, f"{dotted}: {cause}" if key else cause)
 
@@ -179,8 +186,15 @@ def _leaves(overrides: Mapping[str, Any]) -> Iterator[tuple[tuple[str, ...], Any
             yield key, value, (dotted,)
 
 
-def read_study_file(path_or_name: str | Path) -> StudyFile:
-    path = _locate(path_or_name)
+def read_study_file(study: StudySource) -> StudyFile:
+    if isinstance(study, HoldsCase) or not isinstance(study, str | Path | Mapping):
+        raise InputError(
+            f"a study is a file, the name of a shipped study or a dict, not a {type(study).__name__}; "
+            "for a Case, write {'case': case, 'start': '2020-07-06'}"
+        )
+    if isinstance(study, Mapping):
+        return StudyFile(_GIVEN_IN_PYTHON, StudyFile(_GIVEN_IN_PYTHON, {}, {}).with_overrides(study).settings, {})
+    path = _locate(study)
     line_of: dict[Key, int] = {}
     try:
         settings = parse_yaml(read_text(path), line_of)

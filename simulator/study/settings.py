@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, mo
 
 from simulator.clock import HOUR, Intervals, known_zone, midnight, month_of
 from simulator.study.flexible_ramp import FlexibleRamp
+from simulator.study.held_case import CaseName, HeldCase
 from simulator.study.prices import Penalties, Pricing
 from simulator.study.real_time import QUARTER_MINUTES, FifteenMinute, RealTime
 from simulator.study.section import Section, Share, Texts, as_list, without_percent_sign
@@ -188,7 +189,9 @@ class Blocks(Section):
 
 
 class Study(Section):
-    case: str = Field(description="A folder or file in a format of [Your own data](data.md), or a packaged case.")
+    case: CaseName = Field(
+        description="A folder or file in a format of [Your own data](data.md), a packaged case, or in Python a `Case`."
+    )
     overlays: Texts = Field(default=[], description="Folders of tables laid over the case, in order.")
     rules: str | None = Field(
         default=None, description="A file of settings that the study then overrides, or the shipped `caiso`."
@@ -248,6 +251,12 @@ class Study(Section):
         le=1000,
         description="For `compare`: how many times to run it in all, to give each difference an interval.",
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _in_the_zone_of_its_case(cls, settings: Any) -> Any:
+        case = settings.get("case") if isinstance(settings, dict) else None
+        return {"timezone": case.timezone} | settings if isinstance(case, HeldCase) and case.timezone else settings
 
     @field_validator("timezone")
     @classmethod

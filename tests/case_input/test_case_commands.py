@@ -22,7 +22,7 @@ CASE = TWO_BUSES | {"branches": LINES}
 
 
 def warnings(made):
-    found = describe(open_case(str(made.path), []))
+    found = describe(open_case(str(made.path), {}))
     found.problems.raise_if_any()
     return found.warnings
 
@@ -64,7 +64,7 @@ def test_check_lists_every_problem_and_exits_2(study):
 def test_a_power_flow_file_is_checked_and_imported_without_offers(tmp_path):
     (tmp_path / "grid.raw").write_text(raw_text(35))
     (tmp_path / "grid.con").write_text(CON)
-    assert "Peak load 150.0 MW, with 700.0 MW of capacity" in describe(open_case(str(tmp_path / "grid.raw"), [])).facts
+    assert "Peak load 150.0 MW, with 700.0 MW of capacity" in describe(open_case(str(tmp_path / "grid.raw"), {})).facts
     done = nodalsim("import", "grid.raw", "native", cwd=tmp_path)
     assert done.returncode == 0 and "Out of service, so left out: G2-1, 1-2-2." in done.stdout
     assert contents(read(tmp_path / "native")) == contents(read(tmp_path / "grid.raw"))
@@ -82,7 +82,7 @@ def test_an_imported_case_gives_the_same_results(tmp_path, source):
     if not study.is_file():
         study, hours = tmp_path / "first.yaml", 1 if ":" in source else 3
         study.write_text(yaml.safe_dump({"case": source, "start": "2020-07-06", "hours": hours}))
-    write_imported(str(study), [], tmp_path / "native")
+    write_imported(str(study), {}, tmp_path / "native")
     first, second = (simulator.run(path) for path in (study, tmp_path / "native" / "study.yaml"))
     for name in ("day_ahead/prices", "real_time/dispatch", "settlement/ledger"):
         pd.testing.assert_frame_equal(first[name], second[name])
@@ -95,7 +95,7 @@ def test_imported_text_cannot_become_a_formula_and_reads_back_the_same(study, tm
     )
     made = study(**CASE | {"loads": loads}, day_ahead__load_mw=series(**{"=1+1": [1 / 3]}))
     folder = tmp_path / "native"
-    write_imported(str(made.path), [], folder)
+    write_imported(str(made.path), {}, folder)
     assert set(read(folder).names("loads")) == set(names)
     assert contents(read(folder)) == contents(read(made.folder))
     cells = [
@@ -110,7 +110,7 @@ def test_imported_text_cannot_become_a_formula_and_reads_back_the_same(study, tm
 def test_import_and_init_overwrite_nothing(tmp_path):
     (tmp_path / "buses.csv").write_text("mine")
     for write in (
-        lambda: write_imported("pglib:case5_pjm", [], tmp_path),
+        lambda: write_imported("pglib:case5_pjm", {}, tmp_path),
         lambda: write_example("islanding", tmp_path),
     ):
         with pytest.raises(simulator.InputError, match="is not an empty folder"):

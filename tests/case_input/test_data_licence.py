@@ -20,7 +20,7 @@ TABLES = {
 
 
 def test_import_and_init_write_the_notice(tmp_path):
-    write_imported("rts-gmlc", [], tmp_path / "imported")
+    write_imported("rts-gmlc", {}, tmp_path / "imported")
     write_example("rts_gmlc", tmp_path / "example")
     write_example("islanding", tmp_path / "other")
     assert "provided that this entire notice appears in all copies" in NOTICE

@@ -28,7 +28,7 @@ def made(folder, settings=None, files=None, **tables):
 
 
 def opened(study):
-    found = open_case(str(study.path), [])
+    found = open_case(str(study.path), {})
     found.problems.raise_if_any()
     return found
 
@@ -208,7 +208,7 @@ def test_check_import_and_a_capacity_auction_give_the_warnings(tmp_path):
     said = [CliRunner().invoke(app, [verb, str(study.path), *map(str, rest)]).stdout for verb, *rest in commands]
     for text in (*said, " ".join(simulator.report(out).warnings)):
         assert "Not read: zz.csv" in text and "`crr.release` is 75" in text
-    assert open_case(str(tmp_path / "new"), []).whole.warnings == []
+    assert open_case(str(tmp_path / "new"), {}).whole.warnings == []
 
 
 def test_an_overlays_load_factor_says_that_it_replaces_a_series(tmp_path):
