@@ -1,5 +1,6 @@
 """What the audit found, and how close two figures must be to count as equal."""
 
+import html
 from collections import Counter
 from dataclasses import dataclass, field
 
@@ -8,6 +9,7 @@ PRICE = 1e-4  # $/MWh
 DOLLARS = 1e-3
 RELATIVE = 1e-9
 TOLERANCES = {"MW": MW, "MWh": MW, "$/MWh": PRICE, "$": DOLLARS, "h": 1e-6, "": 1e-6}
+_MOST_SHOWN = 20  # in a notebook
 _MOST_LISTED = 50  # for each file and check, so that a badly damaged year does not fill the memory
 
 
@@ -41,6 +43,16 @@ class Verdict:
     @property
     def passed(self) -> bool:
         return not self.failures
+
+    def _repr_html_(self) -> str:
+        checks = self.values_checked
+        counts = ", ".join(f"{check} {count:,}" for check, count in self.failure_counts.most_common())
+        passed = f"passed: {checks.total():,} values in {len(+checks)} checks"
+        headline = html.escape(f"The audit {passed if self.passed else f'FAILED: {counts}'}.")
+        unshown = self.failure_counts.total() - len(self.failures[:_MOST_SHOWN])
+        lines = [*self.failures[:_MOST_SHOWN], *[f"And {unshown:,} more."] * (unshown > 0), *self.notes]
+        items = "".join(f"<li>{html.escape(str(line))}</li>" for line in lines)
+        return f'<div class="tex2jax_ignore mathjax_ignore"><p><strong>{headline}</strong></p><ul>{items}</ul></div>'
 
 
 def add(verdict: Verdict, failure: Failure) -> None:
