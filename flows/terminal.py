@@ -5,18 +5,19 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 import pandas as pd
-import rich.progress
 from rich.console import Console
 from rich.table import Table
 
-from simulator.analysis.compare import IF_ANY, side_by_side
+from simulator.analysis.compare import side_by_side
 from simulator.analysis.noise import WITHIN_NOISE, judged, judged_figures, unreplicated_lines
 from simulator.analysis.summary import Summary, constraint_name, shared_warnings, summary_of
+from simulator.analysis.totals import money_totals
 from simulator.money import cents, dollars
 from simulator.pipeline.jobs import Job
 from simulator.pipeline.progress import Progress
 from simulator.pipeline.steps import StepReport
 from simulator.pipeline.variants import dropped_variant_warnings
+from simulator.reporting.progress_bar import Bar, Clock, bar_on
 from simulator.store.run_folder import RunFolder
 
 console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
@@ -33,22 +34,7 @@ def plain_table(*headers: str, left: int = 1) -> Table:
     return table
 
 
-class _Bar(Progress):
-    def __init__(self, bar: rich.progress.Progress) -> None:
-        self._bar = bar
-        self._task = bar.add_task("Reading the case", total=None, left="")
-        self._clock = _Clock([])
-
-    def plan(self, jobs: list[Job]) -> None:
-        self._clock = _Clock(jobs)
-        self._bar.reset(self._task, total=len(jobs), left="")
-
-    def begin(self, job: Job) -> None:
-        self._bar.update(self._task, description=f"{job.run}: {job}")
-
-    def end(self, job: Job, report: StepReport) -> None:
-        self._bar.update(self._task, advance=1, left=self._clock.time_left(report))
-
+class _Bar(Bar):
     def say(self, line: str) -> None:
         console.print(line)
 
@@ -57,7 +43,7 @@ class _Lines(Progress):
     """For a log: a line now and then."""
 
     def plan(self, jobs: list[Job]) -> None:
-        self._clock = _Clock(jobs)
+        self._clock = Clock(jobs)
         self._last_line = time.monotonic()
 
     def end(self, job: Job, report: StepReport) -> None:
@@ -71,34 +57,12 @@ class _Lines(Progress):
         console.print(line)
 
 
-class _Clock:
-    def __init__(self, jobs: list[Job]) -> None:
-        self.total = len(jobs)
-        self.done = 0
-        self._worked = 0
-        self._began = time.monotonic()
-
-    def time_left(self, report: StepReport) -> str:
-        """Once that step is done too. Reused steps say nothing of the pace."""
-        self.done = self.done + 1
-        self._worked = self._worked + (report.action != "reused")
-        seconds = (time.monotonic() - self._began) / (self._worked or self.done) * (self.total - self.done)
-        return f"about {seconds:,.0f} s left" if seconds < 120 else f"about {seconds / 60:,.0f} min left"
-
-
 @contextmanager
 def showing_progress() -> Iterator[Progress]:
     if not console.is_terminal:
         yield _Lines()
         return
-    columns = (
-        rich.progress.TextColumn("{task.description:<22}", markup=False),
-        rich.progress.BarColumn(),
-        rich.progress.MofNCompleteColumn(),
-        rich.progress.TimeElapsedColumn(),
-        rich.progress.TextColumn("{task.fields[left]}"),
-    )
-    with rich.progress.Progress(*columns, console=console, transient=True) as bar:
+    with bar_on(console) as bar:
         yield _Bar(bar)
 
 
@@ -114,19 +78,7 @@ def print_summary(summary: Summary) -> None:
         figures = (cents(prices[column]) for column in ("mean", "least", "most"))
         markets.add_row(market.replace("_", " ").capitalize(), dollars(totals[f"{market}_cost"]), *figures)
     money = plain_table("", "")
-    surplus = totals["crr_surplus"]
-    for label, amount in {
-        "Congestion rent": totals["congestion_rent"],
-        "Owed to rights": totals["crr_payout"],
-        "CRR shortfall" if round(surplus) < 0 else "CRR surplus": abs(surplus),
-        **({"Cut from holders": totals["crr_haircut"]} if study.crr.funding != "full" else {}),
-        f"Auction revenue ({summary.awarded_mw:,.0f} MW sold)": totals["auction_revenue"],
-        **({"Reserves": totals["reserve_payments"]} if totals["reserve_payments"] else {}),
-        **({"Corrective capacity": totals["corrective_payments"]} if totals["corrective_payments"] else {}),
-        "Bid cost recovery": totals["uplift"],
-        **{label: totals[column] for column, label in IF_ANY.items() if totals[column]},
-        f"Paid by load ({totals['load_mwh']:,.0f} MWh)": totals["load_payments"],
-    }.items():
+    for label, amount in money_totals(summary).items():
         money.add_row(label, dollars(amount))
     dearest = plain_table("Dearest day-ahead constraints", "Hours", "Rent", "Owed to rights")
     for row in summary.constraints.head(_DEAREST_SHOWN).itertuples():

@@ -7,7 +7,22 @@ from typing import TYPE_CHECKING, Any
 from simulator.errors import IdentityError, InputError, SimulatorError, SolveError, StoreError
 
 if TYPE_CHECKING:
-    from simulator.api import Case, Results, audit, capacity, check, compare, init, read, report, run, score, value
+    from simulator.api import (
+        Case,
+        Results,
+        audit,
+        capacity,
+        check,
+        compare,
+        explain,
+        export,
+        init,
+        read,
+        report,
+        run,
+        score,
+        value,
+    )
 
 __all__ = [
     "Case",
@@ -21,6 +36,8 @@ __all__ = [
     "capacity",
     "check",
     "compare",
+    "explain",
+    "export",
     "init",
     "read",
     "report",

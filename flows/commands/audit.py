@@ -1,11 +1,8 @@
 """The commands that check a stored result and report on it."""
 
-from contextlib import suppress
 from typing import Annotated
 
 import typer
-
-from simulator.errors import StoreError
 
 FolderArgument = Annotated[str, typer.Argument(metavar="DIR", help="A stored run, comparison or capacity auction.")]
 
@@ -17,16 +14,6 @@ def report(folder: FolderArgument) -> None:
     typer.echo(f"The report is {write_report(folder).path}")
 
 
-def _renew_report(folder: str) -> None:
-    """A report states the audit's result."""
-    from simulator.store.run_folder import REPORT, VERDICT, RunFolder
-
-    files = RunFolder(folder).files
-    if files.exists(REPORT) and files.exists(VERDICT):
-        with suppress(StoreError):  # as in a folder that is read-only
-            report(folder)
-
-
 def audit(
     folder: FolderArgument,
     ignore_hashes: Annotated[bool, typer.Option("--ignore-hashes", help="Recompute only; skip file hashes.")] = False,
@@ -36,13 +23,15 @@ def audit(
     ] = None,
 ) -> None:
     """Check a stored run against the market rules, without the engine."""
-    from simulator.api import audit as run_audit
+    from simulator.audit.run import audit as run_audit
+    from simulator.reporting.report import show_verdict
 
     verdict = run_audit(folder, ignore_hashes=ignore_hashes, resolve=resolve or [])
     for line in (*verdict.failures, *verdict.notes):
         typer.echo(str(line))
+    if renewed := show_verdict(folder, verdict.passed):
+        typer.echo(f"The report is {renewed.path}")
     if verdict.passed:
-        _renew_report(folder)
         hashes = ", with file hashes ignored" if ignore_hashes else ""
         checks = verdict.values_checked
         typer.echo(f"{folder} passed: {checks.total():,} values in {len(+checks)} checks{hashes}.")

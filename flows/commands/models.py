@@ -19,22 +19,17 @@ def explain(
 ) -> None:
     """Explain a node's price at one time, or a right's price and payout."""
     from flows.terminal import console, plain_table
-    from simulator.analysis.explain import explain_node, explain_right
-    from simulator.store.run_folder import opened_run
+    from simulator.api import explain as explained
+    from simulator.reporting.explanations import cells_of
 
     if (node is None) == (right is None) or (right and (time or market != "day_ahead")):
         raise InputError("give either --node, with --time and --market, or --right alone")
-    run = opened_run(folder)
-    for found in (
-        explain_right(run, right) if right else explain_node(run, str(node), time or str(run.study().begins), market)
-    ):
-        table = plain_table("", "Shadow price", "Flow factor", found.unit)
-        for part, shadow_price, factor, amount in found.parts.itertuples(index=False):
-            sizes = (f"{shadow_price:,.4f}", f"{factor + 0:.6f}") if factor == factor else ("", "")
-            table.add_row(part, *sizes, f"{amount + 0:,.4f}" if found.unit != "$" else f"{amount:,.2f}")
-        table.add_row(
-            "Total", "", "", f"{found.total:,.4f}" if found.unit != "$" else f"{found.total:,.2f}", style="bold"
-        )
+    for found in explained(folder, node=node, time=time, market=market, right=right):
+        headings, *parts, total = cells_of(found)
+        table = plain_table(*headings)
+        for part in parts:
+            table.add_row(*part)
+        table.add_row(*total, style="bold")
         console.print(found.title, style="bold")
         console.print(table)
         console.print("\n".join([*found.remarks, ""]))
@@ -48,8 +43,7 @@ def export(
     pricing_run: Annotated[bool, typer.Option("--pricing-run", help="Fix the integers as they were solved.")] = False,
 ) -> None:
     """Write a stage's model as an LP or MPS file, with readable names."""
-    from simulator.analysis.reopening import export_model
-    from simulator.store.run_folder import opened_run
+    from simulator.api import export as write
 
-    export_model(opened_run(folder), stage, when, file, pricing_run)
+    write(folder, stage, when, file, pricing_run=pricing_run)
     print(f"Wrote {file}")

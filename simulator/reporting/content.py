@@ -51,6 +51,10 @@ class Page:
     warnings: list[str]
     sections: dict[str, list[Item]] = field(default_factory=dict)
 
+    @property
+    def items(self) -> list[Item]:
+        return [item for items in self.sections.values() for item in items]
+
 
 def written(value: Any, heading: str) -> str:
     """A cell as people read it."""

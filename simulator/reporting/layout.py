@@ -1,6 +1,7 @@
 """Lay a page out as one HTML file that needs nothing else."""
 
 import base64
+from functools import cache
 from importlib import resources
 from typing import Any
 
@@ -28,7 +29,7 @@ def _encoded(content: bytes) -> str:
     return base64.b64encode(content).decode()
 
 
-def _table_view(table: Table) -> dict[str, Any]:
+def table_view(table: Table) -> dict[str, Any]:
     rows = table.rows
     headings = list(map(str, table.rows.columns))
     body = [
@@ -46,7 +47,6 @@ def _table_view(table: Table) -> dict[str, Any]:
         "is_figure": [pd.api.types.is_numeric_dtype(kind) for kind in rows.dtypes],
         "body": body,
         "total": [f"All {len(rows):,}", *total] if table.has_total and len(rows) > 1 else None,
-        "csv": _encoded(csv_bytes(rows)),
     }
 
 
@@ -69,20 +69,25 @@ def _statements_view(statements: Statements) -> dict[str, Any]:
 
 def _view(item: Item) -> dict[str, Any]:
     if isinstance(item, Table):
-        return _table_view(item)
+        return table_view(item) | {"csv": _encoded(csv_bytes(item.rows))}
     if isinstance(item, Statements):
         return _statements_view(item)
     return {"kind": "chart" if isinstance(item, Chart) else "text", "item": item}
 
 
-def html_of(page: Page) -> str:
+@cache
+def templates() -> jinja2.Environment:
     pages = jinja2.Environment(
         loader=jinja2.PackageLoader("simulator.reporting"), autoescape=True, undefined=jinja2.StrictUndefined
     )
     pages.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    return pages
+
+
+def html_of(page: Page) -> str:
     plotly = (resources.files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8")
     sections = {
         title: [_view(item) for item in items if not (isinstance(item, Table) and item.rows.empty)]
         for title, items in page.sections.items()
     }
-    return pages.get_template("report.html").render(page=page, sections=sections, plotly=Markup(plotly))
+    return templates().get_template("report.html").render(page=page, sections=sections, plotly=Markup(plotly))

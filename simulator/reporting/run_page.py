@@ -5,7 +5,8 @@ import pandas as pd
 
 from simulator.analysis.compare import holder_results
 from simulator.analysis.parties import amounts_by
-from simulator.analysis.summary import constraint_name, summary_of, with_plain_names
+from simulator.analysis.summary import Summary, constraint_name, summary_of, with_plain_names
+from simulator.analysis.totals import money_totals
 from simulator.case.case import Case
 from simulator.money import cents, dollars
 from simulator.network.grid import Grid, grid_of
@@ -40,7 +41,8 @@ def span_of(study: Study) -> str:
     return f"{length} from {study.start} ({study.timezone})"
 
 
-def run_page(folder: RunFolder) -> Page:
+def run_page(folder: RunFolder, is_brief: bool = False) -> Page:
+    """A brief page has the answer, the warnings and the totals, and reads no table of every node or unit."""
     manifest = folder.manifest()
     study = folder.study()
     settled = folder.periods("settlement/days")
@@ -56,13 +58,11 @@ def run_page(folder: RunFolder) -> Page:
         warnings.append(f"The run stopped early at a gap in the data: {manifest['gap']}.")
     if not settled or "inputs" not in manifest:
         return Page(name, span_of(study), ["No day has been settled yet."], warnings, provenance)
-    case = folder.inputs()[1]
     summary = summary_of(folder)
-    grid = grid_of(case)
+    warnings += summary.warnings + summary.doubts + synthetic_notes(summary.notes)
     adequacy = with_plain_names(folder.table("settlement/adequacy"))
     adequacy["constraint"] = list(map(constraint_name, adequacy["element"], adequacy["contingency"]))
     totals = summary.days.drop(columns="day").sum()
-    hourly = Hourly(folder, study, case, grid)
     by_constraint = (
         adequacy.assign(hours=1).groupby("constraint")[["hours", "rent", "crr_payout", "shortfall", *CAUSES]].sum()
     )
@@ -74,6 +74,11 @@ def run_page(folder: RunFolder) -> Page:
         f"Load paid {dollars(totals['load_payments'])} for {totals['load_mwh']:,.0f} "
         f"MWh. The mean price was {means or 'not set'}."
     )
+    if is_brief:
+        return Page(name, span_of(study), answer, warnings, {"Totals": [*_totals(summary)]})
+    case = folder.inputs()[1]
+    grid = grid_of(case)
+    hourly = Hourly(folder, study, case, grid)
     statements = amounts_by(folder, "settlement/ledger", ["party", "charge"], "amount").unstack(fill_value=0.0)
     sections: dict[str, list[Item]] = {
         "Revenue adequacy": _adequacy(study, totals, adequacy, by_constraint, holders, hourly),
@@ -81,13 +86,28 @@ def run_page(folder: RunFolder) -> Page:
         "Dispatch": _dispatch(study, hourly),
         "Statements": [Statements(statements), *_uplift_table(folder), *area_table(folder.table("settlement/areas"))],
     }
-    return Page(
-        name,
-        span_of(study),
-        answer,
-        warnings + summary.warnings + summary.doubts + synthetic_notes(summary.notes),
-        sections | provenance,
-    )
+    return Page(name, span_of(study), answer, warnings, sections | provenance)
+
+
+def _totals(summary: Summary) -> list[Table]:
+    prices = summary.prices
+    costs = [summary.days[f"{market}_cost"].sum() for market in prices.index]
+    markets = headed(
+        prices.assign(market=prices.index.map(_MARKETS), cost=costs),
+        market="Market", cost="Cost as offered, $", mean="Mean price, $/MWh", least="Lowest bus, $/MWh",
+        most="Highest bus, $/MWh",
+    )  # fmt: skip
+    money = pd.DataFrame(money_totals(summary).items(), columns=["Figure", "Total, $"])
+    bound = summary.constraints
+    dearest = headed(
+        bound.assign(name=list(map(constraint_name, bound["element"], bound["contingency"]))), name="Constraint",
+        hours="Hours", rent="Congestion rent, $", crr_payout="Owed to rights, $",
+    )  # fmt: skip
+    return [
+        Table("markets", "Markets", markets),
+        Table("money", "Settlement", money, most_shown=len(money)),
+        Table("constraints", "Dearest day-ahead constraints", dearest, most_shown=5),
+    ]
 
 
 def _funding_answer(study: Study, totals: pd.Series, by_constraint: pd.DataFrame, has_rights: bool) -> list[str]:
