@@ -7,6 +7,7 @@ from pathlib import Path
 
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
+from python_page import python_page
 
 from simulator.case import schema as case_schema
 from simulator.case.columns import Column
@@ -95,7 +96,7 @@ def _case_page() -> Iterator[str]:
 
 def _results_page() -> Iterator[str]:
     yield "# Result tables\n"
-    yield "`pandas.read_parquet(DIR / table)` reads a whole table, as does `simulator.read(DIR)[table]`. DuckDB and"
+    yield "`pandas.read_parquet(DIR / table)` reads a whole table, as does `nodalsim.read(DIR)[table]`. DuckDB and"
     yield "Polars read `DIR/table/*.parquet`. `<market>` is `day_ahead`, `fifteen_minute` or `real_time`."
     yield "Amounts are not rounded."
     yield "`residual/` (residual commitment) and `pricing/` (real time without its out-of-market contingencies)"
@@ -115,6 +116,7 @@ def _results_page() -> Iterator[str]:
 
 def pages() -> dict[Path, str]:
     makers = {"settings.md": _settings_page, "case-tables.md": _case_page, "result-tables.md": _results_page}
+    makers |= {"python.md": python_page}
     return {Path(__file__).with_name(name): "\n".join([_GENERATED, *make(), ""]) for name, make in makers.items()}
 
 

@@ -1,0 +1,45 @@
+"""The examples of docs/python.md run, and the notebooks do. test_docs.py checks that the page is current."""
+
+import ast
+import doctest
+import json
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from python_page import documented, entries_of, is_error, sections_of, signature_of
+
+import nodalsim
+
+PUBLIC = {name: one for name, one in documented().items() if not is_error(one)}
+NOTEBOOKS = Path(__file__).resolve().parents[2] / "docs" / "notebooks"
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_every_argument_is_described_and_the_example_gives_what_it_shows(name, tmp_path, monkeypatch):
+    sections = sections_of(PUBLIC[name])
+    signature = signature_of(PUBLIC[name])
+    described = {one.lstrip("*") for names in entries_of(sections.get("Args", "")) for one in names.split(", ")}
+    assert described == set(signature.parameters if signature else ())
+    monkeypatch.chdir(tmp_path)
+    example = doctest.DocTestParser().get_doctest(sections["Example"], {"nodalsim": nodalsim, "pd": pd}, name, None, 0)
+    assert example.examples
+    assert doctest.DocTestRunner(verbose=False, optionflags=doctest.NORMALIZE_WHITESPACE).run(example).failed == 0
+
+
+def executed(name):
+    """Runs each cell and shows its last value, as a kernel would. Returns the notebook's variables."""
+    variables = {}
+    for cell in json.loads((NOTEBOOKS / f"{name}.ipynb").read_text("utf-8"))["cells"]:
+        if cell["cell_type"] != "code":
+            continue
+        assert cell["outputs"] == [] and cell["execution_count"] is None, "store the notebook without its outputs"
+        code = ast.parse("".join(cell["source"]))
+        last = code.body.pop() if isinstance(code.body[-1], ast.Expr) else None
+        exec(compile(code, name, "exec"), variables)
+        shown = last and eval(compile(ast.Expression(last.value), name, "eval"), variables)
+        if hasattr(shown, "to_plotly_json"):
+            assert shown.data
+        elif hasattr(shown, "_repr_html_"):
+            assert shown._repr_html_()
+    return variables
