@@ -5,6 +5,7 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
+from simulator.api.progress import showing_progress
 from simulator.api.results import Results, stored
 from simulator.backcast import raise_if_incomplete, run_backcast
 from simulator.case_commands.new_folders import refuse_unless_empty, write_imported
@@ -76,7 +77,8 @@ def capacity(
 
     if write_case:
         refuse_unless_empty(Path(write_case))
-    results = stored(out, write)
+    with showing_progress("Clearing the capacity auction"):
+        results = stored(out, write)
     if write_case:
         bought_mw = results["capacity/resources"].set_index("resource")["mw"]
         write_imported(study, settings or {}, Path(write_case), bought_mw)
@@ -89,8 +91,8 @@ def _carried_out(
     out: str | Path | None,
 ) -> Results:
     def write(root: str | Path) -> None:
-        with prepare(study_file, root) as folder:
-            run_backcast(folder)
+        with showing_progress() as progress, prepare(study_file, root) as folder:
+            run_backcast(folder, progress)
         raise_if_incomplete(folder)
 
     return stored(out, write)
