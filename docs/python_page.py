@@ -13,9 +13,9 @@ import nodalsim
 _INTRODUCTION = """\
 # Python
 
-Every command has a function, and these are all the public names, beside [the Pyomo models](pyomo.md). Three notebooks show
-them at work: [a back-cast](notebooks/backcast.ipynb), [a what-if](notebooks/what-if.ipynb) and
-[a check of withholding](notebooks/withholding.ipynb). To open them, `pip install jupyterlab` beside nodalsim.
+Every command has a function, and these are all the public names, beside [the Pyomo models](pyomo.md).
+Three notebooks show them at work: [a back-cast](notebooks/backcast.ipynb), [a what-if](notebooks/what-if.ipynb)
+and [a check of withholding](notebooks/withholding.ipynb). To open them, `pip install jupyterlab` beside nodalsim.
 
 - The examples follow `import nodalsim` and `import pandas as pd`. They run on small shipped studies.
 - Work that takes over two seconds shows its progress, in a notebook or if standard error is a terminal.

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
+from simulator.analysis.given_tables import GivenTable, given_sheet
 from simulator.case.cells import Locale
 from simulator.case.columns import Column, Table
-from simulator.case.native import read_one_sheet
 from simulator.case.published import PriceSource, read_published
 from simulator.case.tables import completed, read_table
 from simulator.errors import InputError, Problems, suggestion
@@ -27,7 +27,7 @@ _ALL_HOURS = 0
 
 
 def score_run(
-    folder: RunFolder, prices: PriceSource | Sequence[PriceSource], nodes: Path | None
+    folder: RunFolder, prices: PriceSource | Sequence[PriceSource], nodes: GivenTable | None
 ) -> tuple[pd.DataFrame, list[str]]:
     """Stores the table `scores`, and returns it with notes."""
     system = system_of(folder)
@@ -36,7 +36,8 @@ def score_run(
     timezone = system.study.timezone
     known = published.hourly["node"].unique().tolist()
     positions = system.case.node_positions
-    names = _mapped(nodes, positions, known) if nodes else {name: name for name in known if name in positions}
+    by_name = {name: name for name in known if name in positions}
+    names = by_name if nodes is None else _mapped(nodes, positions, known)
     matched = system.case.nodes.iloc[[positions[name] for name in names]].assign(label=list(names), name=names.values())
     for market in (market for market in system.study.minutes_by_market if names and folder.periods(f"{market}/prices")):
         ours = folder.table(f"{market}/prices", where=pc.field("node").isin(matched["node"].tolist())).merge(matched)
@@ -61,9 +62,10 @@ def score_run(
     return table.to_pandas(), published.notes + notes
 
 
-def _mapped(path: Path, positions: dict[str, int], published: list[str]) -> dict[str, str]:
+def _mapped(given: GivenTable, positions: dict[str, int], published: list[str]) -> dict[str, str]:
     problems = Problems()
-    sheet = read_one_sheet(path, [column.name for column in _COLUMNS], problems)
+    sheet = given_sheet(given, "nodes", _NODE_MAP, problems)
+    path = given if isinstance(given, str | Path) else "nodes"
     rows = read_table(sheet, _NODE_MAP, Locale(), problems, is_overlay=False) if sheet else None
     records = [] if rows is None else completed(_NODE_MAP, rows, problems).dropna().to_dict("records")
     for column, known, place in (("node", positions, "the run"), ("published", set(published), "the prices")):

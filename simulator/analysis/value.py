@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from simulator.analysis.given_tables import GivenTable, given_sheet
 from simulator.arrays import Bools, Floats
 from simulator.case.cells import Locale
-from simulator.case.native import read_one_sheet
 from simulator.case.published import PriceSource, read_published
 from simulator.case.schema import TABLES
 from simulator.case.tables import completed, read_table, report
@@ -22,7 +22,7 @@ from simulator.system.rights import hours_covered, path_values
 
 
 def value_rights(
-    holdings: Path, prices: PriceSource | Sequence[PriceSource], out: str | Path, timezone: str | None
+    holdings: GivenTable, prices: PriceSource | Sequence[PriceSource], out: str | Path, timezone: str | None
 ) -> RunFolder:
     folder = RunFolder(out)
     folder.check_is_ours("valuation")
@@ -57,17 +57,19 @@ def value_rights(
             f"{(~is_published).sum():,} hours have no prices and were not settled, from {first:%Y-%m-%d %H:%M}."
         )
     with sole_writer(folder.files):
-        described = {"name": holdings.stem, "timezone": timezone, "notes": notes}
+        name = Path(holdings).stem if isinstance(holdings, str | Path) else "holdings"
+        described = {"name": name, "timezone": timezone, "notes": notes}
         folder.write_manifest(described | {"status": "unfinished"}, "valuation")
         _store(folder, rights, hours, timezone, covered, np.where(covered, value, 0.0))
         folder.write_manifest(described | {"status": "finished"}, "valuation")
     return folder
 
 
-def _read_holdings(path: Path, timezone: str | None, nodes: pd.Index) -> tuple[pd.DataFrame, list[str]]:
+def _read_holdings(given: GivenTable, timezone: str | None, nodes: pd.Index) -> tuple[pd.DataFrame, list[str]]:
     table = TABLES["crr_holdings"]
     problems = Problems()
-    sheet = read_one_sheet(path, [column.name for column in table.columns], problems)
+    sheet = given_sheet(given, "holdings", table, problems)
+    path = given if isinstance(given, str | Path) else "holdings"
     rows = read_table(sheet, table, Locale(timezone or "UTC"), problems, is_overlay=False) if sheet else None
     if rows is not None:
         rows = completed(table, rows, problems)

@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from simulator.analysis.explain import Explanation, explain_node, explain_right
+from simulator.analysis.given_tables import GivenTable
 from simulator.analysis.reopening import export_model
 from simulator.analysis.score import score_run
 from simulator.analysis.value import value_rights
@@ -151,7 +152,7 @@ def export(
 
 
 def value(
-    holdings: str | Path,
+    holdings: GivenTable,
     prices: PriceSource | Sequence[PriceSource],
     out: str | Path | None = None,
     timezone: str | None = None,
@@ -159,7 +160,7 @@ def value(
     """Settle rights at an operator's published day-ahead prices, as `nodalsim value` does.
 
     Args:
-        holdings: A file like the case table `crr_holdings`.
+        holdings: A frame or a file like the case table `crr_holdings`.
         prices: One or more OASIS or gridstatus files, or gridstatus frames.
         out: Where to store the ledger. The default is a temporary folder.
         timezone: That of the rights' hours. The default is that of the prices.
@@ -169,25 +170,24 @@ def value(
 
     Example:
         >>> rights = pd.DataFrame({"crr": ["R"], "holder": "H", "source": "B", "sink": "A", "mw": 10})
-        >>> rights.to_csv("rights.csv", index=False)
         >>> hour = pd.Timestamp("2020-07-06", tz="UTC")
         >>> prices = pd.DataFrame({"Interval Start": hour, "Location": ["A", "B"], "Congestion": [0, -5]})
-        >>> nodalsim.value("rights.csv", prices)["valuation"]["payout"].tolist()
+        >>> nodalsim.value(rights, prices)["valuation"]["payout"].tolist()
         [50.0]
     """
     with showing_progress("Valuing the rights"):
-        return stored(out, lambda root: value_rights(Path(holdings), prices, root, timezone))
+        return stored(out, lambda root: value_rights(holdings, prices, root, timezone))
 
 
 def score(
-    folder: str | Path | Results, prices: PriceSource | Sequence[PriceSource], nodes: str | Path | None = None
+    folder: str | Path | Results, prices: PriceSource | Sequence[PriceSource], nodes: GivenTable | None = None
 ) -> pd.DataFrame:
     """Score a run's prices against published ones, as `nodalsim score` does: bias, error and correlation.
 
     Args:
         folder: A run: its `Results` or its folder.
         prices: One or more OASIS or gridstatus files, or gridstatus frames.
-        nodes: A file with the columns `node` and `published`. Without it, nodes are matched by name.
+        nodes: A frame or a file with the columns `node` and `published`. Without it, nodes are matched by name.
 
     Returns:
         The table `scores`, which is also stored with the run. Its `attrs["notes"]` says what was not matched or read.
@@ -202,6 +202,8 @@ def score(
         2    B   0.0
     """
     with showing_progress("Scoring"):
-        scores, notes = score_run(opened_run(folder_of(folder)), prices, Path(nodes) if nodes else None)
+        scores, notes = score_run(
+            opened_run(folder_of(folder)), prices, None if isinstance(nodes, str) and not nodes else nodes
+        )
     scores.attrs["notes"] = notes
     return scores

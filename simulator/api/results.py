@@ -81,7 +81,7 @@ class Results(Mapping[str, pd.DataFrame]):
 
         Example:
             >>> len(nodalsim.run("crr_shortfall").case["generators"])
-            3
+            4
         """
         return stored_case(self._folder)
 

@@ -43,3 +43,28 @@ def executed(name):
         elif hasattr(shown, "_repr_html_"):
             assert shown._repr_html_()
     return variables
+
+
+def test_the_back_cast_finds_the_bias_that_it_planted():
+    made = executed("backcast")
+    # Noise of $0.50 over 72 hours leaves a standard error of 0.5 / √72 = $0.06.
+    assert made["by_node"]["bias"].to_dict() == pytest.approx({"10": 0, "49": 0, "69": -2, "103": 0}, abs=0.2)
+    assert nodalsim.audit(made["results"]).passed
+
+
+def test_the_what_if_gives_the_figures_in_its_text():
+    made = executed("what-if")
+    totals = made["compared"]["comparison"].set_index("variant")
+    # AC carries 2/3 of coal and 1/3 of gas. Today 150 MW of each fill it; with no gas, 225 MW of coal do.
+    assert totals["production_cost"].tolist() == pytest.approx([150 * 20 + 150 * 40, 300 * 20, 225 * 20 + 75 * 90])
+    assert made["prices"].loc["C"].tolist() == [2 * 40 - 20, 20, 90]
+    assert totals.at["today", "congestion_rent"] == pytest.approx(300 * 60 - 150 * 20 - 150 * 40)
+
+
+def test_the_check_of_withholding_shows_what_its_text_says():
+    totals = executed("withholding")["totals"]
+    assert (totals["from_unmodelled"] > 1).to_dict() == dict.fromkeys(totals.index, False) | {
+        "ignore": True,
+        "tenth": True,
+    }
+    assert totals.at["tenth", "withheld_unused_mw"] > 1
