@@ -67,7 +67,7 @@ class Results(Mapping[str, pd.DataFrame]):
         """A comparison's runs, by name. The first is the baseline.
 
         Example:
-            >>> list(nodalsim.compare("crr_three_units").variants)
+            >>> list(nodalsim.compare("crr_three_units", settings={"real_time.enabled": False}).variants)
             ['direct', 'ignore', 'withhold', 'nodal_cap']
         """
         runs = {name: Results(str(self._folder.inside(name))) for name in self.manifest.get("variants", [])}

@@ -67,7 +67,9 @@ def _roster(folder: RunFolder, key: str) -> pd.DataFrame:
     columns = [column.name for column in TABLES[table].columns if column.name in (key, "kind")]
     rows = folder.files.read_table(f"{table}/{folder.periods(table)[0]}.parquet", columns)
     rows = rows.group_by(columns, use_threads=False).aggregate([]).to_pandas().rename(columns={key: "name"})
-    rows["kind"] = rows.get("kind", "generator")
+    if table == "capacity/resources":  # it lists only units, and that auction's dispatch also names loads and links
+        others = pd.concat([folder.table("capacity/loads")["load"], folder.table("capacity/dispatch")["resource"]])
+        rows = pd.concat([rows["name"], others]).drop_duplicates().to_frame("name").assign(kind="resource")
     rows["qualified"] = rows["kind"] + ":" + rows["name"]
     return rows.assign(label=rows["qualified"].where(rows["name"].duplicated(keep=False), rows["name"]))
 
@@ -120,8 +122,8 @@ def long_rows(
     for key in (key for key, some in names.items() if some is not None and key not in known):
         raise InputError(f"{key}s: the table {table!r} has no column {key!r}; it has {listed(known)}")
     chosen = {key: _chosen(folder, key, some) for key, some in names.items() if some is not None}
-    has_kinds = bool(chosen) and table.rpartition("/")[2] in ("prices", "dispatch", "nodes", "scheduling_prices")
-    has_kinds = has_kinds and table != "capacity/dispatch" and "kind" in known  # whose `kind` is of the row
+    # Only in these tables does `kind` tell apart two things of one name.
+    has_kinds = "kind" in known and ("node" in chosen or ("resource" in chosen and "shed_mw" in known))
     read = list(dict.fromkeys([*shown, *chosen, *["kind"] * has_kinds]))
     periods = _periods(folder, table, days)
     parts = []

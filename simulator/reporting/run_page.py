@@ -42,7 +42,7 @@ def span_of(study: Study) -> str:
 
 
 def run_page(folder: RunFolder, is_brief: bool = False) -> Page:
-    """A brief page has the answer, the warnings and the totals, and reads no table of every node or unit."""
+    """A brief page has the answer, the warnings and the totals, and draws nothing."""
     manifest = folder.manifest()
     study = folder.study()
     settled = folder.periods("settlement/days")

@@ -3,7 +3,9 @@
 import ast
 import doctest
 import json
+from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -15,14 +17,25 @@ PUBLIC = {name: one for name, one in documented().items() if not is_error(one)}
 NOTEBOOKS = Path(__file__).resolve().parents[2] / "docs" / "notebooks"
 
 
+@pytest.fixture(scope="module")
+def library():
+    """Most examples begin with the same call, which is made only once."""
+    usual = cache(nodalsim.run)
+
+    def run(*given, **named):
+        return usual(*given) if given == ("crr_shortfall",) and not named else nodalsim.run(*given, **named)
+
+    return SimpleNamespace(**{name: getattr(nodalsim, name) for name in nodalsim.__all__} | {"run": run})
+
+
 @pytest.mark.parametrize("name", PUBLIC)
-def test_every_argument_is_described_and_the_example_gives_what_it_shows(name, tmp_path, monkeypatch):
+def test_every_argument_is_described_and_the_example_gives_what_it_shows(name, library, tmp_path, monkeypatch):
     sections = sections_of(PUBLIC[name])
     signature = signature_of(PUBLIC[name])
     described = {one.lstrip("*") for names in entries_of(sections.get("Args", "")) for one in names.split(", ")}
     assert described == set(signature.parameters if signature else ())
     monkeypatch.chdir(tmp_path)
-    example = doctest.DocTestParser().get_doctest(sections["Example"], {"nodalsim": nodalsim, "pd": pd}, name, None, 0)
+    example = doctest.DocTestParser().get_doctest(sections["Example"], {"nodalsim": library, "pd": pd}, name, None, 0)
     assert example.examples
     assert doctest.DocTestRunner(verbose=False, optionflags=doctest.NORMALIZE_WHITESPACE).run(example).failed == 0
 
@@ -49,7 +62,8 @@ def test_the_back_cast_finds_the_bias_that_it_planted():
     made = executed("backcast")
     # Noise of $0.50 over 72 hours leaves a standard error of 0.5 / √72 = $0.06.
     assert made["by_node"]["bias"].to_dict() == pytest.approx({"10": 0, "49": 0, "69": -2, "103": 0}, abs=0.2)
-    assert nodalsim.audit(made["results"]).passed
+    prices = [made["results"].prices(market, "energy").iloc[:, 0] for market in ("day_ahead", "real_time")]
+    assert set(prices[0].index[(prices[0] - prices[1]).abs() > 0.01].hour) == {17, 18, 19}
 
 
 def test_the_what_if_gives_the_figures_in_its_text():

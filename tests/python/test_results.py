@@ -18,6 +18,7 @@ from simulator.api import progress, running
 from simulator.store.files import Files
 
 ZONE = "America/Los_Angeles"
+QUICK = {"real_time.enabled": False}
 HOSTILE = "<img src=x onerror=alert(1)>"
 LOAD_MW = 50.0 + np.arange(49)  # the clocks go back on the second day, which has 25 hours
 
@@ -118,7 +119,7 @@ def test_a_summary_gives_the_dollars_and_keeps_names_as_text(two_days):
 
 
 def test_other_results_have_summaries():
-    compared = nodalsim.compare("crr_three_units")
+    compared = nodalsim.compare("crr_three_units", settings=QUICK)
     assert "funded in 3 of 4 variants" in compared._repr_html_()
     with pytest.raises(nodalsim.InputError, match=r"such as \.variants\['direct'\]"):
         compared.prices()
@@ -164,10 +165,10 @@ def test_a_right_is_explained_and_a_model_exported(slides, tmp_path):
 
 
 def test_a_report_keeps_its_temporary_folder_and_shows_a_later_audit(tmp_path):
-    report = nodalsim.report(nodalsim.run("crr_shortfall"))
+    report = nodalsim.report(nodalsim.run("crr_shortfall", settings=QUICK))
     gc.collect()
     path = Path(report.path)
-    assert "passed" in nodalsim.audit(path.parent, resolve="2020-07-06 00:00")._repr_html_()
+    assert "passed" in nodalsim.audit(path.parent)._repr_html_()
     assert "These results passed the audit" in path.read_text("utf-8")
     nodalsim.report(path.parent, tmp_path / "kept.html")
     del report
@@ -191,9 +192,9 @@ def test_an_interrupt_says_what_is_kept(is_kept, tmp_path, monkeypatch):
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt) as stop:
         patch.setattr(running, "run_backcast", interrupted)
-        nodalsim.run("crr_shortfall", tmp_path if is_kept else None)
+        nodalsim.run("crr_shortfall", tmp_path if is_kept else None, QUICK)
     assert folders[0].exists() == is_kept == ("Make the same call" in stop.value.__notes__[0])
-    assert nodalsim.run("crr_shortfall", tmp_path).manifest["status"] == "finished"  # the lock was given up
+    assert nodalsim.run("crr_shortfall", tmp_path, QUICK).manifest["status"] == "finished"  # the lock was given up
 
 
 class Screen(io.StringIO):
@@ -228,7 +229,7 @@ def test_long_work_shows_progress(place, monkeypatch):
     if place == "notebook":
         monkeypatch.setitem(sys.modules, "IPython", SimpleNamespace(get_ipython=lambda: SimpleNamespace(kernel=1)))
         monkeypatch.setitem(sys.modules, "IPython.display", SimpleNamespace(display=screen.update))
-    nodalsim.run("crr_shortfall")
+    nodalsim.run("crr_shortfall", settings=QUICK)
     assert screen.shows_the_end.is_set()
     assert place == "terminal" or screen.getvalue().endswith("\n\n")  # and is cleared
     assert "nodalsim-progress" not in [thread.name for thread in threading.enumerate()]
@@ -240,5 +241,5 @@ def test_short_work_and_logs_stay_silent(is_terminal, quiet_seconds, monkeypatch
     with monkeypatch.context() as patch:
         patch.setattr(sys, "stderr", screen)
         patch.setattr(progress, "QUIET_SECONDS", quiet_seconds)
-        nodalsim.run("crr_shortfall")
+        nodalsim.run("crr_shortfall", settings=QUICK)
     assert screen.getvalue() == capsys.readouterr().out == ""
