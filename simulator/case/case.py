@@ -36,10 +36,8 @@ class Case:
 
     def names(self, table: str) -> pd.Index:
         if table not in self._names or self._names[table][0] is not self[table]:
-            self._names[table] = (
-                self[table],
-                pd.Index(self[table][TABLES[table].key[0]].dropna().unique(), dtype=object),
-            )
+            names = self[table][TABLES[table].key[0]].array.dropna().unique() if len(self[table]) else []
+            self._names[table] = (self[table], pd.Index(names, dtype=object))
         return self._names[table][1]
 
     @cached_property

@@ -9,7 +9,7 @@ from simulator.case import capacity_checks, instruction_checks
 from simulator.case.case import NODE_TABLES, Case
 from simulator.case.columns import Column
 from simulator.case.schema import TABLES
-from simulator.case.tables import report
+from simulator.case.tables import report_where
 from simulator.errors import Problems, suggestion
 from simulator.products import NAMES, product_class
 
@@ -34,11 +34,12 @@ def check_tables(case: Case, unreadable: set[str], problems: Problems) -> None:
         for column in table.columns if len(rows) else ():
             if column.refers_to and not unreadable & set(_GROUPS.get(column.refers_to, (column.refers_to,))):
                 _check_references(case, rows, column, problems)
-        if "end" in rows:
-            report(problems, rows[rows["end"] <= rows["start"]], "must be after start", "end")
+        if "end" in rows and len(rows):
+            report_where(problems, rows, rows["end"] <= rows["start"], "must be after start", "end")
     for name, check, needs in (*_CHECKS, *(check for product in NAMES for check in product_class(product).checks)):
         if len(case[name]) and not unreadable & set(needs):
-            check(case[name][~case[name]["refused"]], case, problems)
+            is_refused = case[name]["refused"]
+            check(case[name][~is_refused] if is_refused.any() else case[name], case, problems)
     for name in {"buses", "generators", "loads"} - unreadable:
         if case[name].empty:
             problems.add(next((file for file in case.files if file.stem.lower() == name), name), "has no rows")
@@ -51,6 +52,8 @@ def _check_references(case: Case, rows: pd.DataFrame, column: Column, problems: 
         if target == "nodes"
         else [name for table in _GROUPS.get(target, (target,)) for name in case.names(table)]
     )
+    if set(known).issuperset(rows[column.name].array.dropna().unique().tolist()):
+        return
     wrong = rows[rows[column.name].notna() & ~rows[column.name].isin(list(known))]
     for count, row in enumerate(wrong.to_dict("records")):
         name = row[column.name]
@@ -64,63 +67,65 @@ def _check_references(case: Case, rows: pd.DataFrame, column: Column, problems: 
 
 def check_agreement(rows: pd.DataFrame, name: str, columns: list[str], problems: Problems) -> None:
     """Rows that describe one thing must not give two values for it."""
-    for column in columns:
+    for column in columns if not rows[name].is_unique or rows[name].hasnans else ():
         first = rows.groupby(name)[column].transform("first")
         cause = f"the rows of {{{name}!r}} disagree on {column}"
-        report(problems, rows[rows[column].notna() & (rows[column] != first)], cause, column)
+        report_where(problems, rows, rows[column].notna() & (rows[column] != first), cause, column)
 
 
 def _check_steps(rows: pd.DataFrame, key: list[str], size: str, price: str, problems: Problems) -> None:
     """Steps, which are sorted by size, must not repeat or get cheaper."""
     before = rows.groupby(key, dropna=False)[[size, price]].shift()
     rows = rows.assign(earlier_price=before[price])
-    report(problems, rows[rows[size] == before[size]], f"{{{key[0]}!r}} has two steps at {{{size}:g}}", size)
+    report_where(problems, rows, rows[size] == before[size], f"{{{key[0]}!r}} has two steps at {{{size}:g}}", size)
     cause = f"the steps of {{{key[0]}!r}} fall from ${{earlier_price:g}} to ${{{price}:g}}; they must rise"
-    report(problems, rows[(rows[price] < before[price]) & (rows[size] != before[size])], cause, price)
+    report_where(problems, rows, (rows[price] < before[price]) & (rows[size] != before[size]), cause, price)
 
 
 def _check_ends(rows: pd.DataFrame, problems: Problems) -> None:
-    report(problems, rows[rows["from_bus"] == rows["to_bus"]], "joins {from_bus!r} to itself", "to_bus")
+    report_where(problems, rows, rows["from_bus"] == rows["to_bus"], "joins {from_bus!r} to itself", "to_bus")
 
 
 def _check_branches(rows: pd.DataFrame, case: Case, problems: Problems) -> None:
     _check_ends(rows, problems)
-    report(problems, rows[(rows["x"] == 0) & (rows["shift_deg"] != 0)], "a phase shifter needs a reactance", "x")
+    report_where(problems, rows, (rows["x"] == 0) & (rows["shift_deg"] != 0), "a phase shifter needs a reactance", "x")
 
 
 def _check_links(rows: pd.DataFrame, case: Case, problems: Problems) -> None:
     _check_ends(rows, problems)
-    report(problems, rows[rows["min_mw"] > rows["max_mw"]], "{min_mw:g} is above max_mw {max_mw:g}", "min_mw")
+    report_where(problems, rows, rows["min_mw"] > rows["max_mw"], "{min_mw:g} is above max_mw {max_mw:g}", "min_mw")
     elements = case.names("branches").union(case.names("interfaces"))
-    report(problems, rows[rows["link"].isin(elements)], "{link!r} is also a branch or an interface", "link")
+    report_where(problems, rows, rows["link"].isin(elements), "{link!r} is also a branch or an interface", "link")
 
 
 def _check_interfaces(rows: pd.DataFrame, case: Case, problems: Problems) -> None:
-    report(problems, rows[rows["interface"].isin(case.names("branches"))], "{interface!r} is also a branch")
+    report_where(problems, rows, rows["interface"].isin(case.names("branches")), "{interface!r} is also a branch")
     empty = ~rows["interface"].isin(case["interface_branches"]["interface"])
     empty &= ~rows["interface"].isin(case["interface_generators"]["interface"])
-    report(problems, rows[empty], "{interface!r} has no rows in interface_branches")
+    report_where(problems, rows, empty, "{interface!r} has no rows in interface_branches")
 
 
 def _check_generators(rows: pd.DataFrame, case: Case, problems: Problems) -> None:
     inverted = rows["pmin_mw"] > rows["pmax_mw"]
-    report(problems, rows[inverted], "{generator!r} has pmin_mw {pmin_mw:g} above pmax_mw {pmax_mw:g}", "pmin_mw")
+    report_where(problems, rows, inverted, "{generator!r} has pmin_mw {pmin_mw:g} above pmax_mw {pmax_mw:g}", "pmin_mw")
     unoffered = ~rows["generator"].isin(_standing_offers(case["offers"])["generator"])
     has_range = (rows["pmax_mw"] != 0) | (rows["pmin_mw"] != 0)
     if case["offers"].empty and has_range.any():
         problems.add(rows["file"].iat[0], "no generator has an offer; add the table offers, in the case or an overlay")
     else:
-        report(problems, rows[unoffered & has_range], "{generator!r} has no standing offer in offers")
+        report_where(problems, rows, unoffered & has_range, "{generator!r} has no standing offer in offers")
     initial = rows["initial_mw"]
     outside = (initial != 0) & ((initial > rows["pmax_mw"]) | (initial < rows["pmin_mw"].clip(upper=0)))
-    report(problems, rows[outside], "{initial_mw:g} is outside the range of {generator!r}", "initial_mw")
-    report(problems, rows[rows["initial_h"].notna() & initial.isna()], "needs initial_mw too", "initial_h")
+    report_where(problems, rows, outside, "{initial_mw:g} is outside the range of {generator!r}", "initial_mw")
+    report_where(problems, rows, rows["initial_h"].notna() & initial.isna(), "needs initial_mw too", "initial_h")
     no_repair = (rows["outage_rate"] > 0) & ~(rows["repair_h"] > 0)
-    report(problems, rows[no_repair], "{generator!r} has an outage_rate, so it needs a repair time", "repair_h")
+    report_where(problems, rows, no_repair, "{generator!r} has an outage_rate, so it needs a repair time", "repair_h")
 
 
 def _standing_offers(offers: pd.DataFrame) -> pd.DataFrame:
     """Offers with no times: for both markets, or one for each."""
+    if not offers["start"].count() + offers["end"].count() + offers["market"].count():
+        return offers
     timeless = offers[offers["start"].isna() & offers["end"].isna()]
     return timeless[timeless["market"].isna() | (timeless.groupby("generator")["market"].transform("nunique") == 2)]
 
@@ -132,21 +137,23 @@ def _check_offers(rows: pd.DataFrame, case: Case, problems: Problems) -> None:
     whole = ~rows["generator"].isin(case["offers"]["generator"][case["offers"]["refused"]])
     last = rows[whole].drop_duplicates(key, keep="last").merge(units, on="generator")
     cause = "the offer of {generator!r} ends at {to_mw:g} MW, below its pmin_mw {pmin_mw:g}"
-    report(problems, last[last["to_mw"] < last["pmin_mw"].clip(upper=last["pmax_mw"])], cause, "to_mw")
+    report_where(problems, last, last["to_mw"] < last["pmin_mw"].clip(upper=last["pmax_mw"]), cause, "to_mw")
     short = _standing_offers(last[last["to_mw"] < last["pmax_mw"] - 1e-3])["generator"]
     if len(short):
         case.notes.append(f"Offers end below pmax_mw, so the rest is not offered: {', '.join(short[:10])}.")
     timed = last[last["start"].notna() | last["end"].notna()]
+    if timed.empty:
+        return
     groups = timed.groupby(["generator", "market"], dropna=False)
     overlaps = (groups.cumcount() > 0) & ~(timed["start"] >= groups["end"].shift())
-    report(problems, timed[overlaps], "this offer of {generator!r} overlaps another in time", "start")
+    report_where(problems, timed, overlaps, "this offer of {generator!r} overlaps another in time", "start")
 
 
 def _check_startup_costs(rows: pd.DataFrame, case: Case, problems: Problems) -> None:
     _check_steps(rows, ["generator"], "off_h", "cost", problems)
     rows = rows.merge(case["generators"][["generator", "startup_cost"]], on="generator")
     cause = "{cost:g} is below the startup_cost of {generator!r}; a start costs more after longer off"
-    report(problems, rows[rows["cost"] < rows["startup_cost"]], cause, "cost")
+    report_where(problems, rows, rows["cost"] < rows["startup_cost"], cause, "cost")
 
 
 def _check_shed_steps(rows: pd.DataFrame, case: Case, problems: Problems) -> None:
@@ -159,13 +166,13 @@ def _check_cost_offers(rows: pd.DataFrame, case: Case, problems: Problems) -> No
 
 def _check_hubs(rows: pd.DataFrame, case: Case, problems: Problems) -> None:
     weightless = rows.groupby("hub")["weight"].transform("sum") <= 0
-    report(problems, rows[weightless], "the weights of {hub!r} sum to 0", "weight")
+    report_where(problems, rows, weightless, "the weights of {hub!r} sum to 0", "weight")
     nested = rows["node"].map(case.node_positions).map(case.nodes["kind"]) == "hub"
-    report(problems, rows[nested], "{node!r} is a hub; a hub is made of buses and generators", "node")
+    report_where(problems, rows, nested, "{node!r} is a hub; a hub is made of buses and generators", "node")
 
 
 def _check_names_an_element(rows: pd.DataFrame, problems: Problems) -> None:
-    report(problems, rows[rows["branch"].isna() & rows["generator"].isna()], "names no branch and no generator")
+    report_where(problems, rows, rows["branch"].isna() & rows["generator"].isna(), "names no branch and no generator")
 
 
 def _check_contingencies(rows: pd.DataFrame, case: Case, problems: Problems) -> None:
@@ -173,18 +180,22 @@ def _check_contingencies(rows: pd.DataFrame, case: Case, problems: Problems) -> 
     check_agreement(rows, "contingency", ["response", "minutes", "start", "end"], problems)
     minutes = rows.groupby("contingency")["minutes"].transform("first")
     cause = "{contingency!r} has the response {response}, so it needs minutes"
-    report(problems, rows[(rows["response"] != "immediate") & minutes.isna()], cause, "minutes")
-    deploying = rows.assign(minutes=minutes).query("response == 'reserves'")
+    report_where(problems, rows, (rows["response"] != "immediate") & minutes.isna(), cause, "minutes")
+    deploying = rows.assign(minutes=minutes)[rows["response"] == "reserves"]
     products = case["reserve_products"]
     fastest = products["minutes"][products["direction"] == "up"].to_numpy().min(initial=float("inf"))
     cause = "{contingency!r} deploys reserves, but no upward product is delivered within {minutes:g} minutes"
-    report(problems, deploying[deploying["minutes"] < fastest], cause, "minutes")
+    report_where(problems, deploying, deploying["minutes"] < fastest, cause, "minutes")
     trips = rows.groupby("contingency")["generator"].transform("count")[deploying.index]
-    report(problems, deploying[trips == 0], "{contingency!r} deploys reserves, but trips no generator", "response")
-    report(problems, rows[rows["contingency"] == BASE_CASE], "'base' is the name of the base case", "contingency")
+    report_where(
+        problems, deploying, trips == 0, "{contingency!r} deploys reserves, but trips no generator", "response"
+    )
+    report_where(problems, rows, rows["contingency"] == BASE_CASE, "'base' is the name of the base case", "contingency")
     tripping = rows["generator"].notna()
-    report(problems, rows[tripping & (rows["fraction"] == 0)], "must be above 0", "fraction")
-    report(problems, rows[~tripping & (rows["fraction"] != 1)], "only a generator can be lost in part", "fraction")
+    report_where(problems, rows, tripping & (rows["fraction"] == 0), "must be above 0", "fraction")
+    report_where(
+        problems, rows, ~tripping & (rows["fraction"] != 1), "only a generator can be lost in part", "fraction"
+    )
     check_agreement(
         rows[tripping].assign(unit=rows["contingency"] + ": " + rows["generator"]), "unit", ["fraction"], problems
     )
@@ -196,13 +207,13 @@ def _check_outages(rows: pd.DataFrame, case: Case, problems: Problems) -> None:
 
 def _check_crr_bids(rows: pd.DataFrame, case: Case, problems: Problems) -> None:
     check_agreement(rows, "bid", [*_RIGHT_TERMS, "side", "start", "end"], problems)
-    report(problems, rows[rows["bid"].isin(case.names("crr_holdings"))], "{bid!r} is also in crr_holdings", "bid")
+    report_where(problems, rows, rows["bid"].isin(case.names("crr_holdings")), "{bid!r} is also in crr_holdings", "bid")
 
 
 def _check_nominations(rows: pd.DataFrame, case: Case, problems: Problems) -> None:
     taken = rows["nomination"].isin(case.names("crr_holdings").union(case.names("crr_bids")))
-    report(problems, rows[taken], "{nomination!r} is also a holding or a bid", "nomination")
-    report(problems, rows[~rows["holder"].isin(case["loads"]["owner"])], "{holder!r} owns no load", "holder")
+    report_where(problems, rows, taken, "{nomination!r} is also a holding or a bid", "nomination")
+    report_where(problems, rows, ~rows["holder"].isin(case["loads"]["owner"]), "{holder!r} owns no load", "holder")
 
 
 _CHECKS = (

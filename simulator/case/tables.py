@@ -31,6 +31,14 @@ def report(problems: Problems, rows: pd.DataFrame, cause: str, column: str | Non
         problems.add(row["file"], cause.format(**row), row["row"], column)
 
 
+def report_where(
+    problems: Problems, rows: pd.DataFrame, wrong: pd.Series, cause: str, column: str | None = None
+) -> None:
+    """Report the rows that are `wrong`. Most checks find none, and picking out no rows is slow too."""
+    if wrong.any():
+        report(problems, rows[wrong], cause, column)
+
+
 def typed_table(table: Table, values: pd.DataFrame | None = None, file: object = "") -> pd.DataFrame:
     """`values` with every column of the table, each in its type. The index gives the row numbers."""
     given = pd.DataFrame() if values is None else values
@@ -40,7 +48,7 @@ def typed_table(table: Table, values: pd.DataFrame | None = None, file: object =
 
 
 def empty_table(name: str) -> pd.DataFrame:
-    return _empty_table(name).copy()
+    return _empty_table(name).copy(deep=False)  # it has no values to share
 
 
 @cache
@@ -136,22 +144,27 @@ def lay_over(table: Table, below: pd.DataFrame, above: pd.DataFrame) -> pd.DataF
 
 def completed(table: Table, rows: pd.DataFrame, problems: Problems) -> pd.DataFrame:
     """The table with its defaults, sorted so that no result depends on the order of rows in a file."""
-    rows = rows.copy()
     if rows.empty:
-        return rows.reset_index(drop=True)
-    already_refused = rows["refused"].copy()
-    for column in table.columns:
+        return rows.copy().reset_index(drop=True)
+    is_empty = dict(zip(rows.columns, rows.isna().to_numpy().T, strict=True))
+    already_refused = rows["refused"].to_numpy(dtype=bool)
+    rows = rows.copy()
+    for column in (column for column in table.columns if is_empty[column.name].any()):
         if column.required:
-            empty = rows[column.name].isna()
-            report(problems, rows[empty & ~already_refused], "is empty", column.name)
-            rows["refused"] |= empty
+            report_where(problems, rows, is_empty[column.name] & ~already_refused, "is empty", column.name)
+            rows["refused"] |= is_empty[column.name]
         elif column.default is not None:
             rows[column.name] = rows[column.name].fillna(column.default)
         elif column.default_column:
             source = rows[column.default_column]
             rows[column.name] = rows[column.name].fillna(source.clip(lower=0) if column.least == 0 else source)
+    deciding = [column.name for column in table.columns if column.default_column or not is_empty[column.name].all()]
     if table.one_row_each:
-        repeated = rows.duplicated(list(table.key)) & rows[list(table.key)].notna().all(axis=1)
-        report(problems, rows[repeated], " with ".join(f"{{{name}!r}}" for name in table.key) + " appears twice")
-    order = list(dict.fromkeys([*table.key, *(column.name for column in table.columns)]))
+        repeated = rows.duplicated(list(table.key)).to_numpy()
+        if repeated.any():
+            cause = " with ".join(f"{{{name}!r}}" for name in table.key) + " appears twice"
+            report(problems, rows[repeated & rows[list(table.key)].notna().all(axis=1)], cause)
+        else:
+            deciding = []
+    order = list(dict.fromkeys([*table.key, *deciding]))  # no other column can change the order
     return rows.sort_values(order, na_position="first", kind="stable", ignore_index=True)

@@ -1,6 +1,7 @@
 """Name the files, folders and sheets of a case that were not read, and say what to do about each."""
 
 import os
+import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -17,6 +18,7 @@ from simulator.text_files import read_text
 _SYSTEM_FILES = ("__macosx", "__pycache__", "thumbs.db", "desktop.ini")
 _PROSE = ("readme", "read_me", "license", "licence")
 _STUDY_SUFFIXES = (".yaml", ".yml")
+_STUDY_KEY = re.compile(r"""\b(case|start)["']?\s*:""")
 _EXAMPLE_ANSWERS = "expected.yaml"
 SERIES_FOLDERS = " or ".join(f"series/{market}" for market in MARKETS)
 
@@ -91,7 +93,8 @@ def _study_in(entry: File) -> dict[str, Any] | None:
     if not isinstance(entry, Path) or entry.suffix.lower() not in _STUDY_SUFFIXES:
         return None
     try:
-        settings = parse_yaml(read_text(entry))
+        text = read_text(entry)
+        settings = parse_yaml(text) if _STUDY_KEY.search(text) else None  # parsing is slow
     except (OSError, ValueError):
         return None
     return settings if isinstance(settings, dict) and {"case", "start"} & set(settings) else None
