@@ -11,6 +11,7 @@ from functools import cache, lru_cache
 from pathlib import Path
 from typing import IO, Any
 
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -33,6 +34,17 @@ def parquet_bytes(table: pa.Table) -> bytes:
 @cache
 def _encoded_empty(schema: pa.Schema) -> bytes:
     return _encoded(schema.empty_table())
+
+
+def frame_of(table: pa.Table) -> pd.DataFrame:
+    if len(table) or table.schema.metadata:
+        return table.to_pandas(use_threads=False)
+    return _empty_frame(table.schema).copy(deep=False)
+
+
+@cache
+def _empty_frame(schema: pa.Schema) -> pd.DataFrame:
+    return schema.empty_table().to_pandas(use_threads=False)
 
 
 def _encoded(table: pa.Table) -> bytes:

@@ -16,7 +16,7 @@ from simulator.results.rows import StageResult, with_later_columns
 from simulator.results.rules import FIRST_RULES, RULES_VERSION, rules_in
 from simulator.results.schema import TABLES
 from simulator.store.code import versions
-from simulator.store.files import digest, files_at, parquet_bytes
+from simulator.store.files import digest, files_at, frame_of, parquet_bytes
 from simulator.store.inputs import read_inputs, write_inputs
 from simulator.study.settings import EVERY_STAGE, Study
 from simulator.study.shares import percentage_warnings
@@ -249,7 +249,7 @@ class RunFolder:
             self.files.remove_if_empty(name.rpartition("/")[0])
 
     def part(self, table: str, period: str, columns: list[str] | None = None) -> pd.DataFrame:
-        return self._part(table, period, columns).to_pandas(use_threads=False)
+        return frame_of(self._part(table, period, columns))
 
     def _part(self, table: str, period: str, columns: list[str] | None) -> pa.Table:
         stored = self.files.read_table(f"{table}/{period}.parquet", columns)
