@@ -32,10 +32,10 @@ class Demand(Part):
         has_step = np.diff(np.minimum(self._steps.to_mw, 1e30), prepend=0.0) > 0
         axes = (context.slots, loads, range(has_step.shape[1]))
         self.shed = self.model.add_columns("shed", axes, has_step, cost=self._steps.price, seldom_used=True)
-        self._placement = self.system.grid.at_points(self.system.load_bus)
-        self._to_points = self._placement.T.tocsr()
+        self._to_points = self.system.grid.at_points(self.system.load_bus).T
         load_of_step = np.repeat(np.arange(len(loads)), has_step.shape[1])
-        context.nodal.add_injections(self.shed.reshape(len(context.slots), -1), self._placement[load_of_step])
+        placement = self.system.grid.at_points(self.system.load_bus[load_of_step])
+        context.nodal.add_injections(self.shed.reshape(len(context.slots), -1), placement)
         # Shedding that is cheaper than some offer is demand response, not a shortage.
         dearest_offer = context.window.conditions.offers.price.max(initial=0.0)
         self._dear_shed = self.shed[:, has_step & (self._steps.price >= min(dearest_offer, stated.price.max()))]

@@ -32,7 +32,8 @@ class NodalRows:
         self._names: list[tuple[str, str]] = []
         self._injections: list[_Injections] = []
         self._injecting: Ints = np.zeros((0, len(slots)), dtype=int)  # [item, slot], of every block but the options
-        self._to_points = sparse.csr_array((point_count, 0))
+        self._placements: list[sparse.csr_array] = []  # of the same blocks
+        self._to_points: sparse.csc_array | None = None  # all of them, joined on first use
 
     @property
     def factors(self) -> Floats:
@@ -42,7 +43,8 @@ class NodalRows:
     def add_injections(self, columns: Ints, placement: sparse.csr_array) -> None:
         self._add(_Injections(columns, placement))
         self._injecting = np.vstack([self._injecting, columns.T])
-        self._to_points = sparse.hstack([self._to_points, placement.T], format="csr")
+        self._to_points = None
+        self._placements.append(placement)
 
     def add_options(self, columns: Ints, placement: sparse.csr_array, signs: Floats) -> None:
         """Items that load each row by the positive part of their flow, and inject nothing."""
@@ -90,6 +92,8 @@ class NodalRows:
 
     def injections(self, solution: Solution) -> Floats:
         """[slot, point]"""
+        if self._to_points is None:
+            self._to_points = sparse.vstack(self._placements, format="csr").T
         return self.fixed_mw + (self._to_points @ solution.values[self._injecting]).T
 
     def prices(self, solution: Solution) -> Floats:

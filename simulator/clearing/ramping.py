@@ -25,6 +25,8 @@ class Ramping(Part):
         self.model.add_terms(self._rows, (1.0, energy.output), (-1.0, np.roll(energy.output, 1, axis=0)))
 
     def update(self, window: Window) -> None:
+        if not self._is_limited.any():
+            return
         earlier = np.maximum(window.at - 1, 0)
         first = window.slots[0]
         before = window.before

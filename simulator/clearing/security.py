@@ -4,9 +4,8 @@ from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from simulator.arrays import Bools, Floats, Ints, matrix_of
+from simulator.arrays import Bools, Floats, Ints
 from simulator.clearing.full_limits import BINDING_PRICE, FULL_MW, FullLimit
 from simulator.clearing.part import ModelContext, Part, Window
 from simulator.network.state import BASE, TOLERANCE_MW, Flows, NetworkState
@@ -68,8 +67,7 @@ class Security(Part):
         self._room_by_network: dict[NetworkState, list[float]] = {}
         self._beyond_help: list[tuple[int, Limit, float, float]] = []  # slot, limit, flow and rating
         self._near: list[tuple[NetworkState, Ints, Flows]] = []  # the last screen's full or exceeded limits, by slots
-        self._can_move = self.system.grid.generator_points[self.system.has_output]
-        self._added_points = self.system.grid.node_points[self.system.added.nodes[context.window.conditions.takes_part]]
+        self._added_nodes = tuple(self.system.added.nodes[context.window.conditions.takes_part].tolist())
 
     def update(self, window: Window) -> None:
         keys = np.array([watched.key for watched in self._watched.values()], dtype=int)
@@ -154,7 +152,7 @@ class Security(Part):
                 ]
                 excess_mw[pair, over] = 0.0
                 # On a spur, so are the contingencies that leave the flow as it is. Elsewhere that may be chance.
-                if not self.can_affect(state.flow_factors(limit.element, BASE)[0], state.topology):
+                if not self.can_affect(self.system.flow_factors(state, limit.element, BASE)[0], state.topology):
                     excess_mw[np.ix_(np.abs(pairs.flow_mw - flow_mw).max(axis=1) < _NO_EFFECT, over)] = 0.0
                 continue
             is_new = over & (self.context.nodal.rows[watched.key, slots] == ABSENT)
@@ -173,7 +171,7 @@ class Security(Part):
     def _watch(self, limit: Limit, state: NetworkState) -> _Watched | None:
         """None if no generator or link affects the flow."""
         if limit not in self._watched and limit not in self._unsecurable:
-            factors, shift_mw = state.flow_factors(limit.element, limit.contingency)
+            factors, shift_mw = self.system.flow_factors(state, limit.element, limit.contingency)
             if self.can_affect(factors, state.topology):
                 names = (self.system.grid.elements[limit.element], self.system.contingencies.names[limit.contingency])
                 family = "forward_limit" if limit.sign > 0 else "backward_limit"
@@ -186,11 +184,7 @@ class Security(Part):
     def can_affect(self, factors: Floats, topology: Topology, movers: Ints | None = None) -> bool:
         """Whether some balanced change of the units, links and added resources changes a flow with these factors."""
         loads = np.zeros(0, dtype=int) if movers is None else movers[movers < topology.grid.bus_count]
-        points = np.concatenate([self._can_move, loads])
-        controls = sparse.vstack([topology.grid.at_points(points), topology.grid.link_points, self._added_points])
-        count = topology.grid.point_count
-        balances = controls @ matrix_of(np.arange(count), topology.point_island, 1.0, (count, count))
-        balances = balances[:, np.unique(balances.indices)].toarray()
+        controls, balances = self.system.controls(topology, tuple(loads.tolist()), self._added_nodes)
         effects = controls @ factors
         unexplained = effects - balances @ np.linalg.lstsq(balances, effects)[0] if balances.size else effects
         return bool(np.abs(unexplained).max(initial=0.0) > _NO_EFFECT)

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
 from simulator.arrays import Floats, Ints, Names, matrix_of, sums_by
@@ -71,7 +70,9 @@ class Grid:
 
     def at_points(self, points: Ints, sign: float = 1.0) -> sparse.csr_array:
         """[item, point] for items that each inject at one point."""
-        return matrix_of(np.arange(len(points)), points, sign, (len(points), self.point_count))
+        count = len(points)
+        entries = (np.full(count, float(sign)), np.array(points, dtype=np.int32), np.arange(count + 1, dtype=np.int32))
+        return sparse.csr_array(entries, shape=(count, self.point_count))
 
 
 def grid_of(case: Case) -> Grid:
@@ -79,7 +80,8 @@ def grid_of(case: Case) -> Grid:
     branches = case["branches"]
     links = case["links"]
     point_count = len(buses) + len(case["generators"])
-    limits = pd.concat([branches[["normal_mw", "emergency_mw"]], case["interfaces"][["normal_mw", "emergency_mw"]]])
+    limits = np.array([np.append(branches[name], case["interfaces"][name]) for name in ("normal_mw", "emergency_mw")])
+    normal_mw, emergency_mw = np.where(np.isnan(limits), np.inf, limits)
     members = case["interface_branches"]
     interface_branches = matrix_of(
         case.names("interfaces").get_indexer(members["interface"]),
@@ -102,11 +104,9 @@ def grid_of(case: Case) -> Grid:
         shift_radians=np.radians(branches["shift_deg"].to_numpy()),
         elements=np.concatenate([case.names("branches"), case.names("interfaces")]),
         element_branches=sparse.vstack([sparse.eye_array(len(branches)), interface_branches], format="csr"),
-        normal_mw=limits["normal_mw"].fillna(np.inf).to_numpy(),
-        emergency_mw=np.where(
-            np.isin(np.arange(len(limits)), nomograms), np.inf, limits["emergency_mw"].fillna(np.inf)
-        ),
-        element_points=matrix_of(nomograms, weighed_points, weighed["weight"], (len(limits), point_count)),
+        normal_mw=normal_mw,
+        emergency_mw=np.where(np.isin(np.arange(len(normal_mw)), nomograms), np.inf, emergency_mw),
+        element_points=matrix_of(nomograms, weighed_points, weighed["weight"], (len(normal_mw), point_count)),
         node_points=sparse.vstack([sparse.eye_array(point_count), _hub_points(case, point_count)], format="csr"),
         link_points=_ends_matrix(link_ends[1], link_ends[0], point_count),
         link_ends=link_ends,
@@ -116,6 +116,8 @@ def grid_of(case: Case) -> Grid:
 
 def _hub_points(case: Case, point_count: int) -> sparse.csr_array:
     hubs = case["hubs"]
+    if hubs.empty:
+        return sparse.csr_array((0, point_count))
     shares = hubs["weight"] / hubs.groupby("hub")["weight"].transform("sum")
     names = case.names("hubs")
     return matrix_of(names.get_indexer(hubs["hub"]), case.nodes_at(hubs["node"]), shares, (len(names), point_count))

@@ -16,20 +16,27 @@ _FACTORS_KEPT = 256  # much the same constraints bind day after day
 class AuctionMonth:
     def __init__(self, system: System, month: str, read: ReadTable) -> None:
         self.system = system
-        awards = read("crr/awards").query("mw > 0")
+        awards = read("crr/awards").loc[lambda rows: rows["mw"] > 0]
         held = system.case["crr_holdings"]
-        bought = awards[awards["side"] == "buy"].rename(columns={"bid": "crr"})
-        allocated = read("crr/allocations").rename(columns={"nomination": "crr"}).assign(kind="obligation")
-        columns = ["crr", "mw", *TERMS]
         self.awards = Rights(system, awards)
         self.held = Rights(system, held)
         self.sold = Rights(system, awards[awards["side"] == "sell"])
-        # Holdings come first.
-        self.rights = Rights(system, pd.concat([held[columns], allocated[columns], bought[columns]], ignore_index=True))
+        self.rights = Rights(system, _all_rights(held, read("crr/allocations"), awards))
         self.links = read("crr/links")
         self.raised_limits = bool(read("crr/constraints")["raised_mw"].any())
         self.networks = _networks(system, month, read("crr/pickup"))  # by whether the hour is on peak
         self.flow_factors = lru_cache(maxsize=_FACTORS_KEPT)(NetworkState.flow_factors)
+
+
+def _all_rights(held: pd.DataFrame, allocated: pd.DataFrame, awards: pd.DataFrame) -> pd.DataFrame:
+    """Holdings come first."""
+    columns = ["crr", "mw", *TERMS]
+    parts = [held[columns]]
+    if len(allocated):
+        parts.append(allocated.rename(columns={"nomination": "crr"}).assign(kind="obligation")[columns])
+    if len(awards):
+        parts.append(awards[awards["side"] == "buy"].rename(columns={"bid": "crr"})[columns])
+    return pd.concat(parts, ignore_index=True)
 
 
 def _networks(system: System, month: str, pickup: pd.DataFrame) -> dict[bool, NetworkState]:

@@ -111,8 +111,8 @@ class Loaded:
         self._transposed = matrix.T
         self._by_sign = None
         self._terms = len(self._model.terms)
-        self.has_row = np.pad(self.has_row, (0, matrix.shape[0] - rows))
-        self._has_column = np.pad(self._has_column, (0, matrix.shape[1] - columns))
+        self.has_row = np.append(self.has_row, np.zeros(matrix.shape[0] - rows, dtype=bool))
+        self._has_column = np.append(self._has_column, np.zeros(matrix.shape[1] - columns, dtype=bool))
         if (cycle := self._model.cycle) is not None:
             self._kin = [side.kin(cycle) for side in (self._model.columns, self._model.rows)]
         if len(self._rows):
@@ -175,7 +175,7 @@ class Loaded:
     def _tell_row_bounds(self) -> None:
         now = self._row_bounds.take(self._rows, axis=1) - self._resting_activity[self._rows]
         differs = now != self._told_rows
-        if len(changed := np.flatnonzero(differs[0] | differs[1]).astype(np.int32)):
+        if len(changed := (differs[0] | differs[1]).nonzero()[0].astype(np.int32)):
             self._check(self.highs.changeRowsBounds(len(changed), changed, now[0, changed], now[1, changed]))
         self._told_rows = now
 
@@ -212,12 +212,14 @@ class Loaded:
         rows = np.zeros(len(self.has_row), dtype=bool)
         if solution is not None:
             columns &= self._model.cost[:-1] - self._transposed @ solution.duals[:-1] < -_TOLERANCE
+        if solution is not None and len(self._rows) < len(rows):
             activity = self._matrix @ solution.values[:-1]
             lower, upper = self._row_bounds
             rows = ~self.has_row & ((activity < lower - _TOLERANCE) | (activity > upper + _TOLERANCE))
-        if columns.any() or rows.any():
+        is_missed = bool(np.count_nonzero(columns) or np.count_nonzero(rows))
+        if is_missed:
             self._load(columns, rows, has_grown=True)
-        return bool(columns.any() or rows.any())
+        return is_missed
 
     def _check(self, status: highspy.HighsStatus) -> None:
         if status == highspy.HighsStatus.kError:

@@ -98,7 +98,7 @@ class Model:
         added = self.columns.count + 1 - len(self.cost)
         self.cost = np.concatenate([self.cost, np.zeros(added)])
         self.is_integer = np.concatenate([self.is_integer, np.zeros(added, dtype=bool)])
-        self.is_seldom_used = np.pad(self.is_seldom_used, (0, added))
+        self.is_seldom_used = np.concatenate([self.is_seldom_used, np.zeros(added, dtype=bool)])
         self.is_seldom_used[indices] = seldom_used
         self.fixed_at = np.concatenate([self.fixed_at[:-1], np.full(added + 1, np.nan)])
         self.cost[indices] = cost
@@ -151,7 +151,7 @@ class Model:
         shape = (self.rows.count, self.columns.count)
         old = self._matrix
         if len(self.terms) > self._terms_in_matrix or shape != old.shape:
-            starts = np.pad(old.indptr, (0, shape[0] - old.shape[0]), "edge")
+            starts = np.append(old.indptr, old.indptr[-1:].repeat(shape[0] - old.shape[0]))
             added = matrix_of(*self.terms_from(self._terms_in_matrix), shape)
             self._matrix = sparse.csr_array((old.data, old.indices, starts), shape) + added
             self._terms_in_matrix = len(self.terms)

@@ -114,6 +114,8 @@ def _is_kept(form: Contingency, security: Security, loses: Bools, arms: Bools) -
 
 def _listed(case: Case, grid: Grid) -> tuple[list[Contingency], Spans]:
     rows = case["contingencies"]
+    if rows.empty:
+        return [], Spans.of(rows)
     own_limits = case["contingency_limits"]
     terms = rows.groupby("contingency")[["response", "minutes", "start", "end"]].first()
     branches: dict[str, set[int]] = {name: set() for name in terms.index}

@@ -29,6 +29,10 @@ class Instructions:
 
 
 def instructions_in(case: Case, market: str, intervals: Intervals) -> Instructions:
+    if case["self_schedules"].empty and case["exceptional_dispatch"].empty:
+        shape = (intervals.count, len(case["generators"]))
+        return Instructions(np.full(shape, -np.inf), np.full(shape, -np.inf), np.full(shape, np.inf))
+
     def highest(rows: pd.DataFrame, mw: pd.Series) -> Floats:
         found = np.full((intervals.count, len(case["generators"])), -np.inf)
         interval, row = np.nonzero(intervals.overlap(Spans.of(rows)))

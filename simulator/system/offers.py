@@ -72,31 +72,46 @@ def split_at_costs(offers: Offers, case: Case, market: str, intervals: Intervals
 
 
 def _in_force(case: Case, rows: pd.DataFrame, market: str, intervals: Intervals) -> Offers:
-    rows = rows[rows["market"].isna() | (rows["market"] == market)]
-    applies = intervals.begin_inside(Spans.of(rows))
-    rows = rows[applies.any(axis=0)]
+    has_market = ~rows["market"].array.isna()
+    spans = Spans.of(rows)
+    at = np.flatnonzero(~has_market | np.asarray(rows["market"].array == market, dtype=bool))
+    applies = intervals.begin_inside(Spans(spans.start_ns[at], spans.end_ns[at]))
+    at = at[applies.any(axis=0)]
     applies = applies[:, applies.any(axis=0)]
-    curves = rows.groupby(["generator", "market", "start", "end"], dropna=False, sort=False)
-    curve = curves.ngroup().to_numpy()
-    step = curves.cumcount().to_numpy()
+    unit = case.names("generators").get_indexer(rows["generator"].array[at].to_numpy(dtype=object))
+    curve, step = _groups_of(np.array([unit, has_market[at], spans.start_ns[at], spans.end_ns[at]]))
+    curve_count = curve.max(initial=-1) + 1
     # The curve after the last stands for no offer.
-    to_mw, price = np.full((2, curves.ngroups + 1, step.max(initial=0) + 1), -np.inf)
-    to_mw[curve, step] = rows["to_mw"]
-    price[curve, step] = rows["price"]
+    to_mw, price = np.full((2, curve_count + 1, step.max(initial=0) + 1), -np.inf)
+    to_mw[curve, step] = rows["to_mw"].to_numpy()[at]
+    price[curve, step] = rows["price"].to_numpy()[at]
     to_mw[-1] = 0.0
     price[-1] = 0.0
-    unit = case.names("generators").get_indexer(rows["generator"])
-    precedence = (2 * (rows["start"].notna() | rows["end"].notna()) + rows["market"].notna()).to_numpy()
-    chosen = np.full((intervals.count, len(case["generators"])), curves.ngroups)
+    precedence = (2 * ~(rows["start"].array.isna() & rows["end"].array.isna()) + has_market)[at]
+    chosen = np.full((intervals.count, len(case["generators"])), curve_count)
     for level in np.unique(precedence):
         interval, row = np.nonzero(applies & (precedence == level) & (step == 0))
         chosen[interval, unit[row]] = curve[row]
     return Offers(np.maximum.accumulate(to_mw, axis=1)[chosen], np.maximum.accumulate(price, axis=1)[chosen])
 
 
+def _groups_of(keys: Ints) -> tuple[Ints, Ints]:
+    """Each row's group by its keys [key, row], and its place among that group's rows."""
+    order = np.lexsort(keys)
+    is_first = np.ones(len(order), dtype=bool)
+    is_first[1:] = (keys[:, order[1:]] != keys[:, order[:-1]]).any(axis=0)
+    group, place = np.zeros((2, len(order)), dtype=int)
+    group[order] = is_first.cumsum() - 1
+    place[order] = np.arange(len(order)) - np.flatnonzero(is_first)[group[order]]
+    return group, place
+
+
 def shed_steps_of(case: Case, default_price: float, scenario: str | None = None) -> Offers:
     """[load, step]"""
     rows = case["shed_steps"]
+    if rows.empty:
+        shape = (len(case["loads"]), 1)
+        return Offers(np.full(shape, np.inf), np.full(shape, default_price, dtype=float))
     is_own = case["shed_steps"]["scenario"] == scenario
     rows = rows[is_own | (rows["scenario"].isna() & ~rows["load"].isin(rows["load"][is_own]))]
     load = case.names("loads").get_indexer(rows["load"])

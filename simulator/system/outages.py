@@ -61,6 +61,9 @@ class Outages:
 
 def outages_in(case: Case, study: Study, intervals: Intervals) -> Outages:
     listed = case["outages"]
+    if listed.empty and not study.draws_outages:
+        none = np.zeros(0, dtype=int)
+        return Outages(Spans(none, none), none, none, np.zeros(0), none, np.zeros(0, dtype=bool))
     spans = Spans.of(listed)
     columns = [
         spans.start_ns,

@@ -7,8 +7,9 @@ from functools import cached_property, lru_cache
 from typing import Any, TypeVar
 
 import numpy as np
+from scipy import sparse
 
-from simulator.arrays import Bools, Floats
+from simulator.arrays import Bools, Floats, matrix_of
 from simulator.case.case import Case
 from simulator.clock import Intervals
 from simulator.network.grid import grid_of
@@ -100,6 +101,9 @@ class System:
         self.nodes, self.node_kinds = (case.nodes[column].to_numpy(dtype=object) for column in ("node", "kind"))
         self._screen = lru_cache(maxsize=8)(self._new_screen)
         self._network = lru_cache(maxsize=512)(self._new_network)
+        # A rolling market builds a shorter model in each of its last intervals, and asks for the same again.
+        self.flow_factors = lru_cache(maxsize=32)(NetworkState.flow_factors)
+        self.controls = lru_cache(maxsize=8)(self._controls)
 
     @cached_property
     def secured(self) -> "System":
@@ -234,6 +238,18 @@ class System:
         rating[: len(left)] = np.where(left > 0, left, 1.0)
         masks = (np.frombuffer(mask, dtype=bool) for mask in (in_force, preventive))
         return NetworkState(self._screen((left > 0).tobytes()), np.frombuffer(pickup_mw), rating, *masks)
+
+    def _controls(
+        self, topology: Topology, buses: tuple[int, ...], added_nodes: tuple[int, ...]
+    ) -> tuple[sparse.csr_array, Floats]:
+        """What 1 MW from each unit, bus, link and added resource injects: [control, point] and [control, island]."""
+        grid = self.grid
+        points = np.concatenate([grid.generator_points[self.has_output], np.array(buses, dtype=int)])
+        added_points = grid.node_points[np.array(added_nodes, dtype=int)]
+        controls = sparse.vstack([grid.at_points(points), grid.link_points, added_points])
+        count = grid.point_count
+        balances = controls @ matrix_of(np.arange(count), topology.point_island, 1.0, (count, count))
+        return controls, balances[:, np.unique(balances.indices)].toarray()
 
     def _new_screen(self, closed: bytes) -> Screen:
         return Screen(Topology(self.grid, np.frombuffer(closed, dtype=bool)), self.contingencies.forms)
