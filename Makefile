@@ -2,11 +2,12 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/installed
+RUNNABLE := $(VENV)/runnable
 LOWEST := .venv-lowest
 
 .PHONY: run test test-slow test-lowest lint docs bench lock clean
 
-run: $(INSTALLED)
+run: $(RUNNABLE)
 	@$(BIN)/nodalsim run rts_caiso
 
 # Three workers fill two cores, as many tests wait for a server.
@@ -40,14 +41,23 @@ docs: $(INSTALLED)
 bench: $(INSTALLED)
 	$(BIN)/python benchmarks/run.py $(ROW)
 
+define install
+	@echo "Installing $(1) into $(VENV). This takes a minute or two the first time."
+	@$(PYTHON) -m venv $(VENV)
+	@$(BIN)/pip install --disable-pip-version-check --no-compile --constraint constraints.txt --editable "$(2)" \
+		> $(VENV)/install.log 2>&1 || { tail -n 30 $(VENV)/install.log; exit 1; }
+endef
+
+# A run imports a small part of what is installed, and Python compiles that part as it goes.
+$(RUNNABLE): pyproject.toml constraints.txt
+	$(call install,nodalsim,.)
+	@touch $@
+
 # pip would compile on one core, and the packages' own tests too. A file that fails to compile is no failed install.
 $(INSTALLED): pyproject.toml constraints.txt
-	@echo "Installing nodalsim into $(VENV). This takes a few minutes the first time."
-	@$(PYTHON) -m venv $(VENV)
-	@$(BIN)/pip install --disable-pip-version-check --no-compile --constraint constraints.txt --editable ".[dev]" \
-		> $(VENV)/install.log 2>&1 || { tail -n 30 $(VENV)/install.log; exit 1; }
-	@$(BIN)/python -W ignore -m compileall -qq -j 0 -x /tests/ simulator flows $(VENV)/lib || true
-	@touch $@
+	$(call install,nodalsim and its test tools,.[dev])
+	@$(BIN)/python -W ignore -m compileall -qq -j 0 -x /tests/ nodalsim simulator flows $(VENV)/lib || true
+	@touch $(RUNNABLE) $@
 
 $(LOWEST)/installed: pyproject.toml
 	@$(PYTHON) -m venv --clear $(LOWEST)
