@@ -8,7 +8,7 @@ LOWEST := .venv-lowest
 .PHONY: run test test-slow test-lowest lint docs bench lock clean
 
 run: $(RUNNABLE)
-	@$(BIN)/nodalsim run rts_caiso
+	@PYTHONDONTWRITEBYTECODE= $(BIN)/nodalsim run rts_caiso
 
 # Three workers fill two cores, as many tests wait for a server.
 test: $(INSTALLED)
@@ -48,7 +48,7 @@ define install
 		> $(VENV)/install.log 2>&1 || { tail -n 30 $(VENV)/install.log; exit 1; }
 endef
 
-# A run imports a small part of what is installed, and Python compiles that part as it goes.
+# A run imports a small part of what is installed, and Python compiles and keeps that part as it goes.
 $(RUNNABLE): pyproject.toml constraints.txt
 	$(call install,nodalsim,.)
 	@touch $@
