@@ -48,8 +48,8 @@ class Case:
     @cached_property
     def nodes(self) -> pd.DataFrame:
         """Buses, then generators, then hubs."""
-        parts = [pd.DataFrame({"node": self.names(table), "kind": kind}) for kind, table in NODE_TABLES.items()]
-        return pd.concat(parts, ignore_index=True).astype(TEXT_TYPE)
+        rows = [(name, kind) for kind, table in NODE_TABLES.items() for name in self.names(table).tolist()]
+        return pd.DataFrame(rows, columns=["node", "kind"], dtype=TEXT_TYPE)
 
     @cached_property
     def node_positions(self) -> dict[str, int]:

@@ -64,8 +64,10 @@ class CellReader:
         cells = self._sheet.cells[column]
         if types.is_float_dtype(cells) and (cells.dropna() % 1 == 0).all():
             cells = cells.astype("Int64")  # whole-number names that a missing value turned into floats
-        text = cells.astype(TEXT_TYPE).str.strip().replace("", np.nan)
-        if "".join(text.dropna().tolist()).isascii():
+        text = cells.astype(TEXT_TYPE).str.strip()
+        written = text.array.dropna().tolist()
+        text = text if all(written) else text.replace("", np.nan)
+        if "".join(written).isascii():
             return text
         return text.map(lambda name: unicodedata.normalize("NFC", name), na_action="ignore").astype(TEXT_TYPE)
 

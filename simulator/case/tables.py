@@ -48,11 +48,12 @@ def typed_table(table: Table, values: pd.DataFrame | None = None, file: object =
 
 
 def empty_table(name: str) -> pd.DataFrame:
-    return _empty_table(name).copy(deep=False)  # it has no values to share
+    return shared_empty_table(name).copy(deep=False)  # it has no values to share
 
 
 @cache
-def _empty_table(name: str) -> pd.DataFrame:
+def shared_empty_table(name: str) -> pd.DataFrame:
+    """For a case that is only read."""
     return typed_table(TABLES[name])
 
 

@@ -16,7 +16,7 @@ from simulator.case.native import native_tables
 from simulator.case.quarter_forecast import as_seen_by
 from simulator.case.schema import MARKETS, SERIES, TABLES
 from simulator.case.series import Series
-from simulator.case.tables import empty_table, typed_table
+from simulator.case.tables import shared_empty_table, typed_table
 from simulator.clock import Intervals
 from simulator.store.files import Files, parquet_bytes
 from simulator.study.settings import Study
@@ -108,7 +108,7 @@ def read_inputs(files: Files, study: Study, names: list[str]) -> Case:
         name = f"inputs/{table}.parquet"
         is_stored = name in names
         case.tables[table] = (
-            typed_table(schema, files.read_table(name).to_pandas(), name) if is_stored else empty_table(table)
+            typed_table(schema, files.read_table(name).to_pandas(), name) if is_stored else shared_empty_table(table)
         )
     for market, minutes in study.minutes_by_market.items():
         for quantity in (quantity for quantity in SERIES if _series_file(market, quantity) in names):
