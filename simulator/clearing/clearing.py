@@ -120,7 +120,7 @@ class Clearing:
         return self._by_slot(blocks)
 
     def _by_slot(self, blocks: list[Ints]) -> Ints:
-        return np.hstack([block.reshape(len(block), block.size // len(block)) for block in blocks])
+        return np.concatenate([block.reshape(len(block), block.size // len(block)) for block in blocks], axis=1)
 
     def is_priced_above_all_offers(self, solution: Solution) -> Bools:
         """[slot]: whether the load-weighted price is above the dearest offer."""

@@ -124,7 +124,10 @@ class Security(Part):
                 if not len(near.elements):
                     continue
                 self._near.append((state, slots, near))
-                flows = near.only(np.abs(near.flow_mw).max(axis=1) > near.limit_mw + TOLERANCE_MW)
+                is_over = np.abs(near.flow_mw).max(axis=1) > near.limit_mw + TOLERANCE_MW
+                if not is_over.any():
+                    continue
+                flows = near.only(is_over)
                 most_keys = len(self._watched) + _MOST_AT_ONCE
                 for element in _in_turn(flows):
                     pairs = flows.only(flows.elements == element)

@@ -130,7 +130,10 @@ class FastStarts:
 
     def _with_own_starts(self, solution: Solution) -> Solution:
         rolling = self._rolling
-        shortage_cost = rolling.clearing.shortage_cost(solution).sum()
+        by_slot = rolling.clearing.shortage_cost(solution)
+        if by_slot.max() < NO_PENALTY:
+            return solution
+        shortage_cost = by_slot.sum()
         if rolling.now < self._paused_until and shortage_cost < _WORSE_SHORTAGE * self._unrelieved_cost:
             return solution
         for _ in range(_MOST_START_ROUNDS):

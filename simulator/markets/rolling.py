@@ -96,4 +96,6 @@ class Rolling:
         """[interval from now], of every kind of shortage together."""
         clearing = self.clearing
         short_mw = solution.value_of(clearing.penalty_columns()).sum(axis=1)
+        if not short_mw.any():
+            return short_mw
         return (short_mw * (clearing.shortage_cost(solution) >= NO_PENALTY))[clearing.context.window.slots].round(4)

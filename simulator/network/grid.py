@@ -56,6 +56,10 @@ class Grid:
         return matrix_of(self.point_bus, np.arange(self.point_count), 1.0, (self.bus_count, self.point_count))
 
     @cached_property
+    def has_nomograms(self) -> bool:
+        return bool(self.element_points.nnz)
+
+    @cached_property
     def incidence(self) -> sparse.csr_array:
         """[branch, bus]: 1 at the from bus and -1 at the to bus."""
         return _ends_matrix(self.from_bus, self.to_bus, self.bus_count)

@@ -117,8 +117,9 @@ class NetworkState:
         grid = self.topology.grid
         screen = self.screen
         branch_mw = self._branch_flows(point_mw, shifted)
-        base_mw = grid.element_branches @ branch_mw + grid.element_points @ point_mw
-        size_mw = combine(np.abs(base_mw))
+        base_mw = grid.element_branches @ branch_mw
+        if grid.has_nomograms:
+            base_mw += grid.element_points @ point_mw
 
         def over(contingency: int, flows_mw: Floats) -> Flows:
             limits_mw = _scaled(self.limits_mw(contingency), share)
@@ -133,6 +134,7 @@ class NetworkState:
             )
         if not self._screened.any():
             return
+        size_mw = combine(np.abs(base_mw))
         amounts = screen.amounts(point_mw, branch_mw, self._pickup)
         sizes = combine(np.abs(amounts))
         limits_mw = _scaled(grid.emergency_mw * self.rating, share)

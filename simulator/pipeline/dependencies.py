@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from simulator.case.schema import SERIES, TABLES
-from simulator.case.tables import ORIGIN
 from simulator.clock import Intervals, Spans
 from simulator.store.files import digest
 from simulator.store.run_folder import Step
@@ -22,6 +21,7 @@ from simulator.system.system import System
 _NEVER = {"case", "overlays", "rules", "start", "days", "hours", "date_order", "scale", "blocks", "variants", "sweep"}
 _NEVER |= {"after_upgrade", "replicates"}  # they say which steps to keep or to add, and change none
 _FOR_CAPACITY = {"capacity", "capacity_offers", "scenarios", "scenario_values"}
+_MANY_ROWS = 1000  # from which it pays to hash each name once. The hashes are the same.
 
 
 def hash_of(value: Any) -> str:
@@ -77,7 +77,19 @@ class Dependencies:
         return self._system.study.intervals_of(date.fromisoformat(period))
 
     def _hash_rows(self, table: str) -> np.ndarray:
-        return pd.util.hash_pandas_object(self._system.case[table].drop(columns=list(ORIGIN)), index=False).to_numpy()
+        rows = self._system.case[table]
+        hashes = np.zeros(len(rows), dtype=np.uint64)
+        for column in TABLES[table].columns:
+            cells = rows[column.name].array
+            if column.kind == "time":
+                values = cells.as_unit("ns").asi8
+            elif column.kind == "text":
+                values = cells.to_numpy(dtype=object, na_value="")  # a blank cell is read as missing
+            else:
+                values = cells.to_numpy(dtype=float, na_value=np.nan)
+            own = pd.util.hash_array(values, categorize=len(rows) > _MANY_ROWS)
+            hashes = pd.util.hash_array(hashes) * np.uint64(3) + own  # mixed, so that the order of columns counts
+        return hashes
 
     def _rows(self, table: str, market: str | None, intervals: Intervals) -> np.ndarray:
         rows = self._system.case[table]

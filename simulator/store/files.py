@@ -111,9 +111,10 @@ class Files:
                     file.flush()
                     os.fsync(file.fileno())
                 unfinished.replace(path)
-        finally:
+        except BaseException:
             with suppress(OSError):
                 unfinished.unlink()
+            raise
 
     def append(self, name: str, content: bytes) -> None:
         with self._failing(name, "written"), Path(self.path(name)).open("ab") as file:

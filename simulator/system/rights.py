@@ -66,6 +66,8 @@ class Rights:
 
 def hours_covered(rights: pd.DataFrame, hours: Intervals, timezone: str) -> Bools:
     """[hour, right]"""
+    if rights.empty:
+        return np.zeros((hours.count, 0), dtype=bool)
     on_peak = hours.on_peak(timezone)[:, None]
     time_of_use = rights["time_of_use"]
     return hours.begin_inside(Spans.of(rights)) & np.where(on_peak, time_of_use != "off_peak", time_of_use != "on_peak")

@@ -68,9 +68,11 @@ def shortage_curves_of(case: Case, penalty: float) -> ShortageCurves:
 def reserve_offers_of(case: Case) -> ReserveOffers:
     requirements = case["reserve_products"]
     offers = case["reserve_offers"]
-    terms = requirements.drop_duplicates("product").set_index("product").loc[offers["product"]]
+    terms = requirements
+    if len(requirements):
+        terms = requirements.drop_duplicates("product").set_index("product").loc[offers["product"]]
     unit = case.names("generators").get_indexer(offers["generator"])
-    unit_area = case["generators"]["bus"].map(case["buses"].set_index("bus")["area"])
+    unit_area = case["buses"]["area"].to_numpy(dtype=object)[case.names("buses").get_indexer(case["generators"]["bus"])]
 
     def pair(column: str) -> tuple[np.ndarray, np.ndarray]:
         return terms[column].to_numpy(dtype=object), requirements[column].to_numpy(dtype=object)[:, None]
@@ -82,7 +84,7 @@ def reserve_offers_of(case: Case) -> ReserveOffers:
     is_better = is_no_worse & ((minutes[0] < minutes[1]) | (spinning[0] > spinning[1]))
     product = offers["product"].to_numpy(dtype=object)
     areas = requirements["area"].to_numpy(dtype=object)[:, None]
-    in_area = pd.isna(areas) | (areas == unit_area.to_numpy(dtype=object))
+    in_area = pd.isna(areas) | (areas == unit_area)
     return ReserveOffers(
         unit=unit,
         product=product,
