@@ -27,6 +27,7 @@ ROWS = (
     "reading",
     "capacity",
     "report",
+    "second_run",
 )
 
 if __name__ == "__main__":
