@@ -8,6 +8,7 @@ from pathlib import Path
 import typer.main
 from pydantic import BaseModel
 
+import nodalsim.flows
 import simulator
 from flows.cli import app
 from simulator import paper
@@ -22,7 +23,7 @@ Surface = dict[str, list[str]]
 
 
 def _python() -> Iterator[tuple[str, list[str]]]:
-    for module in (simulator, paper):
+    for module in (simulator, paper, nodalsim.flows):
         for name in module.__all__:
             found = getattr(module, name)
             if inspect.isclass(found):

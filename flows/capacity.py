@@ -4,7 +4,7 @@ from prefect import flow, task
 from prefect.artifacts import create_table_artifact
 from prefect.cache_policies import NO_CACHE
 
-from flows.backcast import RETRIES
+from nodalsim._stage_tasks import RETRIES
 from simulator.pipeline.capacity import run_capacity
 from simulator.store.run_folder import RunFolder
 

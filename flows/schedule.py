@@ -14,10 +14,10 @@ from prefect.deployments.runner import RunnerDeployment
 from prefect.schedules import Cron, Schedule
 from prefect.types.entrypoint import EntrypointType
 
-from flows.backcast import PROGRESS, run_as_tasks
 from flows.prefect_backend import environment
 from flows.prefect_server import own_import_path
 from flows.terminal import console, print_places, showing_progress
+from nodalsim._stage_tasks import run_as_tasks
 from simulator.backcast import raise_if_incomplete
 from simulator.errors import InputError, SimulatorError
 from simulator.pipeline.catching_up import up_to_date
@@ -49,8 +49,7 @@ def catch_up_flow(study: str, out: str, overrides: list[str], directory: str) ->
     os.chdir(directory)
     study_file = up_to_date(read_study_file(study).with_overrides(parse_overrides(overrides)))
     with showing_progress() as progress, prepared(study_file, out) as folder:
-        PROGRESS.set(progress)
-        run_as_tasks(folder, workers=0)
+        run_as_tasks(folder, progress)
     console.print(f"{folder} is up to date through {folder.study().trading_days[-1]}.")
     print_places(folder, with_report=True)
     raise_if_incomplete(folder)

@@ -216,3 +216,51 @@ def test_users_server_gets_the_run_and_its_logs(start, shared_cache, monkeypatch
     with own_server() as users_server:
         run = start(script, PREFECT_API_URL=users_server.wait_for_api_url())
         assert quiet_output(run) == ["42 []", "['Completed'] True"]
+
+
+def test_a_users_flow_calls_ours_and_its_server_sees_no_table(start, tmp_path, shared_cache, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(shared_cache))
+    (tmp_path / "project").mkdir()
+    (tmp_path / "project" / "flows.py").write_text("raise AssertionError('the project has its own flows')")
+    script = """
+        sys.path.insert(0, "project")
+        for name in [name for name in sys.modules if name.partition(".")[0] == "flows"]:
+            del sys.modules[name]
+        import nodalsim
+        from nodalsim.flows import backcast, compare
+        from prefect import flow, get_client
+
+        case = nodalsim.Case(
+            buses={"bus": ["A", "B"]},
+            branches={"branch": ["AB"], "from_bus": "A", "to_bus": "B", "x": 0.1},
+            generators={"generator": ["secret_unit"], "bus": "A", "pmax_mw": 200},
+            offers={"generator": ["secret_unit"], "to_mw": 200, "price": 20},
+            loads={"load": ["L"], "bus": "A", "mw": 100},
+            series={"day_ahead/load_mw": {"time": [f"2020-07-06 {hour}:00" for hour in range(24)], "L": 100}},
+        )
+        study = {"case": case, "start": "2020-07-06", "hours": 1, "real_time": {"enabled": False}}
+        dear = case.overlay(offers={"generator": ["secret_unit"], "to_mw": 200, "price": 30})
+
+        @flow
+        def nightly():
+            day = backcast(study, "day", catch_up=True)
+            settings = {"variants": {"cheap": {}, "dear": {"case": dear}}}
+            both = compare.with_options(name="renamed")(study, settings=settings, report=False)
+            print([float(run["settlement/days"]["day_ahead_cost"].sum()) for run in (day, *both.variants.values())])
+
+        nightly()
+        with get_client(sync_client=True) as client:
+            runs = [run for run in client.read_flow_runs() if run.parent_task_run_id]
+            print([run.parameters["study"]["case"] for run in runs], "secret_unit" in repr(runs))
+        for one in (backcast, compare):
+            print([name for name, about in one.parameters.properties.items() if about["description"]])
+    """
+    with own_server() as server:
+        run = start(script, PREFECT_API_URL=server.wait_for_api_url(), PREFECT_LOGGING_LEVEL="ERROR")
+        assert quiet_output(run) == [
+            str([24 * 100 * 20.0, 100 * 20.0, 100 * 30.0]),
+            "['<Case>', '<Case>'] False",
+            "['study', 'out', 'settings', 'catch_up', 'report']",
+            "['study', 'out', 'settings', 'report']",
+        ]
+    assert (tmp_path / "day" / "report.html").exists()

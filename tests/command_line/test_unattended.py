@@ -102,7 +102,7 @@ def test_a_passing_fault_is_retried_and_a_lost_server_loses_no_day(tmp_path):
 def test_only_passing_faults_are_retried():
     from prefect.states import Failed
 
-    from flows.backcast import stage_task
+    from nodalsim._stage_tasks import stage_task
 
     faults = [simulator.StoreError("timed out"), simulator.InputError("a bad row"), simulator.SolveError("infeasible")]
     assert [stage_task.retry_condition_fn(None, None, Failed(data=fault)) for fault in faults] == [True, False, False]
