@@ -18,6 +18,7 @@ from simulator.reporting.figures import Figures
 from simulator.reporting.notebook import summary_html
 from simulator.reporting.report import page_of
 from simulator.results.schema import TABLES
+from simulator.store.files import TEMPORARY_ROOTS
 from simulator.store.run_folder import RunFolder
 
 
@@ -276,4 +277,6 @@ class _Scratch:
 
     def __init__(self) -> None:
         self.root = tempfile.mkdtemp(prefix="nodalsim-")
+        TEMPORARY_ROOTS.add(self.root)
+        weakref.finalize(self, TEMPORARY_ROOTS.discard, self.root)
         weakref.finalize(self, shutil.rmtree, self.root, ignore_errors=True)

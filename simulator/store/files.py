@@ -21,6 +21,7 @@ _PUT_IS_ATOMIC = {"s3", "s3a", "gs", "gcs", "abfs", "az"}
 _SMALL_BYTES = 8192
 LOCK = ".lock"
 LEASES: dict[str, str] = {}  # the token of each folder on a store whose lock this process holds, or writes under
+TEMPORARY_ROOTS: set[str] = set()  # folders that end with this process
 
 
 def digest(content: bytes) -> str:
@@ -73,6 +74,11 @@ class Files:
     def __init__(self, root: str | Path) -> None:
         self.root = str(root).rstrip("/") or "/"
 
+    @property
+    def _is_temporary(self) -> bool:
+        """Nobody reads such a folder after a power cut, so a write need not wait for the disk."""
+        return f"{self.root}/".startswith(tuple(f"{root}/" for root in TEMPORARY_ROOTS.copy()))
+
     def path(self, name: str) -> str:
         return f"{self.root}/{name}"
 
@@ -108,8 +114,9 @@ class Files:
                 path.parent.mkdir(parents=True, exist_ok=True)
                 with unfinished.open("wb") as file:
                     yield file
-                    file.flush()
-                    os.fsync(file.fileno())
+                    if not self._is_temporary:
+                        file.flush()
+                        os.fsync(file.fileno())
                 unfinished.replace(path)
         except BaseException:
             with suppress(OSError):
