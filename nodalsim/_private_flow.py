@@ -16,7 +16,7 @@ class PrivateFlow(Flow[P, R]):
     def serialize_parameters(self, parameters: dict[str, Any]) -> dict[str, Any]:
         return super().serialize_parameters(_without_tables(parameters))
 
-    def with_options(self, **options: Any) -> Self:  # type: ignore[override]
+    def with_options(self, **options: Any) -> Self:
         """Prefect's copy is always a plain flow."""
         changed: Any = super().with_options(**options)
         changed.__class__ = type(self)

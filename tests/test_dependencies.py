@@ -18,7 +18,7 @@ from flows.cli import app
 from simulator.case_commands.new_folders import write_imported
 
 ROOT = Path(__file__).parents[1]
-SOURCES = [path for package in ("simulator", "flows") for path in (ROOT / package).rglob("*.py")]
+SOURCES = [path for package in ("nodalsim", "simulator", "flows") for path in (ROOT / package).rglob("*.py")]
 
 
 def plain(name):
@@ -31,7 +31,12 @@ def test_every_imported_package_is_declared_with_a_lowest_version():
     nodes = [node for path in SOURCES for node in ast.walk(ast.parse(path.read_text("utf-8")))]
     modules = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
     modules += [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
-    imported = {module.partition(".")[0] for module in modules} - {"simulator", "flows", *sys.stdlib_module_names}
+    imported = {module.partition(".")[0] for module in modules} - {
+        "nodalsim",
+        "simulator",
+        "flows",
+        *sys.stdlib_module_names,
+    }
     providers = packages_distributions()
     assert [name for name in imported if not declared & set(map(plain, providers[name]))] == []
     assert [requirement for requirement in requirements if ">=" not in requirement] == []
