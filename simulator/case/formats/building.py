@@ -41,7 +41,7 @@ def faults_of(path: Path, problems: Problems) -> Iterator[None]:
 
 
 def add_table(
-    case: Case, name: str, file: Path, columns: Mapping[str, object] | pd.DataFrame, problems: Problems
+    case: Case, name: str, file: Path | str, columns: Mapping[str, object] | pd.DataFrame, problems: Problems
 ) -> None:
     """The index of `columns` gives the row numbers. Numbers are held to the schema's ranges, as in a native table."""
     rows = typed_table(TABLES[name], pd.DataFrame(columns), file)

@@ -11,6 +11,7 @@ from simulator.case.formats.matpower import MatpowerCase
 from simulator.case.formats.matpower_changes import add_change_tables
 from simulator.case.formats.pglib_uc import read_pglib_uc
 from simulator.case.formats.psse import read_psse
+from simulator.case.formats.pypsa import read_pypsa
 from simulator.errors import Problems
 from simulator.file_limits import read_bytes
 from simulator.study.settings import Study
@@ -31,6 +32,7 @@ READERS: dict[str, Callable[[Path, Study, Problems], Case | None]] = {
     ".raw": lambda path, study, problems: read_psse(path, problems),
     ".rawx": lambda path, study, problems: read_psse(path, problems),
     ".json": lambda path, study, problems: read_pglib_uc(path, study.begins, problems),
+    ".nc": read_pypsa,
 }
 
 
