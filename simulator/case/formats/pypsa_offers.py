@@ -25,7 +25,7 @@ def add_offers(units: Components, steps: list[Steps], marginal_cost: Floats, spa
     )
     offers = [standing]
     changing = np.flatnonzero(varies(marginal_cost))
-    change = marginal_cost[:, changing] - units.snapshots.mean(marginal_cost)[changing]
+    change: Floats = marginal_cost[:, changing] - units.snapshots.mean(marginal_cost)[changing]
     series = units.snapshots.series("", units.names[changing], change)
     intervals = series.intervals
     change = series.values
