@@ -105,6 +105,7 @@ def test_a_folder_saved_by_a_spreadsheet_reads_the_same(tmp_path):
     ("snapshots", "expected"),
     [
         (",snapshot,stores | 0,2020-07-06,2 | 1,2020-07-06 02:00,1", ("2020-07-06 00:00", 60, [10, 10, 30])),
+        (",snapshot | 0,44019 | 1,44019.0416666667", ("2020-07-07 00:00", 60, [10, 30])),  # as a spreadsheet counts
         ("name,weightings | 2020-07-06 00:00,0.5 | 2020-07-06 00:30,0.5", ("2020-07-06 00:00", 30, [10, 30])),
         (",snapshot,objective,stores | 0,0,3,3 | 1,1,3,3", ("2020-07-05 15:00", 180, [10, 30])),  # midnight in Tokyo
     ],
@@ -112,6 +113,11 @@ def test_a_folder_saved_by_a_spreadsheet_reads_the_same(tmp_path):
 def test_snapshots_are_placed_on_the_clock(tmp_path, snapshots, expected):
     case = read(folder(tmp_path, snapshots=snapshots, loads__p_set=",L | 0,10 | 1,30"), timezone="Asia/Tokyo")
     assert load_mw(case) == expected and not warned(case, "Weightings")
+
+
+@pytest.mark.parametrize("series", [",L | 1,30 | 0,10", "L | 10 | 30", "Load in MW | ,L | 0,10 | 1,30"])
+def test_a_series_may_be_sorted_or_titled_or_have_no_index(tmp_path, series):
+    assert load_mw(read(folder(tmp_path, loads__p_set=series)))[2] == [10, 30]
 
 
 def test_only_the_first_investment_period_is_read(tmp_path):

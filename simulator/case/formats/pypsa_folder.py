@@ -3,7 +3,10 @@
 import csv
 import io
 from collections.abc import Iterator
+from itertools import chain, islice
 from pathlib import Path
+
+import pandas as pd
 
 from simulator.case.formats.building import Unreadable, faults_of
 from simulator.case.formats.pypsa_stored import (
@@ -14,13 +17,14 @@ from simulator.case.formats.pypsa_stored import (
     is_result,
     with_snapshot_column,
 )
-from simulator.case.sheets import Sheet, plain_name, sheet_of
+from simulator.case.sheets import MOST_TITLE_LINES, Sheet, plain_name, sheet_of
 from simulator.errors import Problems
 from simulator.text_files import read_text
 
 _MARKS = {"network": "pypsa_version", "lines": "bus0", "generators": "p_nom"}  # by file, a header that only PyPSA has
 _OTHER_KINDS = ("stores", "global_constraints", "shunt_impedances", "processes")
 _NO_DATA = ("meta.json", "crs.json")
+_Row = tuple[int, list[str]]  # with its number
 
 
 def _files_in(folder: Path) -> list[Path]:
@@ -34,7 +38,7 @@ def is_pypsa_folder(folder: Path) -> bool:
         if {"branches", "offers"} & {file.stem.lower() for file in files}:
             return False
         marked = (file for file in files if file.suffix.lower() == ".csv" and file.stem.lower() in _MARKS)
-        headers = {file.stem.lower(): set(map(plain_name, _header_and_rows(file)[0])) for file in marked}
+        headers = {file.stem.lower(): set(map(plain_name, _header(_title_and_rows(file)[1]))) for file in marked}
     except (OSError, ValueError, csv.Error):
         return (folder / "network.csv").is_file() and (folder / "snapshots.csv").is_file()
     return "pmax_mw" not in headers.get("generators", ()) and any(_MARKS[name] in headers[name] for name in headers)
@@ -55,6 +59,8 @@ def read_folder(folder: Path, problems: Problems) -> StoredNetwork:
                     stored.files.append(file)
         elif kind not in NO_PART:
             stored.unread.append(file.name)
+    for (kind, _), series in stored.series.items():
+        _take_index_off(series, stored, kind)
     return stored
 
 
@@ -62,7 +68,6 @@ def _add(stored: StoredNetwork, kind: str, attribute: str, sheet: Sheet) -> None
     cells = sheet.cells
     if attribute:
         stored.series[kind, attribute] = sheet
-        sheet.cells = cells.iloc[:, 1:]  # as in PyPSA, the rows follow the order of the snapshots
     elif kind == "network":
         stored.version = "".join(cells["pypsa_version"].dropna()[:1]) if "pypsa_version" in cells else ""
     elif kind == "snapshots":
@@ -74,33 +79,57 @@ def _add(stored: StoredNetwork, kind: str, attribute: str, sheet: Sheet) -> None
             sheet.cells = cells.rename(columns={cells.columns[0]: "name"})
 
 
-def _header_and_rows(file: Path) -> tuple[list[str], Iterator[tuple[int, list[str]]], str]:
-    """Also gives the delimiter, which a spreadsheet may have changed."""
+def _take_index_off(series: Sheet, stored: StoredNetwork, kind: str) -> None:
+    """As in PyPSA, the rows follow the order of the snapshots, unless their labels show that they were sorted."""
+    cells = series.cells
+    if kind in stored.tables and (stored.tables[kind].cells["name"] == cells.columns[0]).any():
+        return  # it was saved with no index
+    labels = pd.Index(cells.iloc[:, 0])
+    series.cells = cells.iloc[:, 1:]
+    if stored.snapshots is not None and labels.is_unique:
+        for known in (stored.snapshots.cells.iloc[:, 0], stored.snapshots.cells["snapshot"]):
+            if len(known) == len(labels) and set(known) == set(labels):
+                series.cells = series.cells.iloc[labels.get_indexer(known)]
+                return
+
+
+def _title_and_rows(file: Path) -> tuple[list[_Row], Iterator[_Row], str]:
+    """The rows above the header, those from it on, and the delimiter, which a spreadsheet may have changed."""
     text = read_text(file)
-    first_line = text.lstrip().partition("\n")[0]
-    delimiter = max(",;\t|", key=first_line.count)
+    top = "\n".join(text.split("\n", MOST_TITLE_LINES)[:MOST_TITLE_LINES])
+    counts = {mark: sum(mark in line for line in top.split("\n")) for mark in ";\t|,"}
+    delimiter = max(counts, key=counts.__getitem__) if any(counts.values()) else ","
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
     stripped = ((reader.line_num, [cell.strip() for cell in cells]) for cells in reader)
     rows = ((number, cells) for number, cells in stripped if any(cells) and cells != ["sep=", ""])
-    return next(rows, (0, []))[1], rows, delimiter
+    first = list(islice(rows, MOST_TITLE_LINES))
+    header_at = next((at for at, (_, cells) in enumerate(first) if any(cells[1:])), 0)
+    return first[:header_at], chain(first[header_at:], rows), delimiter
+
+
+def _header(rows: Iterator[_Row]) -> list[str]:
+    return next(rows, (0, []))[1]
 
 
 def _read_sheet(file: Path, is_series: bool) -> Sheet:
-    def fitting(rows: Iterator[tuple[int, list[str]]], width: int) -> Iterator[tuple[int, list[str]]]:
+    def fitting(rows: Iterator[_Row], width: int) -> Iterator[_Row]:
         for number, cells in rows:
             if any(cells[width:]):
                 raise Unreadable(f"has {len(cells)} cells under a header of {width}; the header must be first", number)
             yield number, cells
 
     try:
-        header, rows, delimiter = _header_and_rows(file)
+        title, rows, delimiter = _title_and_rows(file)
+        header = _header(rows)
         if not header:
             raise Unreadable("is empty")
-        header = [" ", *header[1:]] if is_series else [plain_name(header[0]) or " ", *map(plain_name, header[1:])]
+        header = header if is_series else list(map(plain_name, header))
+        header[0] = header[0] or " "  # the index often has no name
         sheet = sheet_of(str(file), header, fitting(rows, len(header)))
     except csv.Error as error:
         raise Unreadable(f"is not a whole CSV file: {error}") from None
     for name in sheet.cells.columns[sheet.cells.columns.duplicated()]:
         raise Unreadable("appears twice", column=name)
     sheet.delimiter = delimiter
+    sheet.warn_of_title(title)
     return sheet

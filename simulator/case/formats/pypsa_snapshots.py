@@ -18,6 +18,7 @@ from simulator.file_limits import MOST_BYTES, too_large
 from simulator.study.settings import Study
 
 _WEIGHTINGS = ("stores", "objective", "generators", "weightings")
+_DATED = r"\d[-/.: ]\w+[-/.:]|\d{4}.*\d:\d\d|^\d{5}[.,]\d*[1-9]"  # the last is a spreadsheet's number for a time
 _LONGEST_H = 1e6
 
 
@@ -51,6 +52,7 @@ def read_snapshots(sheet: Sheet | None, study: Study, case: Case, problems: Prob
     if sheet is None or sheet.cells.empty:
         return Snapshots(study.begins, np.array([60]), np.array([True]))
     known_problems = len(problems)
+    case.warnings += sheet.warnings
     weightings = [name for name in _WEIGHTINGS if name in sheet.cells]
     numeric = weightings + ["period"] * ("period" in sheet.cells)
     cells = CellReader(sheet, Locale("UTC", study.date_order), problems, numeric, ["snapshot"])
@@ -65,7 +67,7 @@ def read_snapshots(sheet: Sheet | None, study: Study, case: Case, problems: Prob
     weights_h = pd.DataFrame({name: cells.numbers(name) for name in weightings} or {"stores": 1.0}, sheet.cells.index)
     weights_h = weights_h.fillna(1.0)[is_read]
     labels = cells.text("snapshot")[is_read]
-    is_dated = types.is_datetime64_any_dtype(sheet.cells["snapshot"]) or labels.str.contains(r"\d[-/.:]\w+[-/.:]").any()
+    is_dated = types.is_datetime64_any_dtype(sheet.cells["snapshot"]) or labels.str.contains(_DATED).any()
     minutes = (weights_h.iloc[:, 0].clip(1 / 60, _LONGEST_H) * 60).round().to_numpy(dtype=int, copy=True)
     start = study.begins
     if is_dated and len(labels) > 1:

@@ -36,7 +36,10 @@ def add_storage_units(units: Components) -> None:
 def _add_costs(units: Components, is_storage: Bools, pmax_mw: Floats) -> None:
     """PyPSA's marginal cost is on discharge alone."""
     marginal_cost = units.over_time("marginal_cost")
-    units.warn(is_storage & (marginal_cost.min(axis=0) < 0), "a negative `marginal_cost` is taken as 0, as offer steps must rise")
+    units.warn(
+        is_storage & (marginal_cost.min(axis=0) < 0),
+        "a negative `marginal_cost` is taken as 0, as offer steps must rise",
+    )
     marginal_cost = np.where(is_storage, marginal_cost.clip(min=0), marginal_cost)
     steps = [
         Steps([0.0, mw], [0.0, price], 0.0) if charges else Steps([mw], [price], 0.0)
