@@ -46,9 +46,6 @@ def _case_of(stored: StoredNetwork, study: Study, problems: Problems) -> Case:
     if not len(of["buses"].names):
         raise Unreadable("has no buses")
     _keep_what_is_in_the_market(of)
-    for kind, count in (("loads", len(of["loads"].names)), ("generators", len(of["generators"].names))):
-        if not count and not len(problems) and not study.overlays:
-            raise Unreadable(f"has no {kind} on an electric bus; add some in PyPSA, or in an overlay")
     of["transformers"].rename_apart(of["lines"].names, "transformer_")
     of["links"].rename_apart(of["lines"].names.append(of["transformers"].names), "link_")
     of["storage_units"].rename_apart(of["generators"].names, "storage_")
