@@ -6,7 +6,7 @@ from pathlib import Path
 from simulator.case import rts_gmlc
 from simulator.case.case import Case
 from simulator.case.cells import Locale
-from simulator.case.formats import pglib
+from simulator.case.formats import pglib, pypsa, pypsa_folder
 from simulator.case.formats.by_suffix import READERS, read_case_file
 from simulator.case.native import NATIVE_SUFFIXES, read_native
 from simulator.case.rts_gmlc_unread import name_what_is_unread
@@ -42,6 +42,8 @@ def _read_path(
 ) -> tuple[Case | None, set[str]]:
     locale = Locale(study.timezone, study.date_order)
     if path.is_dir():
+        if pypsa_folder.is_pypsa_folder(path):
+            return pypsa.read_pypsa(path, study, problems), set()
         source = rts_gmlc.source_folder(path)
         if source is None:
             return read_native(path, locale, problems, read_elsewhere=read_elsewhere)

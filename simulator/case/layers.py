@@ -13,7 +13,7 @@ from simulator.case.base_files import read_base
 from simulator.case.case import Case
 from simulator.case.cells import Locale
 from simulator.case.data_licence import licence_of
-from simulator.case.formats import pglib
+from simulator.case.formats import pglib, pypsa_folder
 from simulator.case.formats.by_suffix import READERS
 from simulator.case.frames import SheetKey, digest_of, place_of
 from simulator.case.native import NATIVE_SUFFIXES, Source, read_native, read_sources
@@ -67,7 +67,10 @@ class HeldFiles(Files):
     _readings: dict[object, Case] = field(default_factory=dict, compare=False)
 
     def read(self, study: Study, problems: Problems, read_elsewhere: Collection[Path]) -> Reading:
-        begins_with_the_study = Path(self.source).suffix.lower() in READERS or pglib.library_of(self.source)
+        path = Path(self.source)
+        begins_with_the_study = (
+            path.suffix.lower() in READERS or pypsa_folder.is_pypsa_folder(path) or pglib.library_of(self.source)
+        )
         key = (_locale_of(study), study.start if begins_with_the_study else None)
         if key not in self._readings:
             known = len(problems)
