@@ -61,7 +61,7 @@ def test_a_folder_and_a_netcdf_file_give_the_same_case():
 
 
 def test_import_starts_at_the_first_snapshot_and_keeps_the_cost(tmp_path):
-    write_imported(str(NETWORKS / "links"), [], tmp_path / "copy")
+    write_imported(str(NETWORKS / "links"), {}, tmp_path / "copy")
     settings = yaml.safe_load((tmp_path / "copy/study.yaml").read_text())
     assert (settings["start"], settings["hours"]) == ("2021-03-09", 12)
     results = simulator.run(tmp_path / "copy/study.yaml", tmp_path / "out", {"real_time.step_minutes": 60})
