@@ -35,6 +35,7 @@ class Sheet:
     decimal_mark: str | None = None  # where the format itself settles it
     takes_percent: bool = False  # whether `75%` is the number 0.75
     warnings: list[str] = field(default_factory=list)
+    title: str = ""  # the text above the header
 
     def warn(self, cause: str) -> None:
         self.warnings.append(f"{short_place(self.file)}: {cause}")
@@ -42,6 +43,7 @@ class Sheet:
     def warn_of_title(self, rows: list[tuple[int, list[str]]]) -> None:
         """The rows above the header."""
         if filled := [(number, cells) for number, cells in rows if any(cells)]:
+            self.title = " ".join(cell for _, cells in filled for cell in cells if cell)
             numbers = listed([str(number) for number, _ in filled])
             begins = " ".join(filter(None, filled[0][1]))[:60]
             self.warn(f"the text above the header, in row {numbers}, was taken for a title and not read: {begins!r}.")
