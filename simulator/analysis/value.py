@@ -30,10 +30,13 @@ def value_rights(
         published = read_published(prices, timezone and known_zone(timezone))
     except ValueError as error:
         raise InputError(f"--timezone: {error}") from None
-    congestion = published.prices("day_ahead", "congestion")
+    congestion = published.prices_for_rights()
     timezone = timezone or published.timezone
     if congestion.empty:
-        raise InputError("--prices: rights earn day-ahead congestion prices (MCC), and the files hold none")
+        cause = "--prices: rights earn day-ahead congestion prices (MCC), and the files hold none"
+        if not published.prices("day_ahead", "lmp").empty:
+            cause += "; whole LMPs include losses, so head them `Congestion` only if their market has none"
+        raise InputError([cause, *published.notes])
     rights, warnings = _read_holdings(holdings, timezone, congestion.columns)
     timezone = timezone or "UTC"
     hours = Intervals.between(congestion.index[0], congestion.index[-1] + HOUR)

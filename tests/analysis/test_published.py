@@ -44,7 +44,9 @@ def holdings(tmp_path):
 @pytest.mark.parametrize("form", ["frame", "five minutes", "parquet", "oasis", "zip", "hour ending"])
 def test_a_month_with_a_clock_change(tmp_path, holdings, form, month, days, hours, peak_days):
     prices = gridstatus(month, 5 if form == "five minutes" else 60)
-    if form == "parquet":
+    if form == "five minutes":
+        prices = prices.assign(Market="DAY_AHEAD")
+    elif form == "parquet":
         prices.to_parquet(prices := tmp_path / "prices.parquet")
     elif form == "oasis":
         text, prices = oasis(prices), tmp_path / "prices.csv"
