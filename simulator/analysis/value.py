@@ -20,6 +20,12 @@ from simulator.store.lock import sole_writer
 from simulator.store.run_folder import RunFolder, Step
 from simulator.system.rights import hours_covered, path_values
 
+_CALIFORNIA = ("America/Los_Angeles", "US/Pacific")
+_WESTERN_PEAK = (
+    "On peak is hours ending 7 to 22, Monday to Saturday, less holidays, as at CAISO. "
+    "NYISO, ERCOT, PJM and MISO define it otherwise."
+)
+
 
 def value_rights(
     holdings: GivenTable, prices: PriceSource | Sequence[PriceSource], out: str | Path, timezone: str | None
@@ -54,6 +60,8 @@ def value_rights(
         *published.notes,
         *warnings,
     ]
+    if timezone not in _CALIFORNIA:
+        notes.append(_WESTERN_PEAK)
     if not is_published.all():
         first = local[is_published.argmin()]
         notes.append(
