@@ -44,6 +44,7 @@ def reopened_market(folder: RunFolder, market: str, day: date, interval: int) ->
     stage = system.study.clearing(market)
     if stage.rolls:
         return dispatch_at(system, stage, day, before, reader_of(folder, day), guide_of(folder, day), interval)
+    system = system.on_day(stage, day)
     window = day_window(system, stage, day, before)
     return committed_window(system, window, day, Rows(market), commitment_of(folder, day))[0]
 

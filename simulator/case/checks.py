@@ -1,11 +1,12 @@
 """Check that a case's tables agree with one another."""
 
 from collections.abc import Callable, Collection
+from functools import partial
 from typing import NamedTuple
 
 import pandas as pd
 
-from simulator.case import capacity_checks, instruction_checks
+from simulator.case import capacity_checks, fuel_checks, instruction_checks
 from simulator.case.case import NODE_TABLES, Case
 from simulator.case.columns import Column
 from simulator.case.schema import TABLES
@@ -73,8 +74,12 @@ def check_agreement(rows: pd.DataFrame, name: str, columns: list[str], problems:
         report_where(problems, rows, rows[column].notna() & (rows[column] != first), cause, column)
 
 
-def _check_steps(rows: pd.DataFrame, key: list[str], size: str, price: str, problems: Problems) -> None:
-    """Steps, which are sorted by size, must not repeat or get cheaper."""
+def _check_steps(
+    rows: pd.DataFrame, key: list[str], size: str, price: str, problems: Problems, burnt: str | None = None
+) -> None:
+    """Steps, which are sorted by size, must not repeat or get cheaper. One that burns fuel is checked at its prices."""
+    if burnt:
+        rows = rows.assign(**{price: rows[price].where(rows[burnt] == 0)})
     before = rows.groupby(key, dropna=False)[[size, price]].shift()
     rows = rows.assign(earlier_price=before[price])
     report_where(problems, rows, rows[size] == before[size], f"{{{key[0]}!r}} has two steps at {{{size}:g}}", size)
@@ -132,7 +137,7 @@ def _standing_offers(offers: pd.DataFrame) -> pd.DataFrame:
 
 def _check_offers(rows: pd.DataFrame, case: Case, problems: Problems) -> None:
     key = list(TABLES["offers"].key)
-    _check_steps(rows, key, "to_mw", "price", problems)
+    _check_steps(rows, key, "to_mw", "price", problems, "heat_rate")
     units = case["generators"].drop_duplicates("generator")[["generator", "pmin_mw", "pmax_mw"]]
     whole = ~rows["generator"].isin(case["offers"]["generator"][case["offers"]["refused"]])
     last = rows[whole].drop_duplicates(key, keep="last").merge(units, on="generator")
@@ -150,8 +155,9 @@ def _check_offers(rows: pd.DataFrame, case: Case, problems: Problems) -> None:
 
 
 def _check_startup_costs(rows: pd.DataFrame, case: Case, problems: Problems) -> None:
-    _check_steps(rows, ["generator"], "off_h", "cost", problems)
-    rows = rows.merge(case["generators"][["generator", "startup_cost"]], on="generator")
+    _check_steps(rows, ["generator"], "off_h", "cost", problems, "mmbtu")
+    rows = rows.merge(case["generators"][["generator", "startup_cost", "startup_mmbtu"]], on="generator")
+    rows = rows[(rows["mmbtu"] == 0) & (rows["startup_mmbtu"] == 0)]
     cause = "{cost:g} is below the startup_cost of {generator!r}; a start costs more after longer off"
     report_where(problems, rows, rows["cost"] < rows["startup_cost"], cause, "cost")
 
@@ -161,7 +167,7 @@ def _check_shed_steps(rows: pd.DataFrame, case: Case, problems: Problems) -> Non
 
 
 def _check_cost_offers(rows: pd.DataFrame, case: Case, problems: Problems) -> None:
-    _check_steps(rows, ["generator"], "to_mw", "price", problems)
+    _check_steps(rows, ["generator"], "to_mw", "price", problems, "heat_rate")
 
 
 def _check_hubs(rows: pd.DataFrame, case: Case, problems: Problems) -> None:
@@ -232,6 +238,8 @@ _CHECKS = (
     TableCheck("generators", _check_generators, ("offers",)),
     TableCheck("offers", _check_offers),
     TableCheck("startup_costs", _check_startup_costs),
+    TableCheck("fuels", fuel_checks.check_fuels),
+    *(TableCheck(table, partial(fuel_checks.check_burning, table=table), ("fuels",)) for table in fuel_checks.BURNT),
     TableCheck("shed_steps", _check_shed_steps),
     TableCheck("hubs", _check_hubs),
     TableCheck("contingencies", _check_contingencies, ("reserve_products",)),

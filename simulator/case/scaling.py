@@ -37,9 +37,20 @@ def scale_case(case: Case, scale: Scale) -> None:
         case[table]["emergency_mw"] *= scale.emergency_limits
     # The middle of a range of angles moves with its width.
     case["branches"].loc[case["branches"]["branch"] == OFFSET, "shift_deg"] *= scale.normal_limits
-    changed = [f"{name.replace('_', ' ')} × {factor:g}" for name, factor in scale if factor != 1]
+    _scale_fuels(case, scale.fuel_prices)
+    factors = scale.model_dump(exclude={"fuel_prices"}).items()
+    changed = [f"{name.replace('_', ' ')} × {factor:g}" for name, factor in factors if factor != 1]
+    changed += [f"price of {fuel} × {factor:g}" for fuel, factor in scale.fuel_prices.items() if factor != 1]
     if changed:
         case.notes.append(f"Synthetic changes to the case: {', '.join(changed)}.")
+
+
+def _scale_fuels(case: Case, factors: dict[str, float]) -> None:
+    if factors:
+        by_fuel = pd.Series(factors).reindex(case.names("fuels"), fill_value=1.0)
+        case["fuels"]["price"] *= by_fuel.to_numpy()
+        for key in (key for key in case.series if key[1] == "fuel_price"):
+            case.series[key] = [_scaled(series, by_fuel) for series in case.series[key]]
 
 
 def resize_units(case: Case, capacity_mw: pd.Series) -> None:
@@ -47,9 +58,11 @@ def resize_units(case: Case, capacity_mw: pd.Series) -> None:
     units = case["generators"]
     ratios = (units["generator"].map(capacity_mw).round(6) / units["pmax_mw"].where(units["pmax_mw"] > 0)).fillna(1.0)
     sized = [name for name in units if name.endswith(("_mw", "_mw_per_min"))] + ["no_load_cost", "startup_cost"]
+    sized += ["no_load_mmbtu_per_h", "startup_mmbtu"]
     units[sized] = units[sized].mul(ratios, axis=0)
     by_unit = ratios.set_axis(units["generator"])
-    case["startup_costs"]["cost"] *= case["startup_costs"]["generator"].map(by_unit).astype(float)
+    for column in ("cost", "mmbtu"):
+        case["startup_costs"][column] *= case["startup_costs"]["generator"].map(by_unit).astype(float)
     for key in (key for key in case.series if key[1] in ("pmax_mw", "pmin_mw")):
         case.series[key] = [_scaled(series, by_unit) for series in case.series[key]]
     case.tables["capacity_offers"] = case["capacity_offers"][:0]

@@ -21,6 +21,7 @@ _TERMS = (
     choice("time_of_use", "The hours that it covers.", "all", "on_peak", "off_peak"),
     *span("Valid"),
 )
+_HEAT_RATE = amount("heat_rate", "MMBtu/MWh in this step. Its fuel and carbon are added to `price`.", 0.0)
 
 _TABLES = (
     Table("buses", "The network's buses.", ("bus",), required=True, columns=(
@@ -45,7 +46,7 @@ _TABLES = (
         number("pmax_mw", "Greatest output. 0 with a `pickup_mw` stands for the rest of the interconnection."),
         Column("pmin_mw", "number", "Least output when online. May be negative.", default=0.0),
         Column("owner", "text", "The party that is paid.", default_column="generator"),
-        Column("fuel", "text", "A label for reports and bid-change rules."),
+        Column("fuel", "text", "What it burns, if that is in `fuels`. Also a label for reports and bid changes."),
         Column("pickup_mw", "number", "Weight in picking up lost output.", default_column="pmax_mw", least=0),
         amount("ramp_mw_per_min", "Ramp rate. Empty: no limit."),
         Column("ramp_down_mw_per_min", "number", "Downward, if it differs.", default_column="ramp_mw_per_min", least=0),
@@ -62,6 +63,16 @@ _TABLES = (
         amount("initial_h", "How long it has been online or offline by then. Empty: long enough for anything."),
         amount("outage_rate", "Share of time on forced outage, for outages drawn at random.", 0.0, most=0.99),
         amount("repair_h", "Mean length of a forced outage."),
+        reference("backup_fuel", "fuels", "A second fuel, burnt whenever it is the cheaper with carbon.", False),
+        Column("no_load_mmbtu_per_h", "number", "Fuel for each hour online, on top of `no_load_cost`.", default=0.0),
+        amount("startup_mmbtu", "Fuel for each start, on top of `startup_cost`.", 0.0),
+    )),
+    Table("fuels", "Prices of fuel and carbon, for units with a `heat_rate` or other use of fuel.", ("fuel",), columns=(
+        name("fuel"),
+        Column("price", "number", "$/MMBtu where no series gives it. With a `base_fuel`, the basis over that fuel."),
+        amount("co2_t_per_mmbtu", "Tonnes emitted. Empty: the base fuel's, or 0."),
+        reference("base_fuel", "fuels", "A fuel whose price is added to this one's.", False),
+        amount("carbon_price", "$/tonne, on top of the setting `carbon_price`. Empty: the base fuel's, or 0."),
     )),
     Table("offers", "Energy offers, as rising steps from 0 or a negative `pmin_mw`. A capacity auction needs none.",
           ("generator", "market", "start", "end"), one_row_each=False, required=True, columns=(
@@ -70,11 +81,13 @@ _TABLES = (
         number("price", "$/MWh."),
         Column("market", "text", "Replaces the standing offer in one market.", choices=("day_ahead", "real_time")),
         *span("Replaces the standing offer"),
+        _HEAT_RATE,
     )),
     Table("startup_costs", "Dearer starts after longer offline.", ("generator",), one_row_each=False, columns=(
         reference("generator", "generators"),
         number("off_h", "Applies after at least this long offline.", least=0),
         number("cost", "$ for the start, in place of `startup_cost`.", least=0),
+        amount("mmbtu", "Fuel for the start, in place of `startup_mmbtu`.", 0.0),
     )),
     Table("loads", "Fixed demand. It also decides which island is the main one.", ("load",), required=True, columns=(
         name("load"),
@@ -151,6 +164,7 @@ _TABLES = (
         reference("generator", "generators"),
         number("to_mw", "Where the step ends. The last goes on."),
         number("price", "$/MWh."),
+        _HEAT_RATE,
     )),
     Table("outages", "Branches and generators out of service or derated.", ("branch", "generator", "start", "end"),
           one_row_each=False, columns=(
@@ -221,6 +235,8 @@ FALLBACKS: dict[str, tuple[str, ...]] = {
 MARKETS = tuple(FALLBACKS)
 # A series' name, and the table and column whose value it replaces.
 _SERIES = {
+    "fuel_price": ("fuels", "price"),
+    "carbon_price": ("fuels", "carbon_price"),
     "load_mw": ("loads", "mw"),
     "pmax_mw": ("generators", "pmax_mw"),
     "pmin_mw": ("generators", "pmin_mw"),

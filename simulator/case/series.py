@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from simulator.arrays import Floats, Ints
-from simulator.clock import NS_PER_MINUTE, Intervals
+from simulator.clock import NS_PER_MINUTE, Intervals, nanoseconds
 from simulator.errors import Problems
 
+_DAY_NS = 24 * 60 * NS_PER_MINUTE
 _MOST_GAPS = 1000
 _LONGEST_GAP_STEPS = 200_000  # a longer one is taken for a mistyped date
 
@@ -63,6 +64,44 @@ def evenly_spaced(
     file: str, times_ns: Ints, values: pd.DataFrame, timezone: str, problems: Problems, is_long: bool = False
 ) -> Series | None:
     """The series with its gaps, unless a time repeats or is out of step. `values` is indexed by row number."""
+    clock_ns = _daily_clock_ns(times_ns, timezone)
+    if clock_ns is None:
+        return _in_even_steps(file, times_ns, values, timezone, problems, is_long)
+    days = _in_even_steps(file, clock_ns, values, None, problems, is_long)
+    return days and _in_hours(days, timezone)
+
+
+def _daily_clock_ns(times_ns: Ints, timezone: str) -> Ints | None:
+    """What the local clock shows, if the rows are days of which a clock change makes some longer or shorter."""
+    steps_ns = np.diff(np.unique(times_ns))
+    if not len(steps_ns) or abs(steps_ns.min() - _DAY_NS) > 60 * NS_PER_MINUTE:
+        return None
+    clock_ns = nanoseconds(pd.to_datetime(times_ns, utc=True).tz_convert(timezone).tz_localize(None))
+    is_last_longer = _moments_ns(clock_ns.max(keepdims=True) + _DAY_NS, timezone)[0] > times_ns.max() + _DAY_NS
+    is_daily = not ((clock_ns - clock_ns[0]) % _DAY_NS).any()
+    return clock_ns if is_daily and (is_last_longer or (steps_ns % _DAY_NS).any()) else None
+
+
+def _moments_ns(clock_ns: Ints, timezone: str) -> Ints:
+    is_first = np.ones(len(clock_ns), dtype=bool)
+    return nanoseconds(pd.to_datetime(clock_ns).tz_localize(timezone, ambiguous=is_first, nonexistent="shift_forward"))
+
+
+def _in_hours(days: Series, timezone: str) -> Series:
+    """`days` goes by the local clock."""
+    edges_ns = _moments_ns(days.intervals.edges_ns, timezone)
+    lengths = np.diff(edges_ns) // NS_PER_MINUTE
+    minutes = int(np.gcd.reduce(lengths, initial=60))
+    values = np.repeat(days.values, lengths // minutes, axis=0)
+    spans = (_moments_ns(np.array([gap.start_ns, gap.end_ns]), timezone).tolist() for gap in days.gaps)
+    gaps = tuple(gap._replace(start_ns=start, end_ns=end) for gap, (start, end) in zip(days.gaps, spans, strict=True))
+    intervals = Intervals(pd.Timestamp(edges_ns[0], tz="UTC"), len(values), minutes)
+    return Series(days.file, intervals, days.names, values, gaps=gaps)
+
+
+def _in_even_steps(
+    file: str, times_ns: Ints, values: pd.DataFrame, timezone: str | None, problems: Problems, is_long: bool
+) -> Series | None:
     order = np.argsort(times_ns, kind="stable")
     times_ns = times_ns[order]
     values = values.iloc[order]

@@ -16,6 +16,7 @@ from simulator.study.settings import Study
 _MINUTES_AT_ONCE = 7 * 24 * 60
 # Format version 1 reads these series whatever their values, and its markets take a negative size as 0.
 _CLIPPED = SERIES.keys() - {name for one in product_tables().values() if not one.is_in_every_run for name in one.series}
+_CLIPPED -= {"carbon_price"}
 
 
 def check_series(case: Case, study: Study, unreadable: set[str], problems: Problems) -> None:

@@ -18,8 +18,8 @@ from simulator.clock import nanoseconds
 from simulator.errors import Problems, listed
 from simulator.written_times import parse_clock
 
-_NAME_HEADERS = ("name", "load", "generator", "area", "product")
-_VALUE_HEADERS = ("value", "mw", "factor")
+_NAME_HEADERS = ("name", "load", "generator", "area", "product", "fuel")
+_VALUE_HEADERS = ("value", "mw", "factor", "price")
 _REMARK_HEADERS = ("note", "notes", "remark", "remarks", "comment", "comments")
 _FEWEST_HOURS_IN_A_DAY = 23
 _MOST_NAMED = 10

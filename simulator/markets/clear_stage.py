@@ -22,7 +22,7 @@ def clear_stage(
     guide: Guide | None = None,
 ) -> StageResult:
     """`read` gives the tables of the day's earlier stages, and `commits` the day-ahead commitment."""
-    system = system.seen_by(stage)
+    system = system.seen_by(stage).on_day(stage, day)
     if stage.rolls:
         return clear_real_time(system, stage, day, before, read, guide or {})
     if stage.commitment_from:

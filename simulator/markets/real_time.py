@@ -46,7 +46,8 @@ def dispatch_at(
     system: System, stage: ClearingStage, day: date, before: UnitState, read: ReadTable, guide: Guide, interval: int
 ) -> Clearing:
     """The solved model in which that interval binds."""
-    return _dispatch_day(system.seen_by(stage), stage, day, before, read, guide, interval + 1)[0].rolling.clearing
+    system = system.seen_by(stage).on_day(stage, day)
+    return _dispatch_day(system, stage, day, before, read, guide, interval + 1)[0].rolling.clearing
 
 
 def clear_real_time(

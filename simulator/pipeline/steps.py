@@ -271,7 +271,8 @@ def _search(folder: RunFolder, day: date, before: UnitState) -> Found:
     system = system_of(folder)
     pairing = _pairing_of(folder)
     assert pairing is not None
-    return search_day(system, system.study.clearing("day_ahead"), day, before, pairing.tilt_seed)
+    stage = system.study.clearing("day_ahead")
+    return search_day(system.on_day(stage, day), stage, day, before, pairing.tilt_seed)
 
 
 def _settle(folder: RunFolder, step: Step, depends_on: dict[str, str], is_variant: bool) -> StageResult:

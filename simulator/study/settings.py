@@ -12,7 +12,7 @@ from simulator.clock import HOUR, Intervals, known_zone, midnight, month_of
 from simulator.study.flexible_ramp import FlexibleRamp
 from simulator.study.held_case import CaseName, HeldCase
 from simulator.study.prices import Penalties, Pricing
-from simulator.study.real_time import QUARTER_MINUTES, FifteenMinute, RealTime
+from simulator.study.real_time import QUARTER_MINUTES, BidChange, FifteenMinute, RealTime
 from simulator.study.section import Section, Share, Texts, as_list, without_percent_sign
 from simulator.study.stages import ClearingStage, Stage, declared_stages
 
@@ -86,6 +86,9 @@ class DayAhead(Section):
         gt=0,
         description="Try to prove `gap`, for at most this long in each integer solve. Once it is hit, results "
         "depend on the machine.",
+    )
+    bid_changes: list[BidChange] = Field(
+        default=[], description="Rules that change day-ahead offers, applied in order. Real time has its own."
     )
 
     @property
@@ -165,6 +168,9 @@ class Capacity(Section):
 
 
 class Scale(Section):
+    fuel_prices: dict[str, Annotated[Share, Field(ge=0)]] = Field(
+        default={}, description="Fuels, each with a factor on its `price` and its series, as in `{gas: 1.5}`."
+    )
     load: Share = Field(default=1.0, ge=0, description="Factor on every load, in its table and its series.")
     normal_limits: Share = Field(default=1.0, gt=0, description="Factor on every `normal_mw`.")
     emergency_limits: Share = Field(default=1.0, gt=0, description="Factor on every `emergency_mw`.")
@@ -215,6 +221,7 @@ class Study(Section):
         default=0.002, gt=0, lt=1, description="Losses are settled once their error is at most this share of them."
     )
     mitigation: bool = Field(default=False, description="Mitigate offers by the three-pivotal-supplier test.")
+    carbon_price: float = Field(default=0.0, ge=0, description="$/tonne of CO2, on the fuel that units burn.")
     scale: Scale = Scale()
     security: Security = Security()
     day_ahead: DayAhead = DayAhead()
@@ -328,6 +335,11 @@ class Study(Section):
     @property
     def minutes_by_market(self) -> dict[str, int]:
         return {stage.name: stage.minutes for stage in self.markets}
+
+    @property
+    def bid_changes(self) -> dict[str, list[BidChange]]:
+        """By market. Each starts from the case's offers."""
+        return {"day_ahead": self.day_ahead.bid_changes, "real_time": self.real_time.bid_changes}
 
     def in_market(self) -> Self:
         """The study with its `out_of_market` kinds of security off."""

@@ -17,9 +17,11 @@ def percentage_warnings(study: Study) -> list[str]:
         "day_ahead.gap": (study.day_ahead.gap, 0.1),
         "loss_tolerance": (study.loss_tolerance, 0.1),
     } | {
-        f"real_time.bid_changes.{position}.multiply": (change.multiply, 20)
-        for position, change in enumerate(study.real_time.bid_changes)
+        f"{market}.bid_changes.{position}.multiply": (change.multiply, 20)
+        for market, changes in study.bid_changes.items()
+        for position, change in enumerate(changes)
     }
+    shares |= {f"scale.fuel_prices.{fuel}": (factor, 20) for fuel, factor in study.scale.fuel_prices.items()}
     warnings = [
         f"`{key}` is {value:g}, which means {100 * value:,g}%. For {value:g}%, write {value / 100:g} or {value:g}%."
         for key, (value, least_doubted) in shares.items()

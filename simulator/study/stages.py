@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from simulator.study.settings import Study
 
 _LATER = ("real_time", "fifteen_minute", "flexible_ramp", "settlement")  # settings that no day-ahead stage reads
+_OF_COSTS = ("penalties", "pricing", "carbon_price")
 RIGHTS_TABLES = ("crr_bids", "crr_holdings", "crr_nominations", "crr_sink_limits")
 
 
@@ -63,8 +64,8 @@ def declared_stages(study: Study) -> list[Stage]:
             name="crr",
             period="month",
             reads=("history",) if has_history else (),
-            unread_settings=("day_ahead", "residual", *_LATER, "penalties", "pricing", "crr.funding", "crr.history"),
-            unread_tables=("offers", "startup_costs", "shed_steps", "ramp_bands"),
+            unread_settings=("day_ahead", "residual", *_LATER, *_OF_COSTS, "crr.funding", "crr.history"),
+            unread_tables=("offers", "fuels", "startup_costs", "shed_steps", "ramp_bands"),
         ),
         # A comparison turns these two on, before each day-ahead market of a paired variant. They have no tables.
         Stage(name="search", is_on=False),

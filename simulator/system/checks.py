@@ -12,6 +12,7 @@ from simulator.errors import Problems, suggestion
 from simulator.network.topology import SingularNetwork, Topology
 from simulator.study.reading import Key
 from simulator.study.settings import Study
+from simulator.system.fuel_checks import check_costs_rise
 from simulator.system.rights import Rights
 from simulator.system.system import System
 
@@ -21,12 +22,17 @@ def check_settings_against_case(study: Study, case: Case, refuse: Callable[[Key,
     units = case["generators"]
     if units.empty:
         return
-    for position, change in enumerate(study.real_time.bid_changes):
-        for column, names in change.filters.items():
-            known = units[column].dropna().tolist()
-            for name in (name for name in names if name not in known):
-                key = ("real_time", "bid_changes", position, f"{column}s")
-                refuse(key, f"no unit has the {column} {name!r}{suggestion(name, known)}")
+    for market, changes in study.bid_changes.items():
+        for position, change in enumerate(changes):
+            for column, names in change.filters.items():
+                known = units[column].dropna().tolist()
+                for name in (name for name in names if name not in known):
+                    key = (market, "bid_changes", position, f"{column}s")
+                    refuse(key, f"no unit has the {column} {name!r}{suggestion(name, known)}")
+    for fuel in (fuel for fuel in study.scale.fuel_prices if fuel not in case.names("fuels")):
+        refuse(("scale", "fuel_prices"), f"{fuel!r} is not in fuels{suggestion(fuel, case.names('fuels'))}")
+    if study.carbon_price and not case["fuels"]["co2_t_per_mmbtu"].any():
+        refuse(("carbon_price",), "no row of fuels has a co2_t_per_mmbtu")
     if not study.reserves and (case["contingencies"]["response"] == "reserves").any():
         refuse(("reserves",), "the case has contingencies whose response is `reserves`, so it needs them")
     if study.real_time.random_outages and not units["outage_rate"].any():
@@ -45,6 +51,7 @@ def check_system(system: System, problems: Problems) -> None:
         Topology(system.grid, np.ones(len(system.grid.from_bus), dtype=bool))
     except SingularNetwork as error:
         problems.add(system.case["branches"]["file"].iat[0], str(error), column="x")
+    check_costs_rise(system, problems)
     for month in system.study.months:
         hours = Intervals.of_month(month, system.study.timezone)
         _check_sales(system, hours, problems)

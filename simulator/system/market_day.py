@@ -53,8 +53,8 @@ def _is_kind(rows: pd.DataFrame, kind: str) -> Bools:
 
 class MarketDay:
     def __init__(self, system: System, stage: str, day: date, read: ReadTable) -> None:
-        self.system = system
         self.stage = system.study.clearing(stage)
+        self.system = system.on_day(self.stage, day)
         self.intervals = system.study.intervals_of(day, self.stage.minutes)
         self._read = cache(read)
         self.prices = cache(self._spread_prices)

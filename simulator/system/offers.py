@@ -51,27 +51,32 @@ class Offers:
         return np.sign(mw) * (self.widths_mw(np.minimum(mw, 0), np.maximum(mw, 0)) * self.price).sum(axis=-1)
 
 
-def offers_in(case: Case, study: Study, market: str, intervals: Intervals) -> Offers:
-    offers = _in_force(case, case["offers"], market, intervals)
-    for change in study.real_time.bid_changes if market == "real_time" else ():
+def offers_in(case: Case, study: Study, market: str, intervals: Intervals, fuel_price: Floats) -> Offers:
+    """`fuel_price` is [interval, unit], with carbon."""
+    offers = _in_force(case, case["offers"], market, intervals, fuel_price)
+    for change in study.bid_changes[market]:
         changed = _changed_intervals(change, intervals, study.timezone)[:, None] & _changed_units(change, case)
         offers.price[changed] = offers.price[changed] * change.multiply + change.add
     return offers
 
 
-def split_at_costs(offers: Offers, case: Case, market: str, intervals: Intervals) -> tuple[Offers, Floats]:
+def split_at_costs(
+    offers: Offers, case: Case, market: str, intervals: Intervals, fuel_price: Floats
+) -> tuple[Offers, Floats]:
     """The same offers, with a step wherever the cost-based ones have one, and each step's cost-based price."""
     standing = case["offers"].query("start.isna() and end.isna()")
     has_general = standing["generator"].isin(standing["generator"][standing["market"].isna()])
     standing = standing[
         (standing["market"].isna() | ~has_general) & ~standing["generator"].isin(case.names("cost_offers"))
     ]
-    costs = _in_force(case, pd.concat([standing, case["cost_offers"]], ignore_index=True), market, intervals)
+    costs = _in_force(
+        case, pd.concat([standing, case["cost_offers"]], ignore_index=True), market, intervals, fuel_price
+    )
     to_mw = np.minimum(np.sort(np.concatenate([offers.to_mw, costs.to_mw], axis=-1)), offers.to_mw[..., -1:])
     return Offers(to_mw, offers.price_up_to(to_mw)), costs.price_up_to(to_mw)
 
 
-def _in_force(case: Case, rows: pd.DataFrame, market: str, intervals: Intervals) -> Offers:
+def _in_force(case: Case, rows: pd.DataFrame, market: str, intervals: Intervals, fuel_price: Floats) -> Offers:
     has_market = ~rows["market"].array.isna()
     spans = Spans.of(rows)
     at = np.flatnonzero(~has_market | np.asarray(rows["market"].array == market, dtype=bool))
@@ -85,6 +90,8 @@ def _in_force(case: Case, rows: pd.DataFrame, market: str, intervals: Intervals)
     to_mw, price = np.full((2, curve_count + 1, step.max(initial=0) + 1), -np.inf)
     to_mw[curve, step] = rows["to_mw"].to_numpy()[at]
     price[curve, step] = rows["price"].to_numpy()[at]
+    heat_rate = np.zeros(price.shape)
+    heat_rate[curve, step] = rows["heat_rate"].to_numpy()[at]
     to_mw[-1] = 0.0
     price[-1] = 0.0
     precedence = (2 * ~(rows["start"].array.isna() & rows["end"].array.isna()) + has_market)[at]
@@ -92,7 +99,10 @@ def _in_force(case: Case, rows: pd.DataFrame, market: str, intervals: Intervals)
     for level in np.unique(precedence):
         interval, row = np.nonzero(applies & (precedence == level) & (step == 0))
         chosen[interval, unit[row]] = curve[row]
-    return Offers(np.maximum.accumulate(to_mw, axis=1)[chosen], np.maximum.accumulate(price, axis=1)[chosen])
+    to_mw = np.maximum.accumulate(to_mw, axis=1)[chosen]
+    if not heat_rate.any():
+        return Offers(to_mw, np.maximum.accumulate(price, axis=1)[chosen])
+    return Offers(to_mw, np.maximum.accumulate(price[chosen] + heat_rate[chosen] * fuel_price[..., None], axis=2))
 
 
 def _groups_of(keys: Ints) -> tuple[Ints, Ints]:

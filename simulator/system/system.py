@@ -1,6 +1,7 @@
 """A case under a study's rules, and the conditions that it gives each market."""
 
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from functools import cached_property, lru_cache
@@ -23,12 +24,13 @@ from simulator.products.reserves.inputs import reserve_offers_of
 from simulator.study.settings import Study
 from simulator.study.stages import ClearingStage
 from simulator.system.contingencies import Contingencies
+from simulator.system.fuels import Fuels
 from simulator.system.instructions import Instructions, instructions_in
 from simulator.system.islands import Islands
 from simulator.system.offers import Offers, offers_in, shed_steps_of, split_at_costs
 from simulator.system.outages import Outages, outages_in
 from simulator.system.resources import joined_exceptions, joined_resources, resources_of
-from simulator.system.units import units_of
+from simulator.system.units import at_fuel_price, units_of
 
 Terms = TypeVar("Terms")
 
@@ -96,6 +98,7 @@ class System:
         self.exceptions = joined_exceptions(filter(None, (product.unit_exceptions() for product in self.products)))
         carried = {name: values for product in self.products for name, values in product.initial_state().items()}
         self.units = units_of(case, carried)
+        self.fuels = Fuels(case, study.carbon_price)
         self.resources = resources_of(case, self.added)
         self.islands = Islands(self.grid, self.load_bus, self.added, self.exceptions)
         self.nodes, self.node_kinds = (case.nodes[column].to_numpy(dtype=object) for column in ("node", "kind"))
@@ -118,6 +121,15 @@ class System:
     def seen_by(self, stage: ClearingStage) -> "System":
         return self.secured if stage.is_secured else self
 
+    def on_day(self, stage: ClearingStage, day: date) -> "System":
+        """With no-load and start costs at the day's mean fuel prices in that stage's series."""
+        if self.case["fuels"].empty:
+            return self
+        fuel_price = self.fuels.unit_prices(stage.series, self.study.intervals_of(day, stage.minutes))
+        other = copy(self)
+        other.units = at_fuel_price(self.units, self.case, fuel_price.mean(axis=0))
+        return other
+
     def horizon(self, stage: ClearingStage, day: date) -> Intervals:
         """The stage's intervals in a day, and its look-ahead as far as the data and the study go."""
         own = self.study.intervals_of(day, stage.minutes)
@@ -138,10 +150,11 @@ class System:
             self.case.values(series, name, intervals) for name in ("load_mw", "pmin_mw", "pmax_mw")
         )
         market = "day_ahead" if series == "day_ahead" else "real_time"  # the later markets share their offers
-        offers = offers_in(self.case, self.study, market, intervals)
+        fuel_price = self.fuels.unit_prices(series, intervals)
+        offers = offers_in(self.case, self.study, market, intervals, fuel_price)
         cost_price = None
         if self.study.mitigation:
-            offers, cost_price = split_at_costs(offers, self.case, market, intervals)
+            offers, cost_price = split_at_costs(offers, self.case, market, intervals, fuel_price)
         conditions = Conditions(
             intervals,
             load_mw,

@@ -1,7 +1,7 @@
 """The generators' fixed data as arrays, and the state that they carry from one interval to the next."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -92,12 +92,14 @@ class Units:
 
 
 def units_of(case: Case, carried: Mapping[str, Floats]) -> Units:
+    """A no-load or start cost that includes fuel is NaN, until `at_fuel_price` gives it that of a day."""
     table = case["generators"]
     committable = table["committable"].to_numpy(dtype=bool)
     is_fast = table[["min_up_h", "min_down_h"]].max(axis=1).to_numpy() <= _FAST_CYCLE_H
     start_minutes = table["start_minutes"].to_numpy()
     initial_mw = table["initial_mw"].to_numpy()
-    start_after_h, start_cost = _start_tiers(case)
+    unknown = np.full(len(table), np.nan)
+    start_after_h, start_cost = _start_tiers(case, unknown)
     return Units(
         names=case.names("generators").to_numpy(),
         committable=committable,
@@ -106,7 +108,7 @@ def units_of(case: Case, carried: Mapping[str, Floats]) -> Units:
         ramp_down_mw_per_min=table["ramp_down_mw_per_min"].fillna(np.inf).to_numpy(),
         start_mw=table["start_mw"].to_numpy(),
         stop_mw=table["stop_mw"].to_numpy(),
-        no_load_cost=table["no_load_cost"].to_numpy(),
+        no_load_cost=_with_fuel(table["no_load_cost"], table["no_load_mmbtu_per_h"], unknown),
         min_up_h=table["min_up_h"].to_numpy(),
         min_down_h=table["min_down_h"].to_numpy(),
         start_minutes=np.where(np.isnan(start_minutes), np.where(is_fast, 0.0, np.inf), start_minutes),
@@ -118,7 +120,18 @@ def units_of(case: Case, carried: Mapping[str, Floats]) -> Units:
     )
 
 
-def _start_tiers(case: Case) -> tuple[Floats, Floats]:
+def at_fuel_price(units: Units, case: Case, fuel_price: Floats) -> Units:
+    table = case["generators"]
+    no_load_cost = _with_fuel(table["no_load_cost"], table["no_load_mmbtu_per_h"], fuel_price)
+    return replace(units, no_load_cost=no_load_cost, start_cost=_start_tiers(case, fuel_price)[1])
+
+
+def _with_fuel(cost: ArrayLike, mmbtu: ArrayLike, fuel_price: Floats) -> Floats:
+    burnt = np.asarray(mmbtu, dtype=float)
+    return np.asarray(cost, dtype=float) + np.where(burnt == 0, 0.0, burnt * fuel_price)
+
+
+def _start_tiers(case: Case, fuel_price: Floats) -> tuple[Floats, Floats]:
     colder = case["startup_costs"]
     unit = case.names("generators").get_indexer(colder["generator"])
     tier = colder.groupby("generator").cumcount().to_numpy() + 1
@@ -126,7 +139,7 @@ def _start_tiers(case: Case) -> tuple[Floats, Floats]:
     after_h = np.full(shape, np.inf)
     cost = np.zeros(shape)
     after_h[:, 0] = 0.0
-    cost[:, 0] = case["generators"]["startup_cost"]
+    cost[:, 0] = _with_fuel(case["generators"]["startup_cost"], case["generators"]["startup_mmbtu"], fuel_price)
     after_h[unit, tier] = colder["off_h"]
-    cost[unit, tier] = colder["cost"]
+    cost[unit, tier] = _with_fuel(colder["cost"], colder["mmbtu"], fuel_price[unit])
     return after_h, np.maximum.accumulate(cost, axis=1)
