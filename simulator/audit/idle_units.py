@@ -35,11 +35,11 @@ def check_idle_units(units: Units) -> None:
     is_plain = ~np.isin(market.times, market.sheets["constraints"]["time"]) & market.closed.all(axis=1)
     is_plain &= ~market.areas["shadow_price"].any(axis=1) & (len(list(market.islands())) == 1)
     least = _LEAST_SHARE * abs(market.units["cost"].sum()) * min(seen / count, 1)
-    full_cost = (market.offers.area(market.pmax_mw) + unit("no_load_cost")) / np.maximum(market.pmax_mw, MW)
+    full_cost = (market.offers.area(market.pmax_mw) + market.no_load_cost) / np.maximum(market.pmax_mw, MW)
     is_idle: Bools = ~market.online & (market.available > 0) & market.system.committable & (market.pmin_mw >= 0)
     is_tempted = is_idle & is_plain[:, None] & (price[:, :1] > _CLEARLY * full_cost)
-    coldest = market.system.inputs["startup_costs"].groupby("generator")["cost"].max()
-    start_cost = np.fmax(unit("startup_cost"), coldest.reindex(market.system.grid.units).to_numpy(dtype=float))
+    coldest = market.colder_starts.groupby("generator")["cost"].max()
+    start_cost = np.fmax(market.startup_cost, coldest.reindex(market.system.grid.units).to_numpy(dtype=float))
     missed = np.zeros(is_idle.shape)
     for first, at in np.argwhere(is_tempted).tolist():
         called = first - notice[at]
@@ -61,7 +61,7 @@ def check_idle_units(units: Units) -> None:
             if (replaced_mw.sum(axis=1) > mw - MW).all():
                 output_mw = np.zeros(is_idle.shape)
                 output_mw[run, at] = mw
-                hourly = market.offers.area(output_mw)[run, at] + unit("no_load_cost")[at]
+                hourly = market.offers.area(output_mw)[run, at] + market.no_load_cost[at]
                 cost = hourly.sum() * market.hours_each + start_cost[at]
                 saving = (replaced_mw * price[run]).sum() * market.hours_each
                 missed[first, at] = max(missed[first, at], saving - cost - (_CLEARLY - 1) * abs(cost) - least)

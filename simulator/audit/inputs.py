@@ -27,7 +27,8 @@ class Inputs:
             file = f"inputs/{name}.parquet"
             kinds = {column.name: str(column.kind) for column in table.columns}
             is_stored = file in files or table.required
-            self._tables[name] = folder.rows(file, kinds) if is_stored else plain_rows(None, kinds)
+            defaults = {column.name: column.default for column in table.columns if not column.required}
+            self._tables[name] = folder.rows(file, kinds, defaults) if is_stored else plain_rows(None, kinds)
         self.node_names = np.concatenate([self.names(table) for table in _NODES.values()])
         self.node_kinds = np.repeat(list(_NODES), [len(self.names(table)) for table in _NODES.values()]).astype(object)
         is_unique = ~pd.Series(self.node_names).duplicated(keep=False).to_numpy()

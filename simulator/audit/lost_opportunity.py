@@ -57,7 +57,7 @@ class _OwnDay:
         self._is_available = market.available[:, unit] > 0
         hours = range(len(market.times))
         must_run = market.online[:, unit] & ((market.self_mw[:, unit] > 0) | (not self._commits))
-        no_load = self._of("no_load_cost")
+        no_load = float(market.no_load_cost[unit])
         self._online = [self._column(-no_load, must_run[hour], self._is_available[hour]) for hour in hours]
         lmp = market.lmp[:, market.system.grid.unit_points[unit]]
         self._output = [self._column(lmp[hour], -np.inf, np.inf) for hour in hours]
@@ -154,9 +154,9 @@ class _OwnDay:
         past_h = np.inf if self._is_free else first.hours[unit]
         count = len(self._online)
         online = [*self._online, self._column(0.0, was_online, was_online)]  # so that hour −1 is the day before
-        tiers = market.system.inputs["startup_costs"]
+        tiers = market.colder_starts
         tiers = tiers[tiers["generator"] == market.system.grid.units[unit]]
-        tiers = [(0.0, self._of("startup_cost")), *zip(tiers["off_h"], tiers["cost"], strict=True)]
+        tiers = [(0.0, market.startup_cost[unit]), *zip(tiers["off_h"], tiers["cost"], strict=True)]
         schedules_itself = (market.self_mw[:, unit] > 0).any()
         for hour in range(count):
             if past_h + hour < self._of("min_up_h" if was_online else "min_down_h") - 1e-9:

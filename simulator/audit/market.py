@@ -11,6 +11,7 @@ import pandas as pd
 
 from simulator.arrays import Bools, Floats, Ints
 from simulator.audit.contingencies import BASE, Event, Form
+from simulator.audit.fuels import fuel_prices
 from simulator.audit.islands import cut_off
 from simulator.audit.sheet import Cells, Sheet
 from simulator.audit.system import Steps, System
@@ -40,10 +41,21 @@ class Market:
             for table in TABLES
             if table.startswith(f"{name}/") and system.folder.stores(table, str(day))
         }
+        self._read_commitment_costs()
         self._read_conditions(drawn)
         if name == "residual":
             self._face_the_forecast()
         self._read_results()
+
+    def _read_commitment_costs(self) -> None:
+        """No-load and starts burn fuel at its mean price over the day. `colder_starts` has whole costs."""
+        inputs = self.system.inputs
+        price = fuel_prices(inputs, self.stage, self.times).mean(axis=0)
+        self.no_load_cost: Floats = inputs.unit("no_load_cost") + inputs.unit("no_load_mmbtu_per_h") * price
+        self.startup_cost: Floats = inputs.unit("startup_cost") + inputs.unit("startup_mmbtu") * price
+        tiers = inputs["startup_costs"]
+        tier_price = price[inputs.positions("generators", tiers["generator"])]
+        self.colder_starts = tiers.assign(cost=tiers["cost"] + tiers["mmbtu"] * tier_price)
 
     def _read_conditions(self, drawn: pd.DataFrame) -> None:
         system = self.system
@@ -58,7 +70,7 @@ class Market:
         branches_left = system.left(outages, "branch", *when)
         self.closed = branches_left > 0
         self.rating = system.rating(branches_left)
-        self.given_offers = system.offers(self.stage.market, self.times)
+        self.given_offers = system.offers(self.stage, self.times)
         if pricing := self.earlier.get("pricing"):
             self.given_offers = pricing.offers
         self.offers: Steps = self._mitigated()
@@ -88,9 +100,8 @@ class Market:
     def left_by(self, outages: pd.DataFrame, times: Ints) -> tuple[Floats, tuple[Floats, Floats], tuple[Floats, Bools]]:
         """What is left, also in times after the day: each unit's share and range, and the added resources' limits."""
         system = self.system
-        market = self.stage.market
         series = partial(system.inputs.series, self.stage.series, times=times, minutes=self.minutes)
-        offers = self.offers if times is self.times else system.offers(market, times)
+        offers = self.offers if times is self.times else system.offers(self.stage, times)
         available = system.left(outages, "generator", times, self.minutes)
         limits = [product.added_limits(self, series, times) for product in system.products]
         added_mw = np.hstack([np.zeros((len(times), 0)), *(mw for mw, _ in limits)])

@@ -26,7 +26,7 @@ def check_mitigation(market: Market) -> None:
         return
     offers = market.given_offers
     first, relaxed = (_checked_pass(market, is_relaxed) for is_relaxed in (False, True))
-    cost = system.cost_offers(market.stage.market, market.times).prices_up_to(offers.to_mw)
+    cost = system.cost_offers(market.stage, market.times).prices_up_to(offers.to_mw)
     lifted = [(one["lmp"] - one["competitive_lmp"] > _LEAST) for one in (first, relaxed)]
     competitive = np.minimum(
         *(np.where(some, one["competitive_lmp"], np.inf) for some, one in zip(lifted, (first, relaxed), strict=True))

@@ -10,12 +10,14 @@ import pandas as pd
 
 from simulator.arrays import Bools, Floats, Ints
 from simulator.audit.contingencies import Contingencies, Event, Form
+from simulator.audit.fuels import fuel_prices
 from simulator.audit.grid import Grid
 from simulator.audit.inputs import Inputs
 from simulator.audit.products import product_audits
 from simulator.audit.products.protocol import Added, ProductAudit
 from simulator.audit.times import FOREVER, local, touch
 from simulator.products import product_tables
+from simulator.study.stages import ClearingStage
 
 _POINTS_CACHED = 1_000_000  # over all the events kept
 
@@ -111,20 +113,23 @@ class System:
         rating[..., : len(self.grid.x)] = np.where(branches_left > 0, branches_left, 1.0)
         return rating
 
-    def _curves(self, rows: pd.DataFrame, market: str, times: Ints) -> tuple[Floats, Floats]:
-        rows = rows[rows["market"].isin(["", market]) & (rows["start"] <= times[-1]) & (rows["end"] > times[0])]
-        curves: dict[tuple[str, str, int, int], list[tuple[float, float]]] = {}
+    def _curves(self, rows: pd.DataFrame, stage: ClearingStage, times: Ints) -> tuple[Floats, Floats]:
+        rows = rows[rows["market"].isin(["", stage.market]) & (rows["start"] <= times[-1]) & (rows["end"] > times[0])]
+        curves: dict[tuple[str, str, int, int], list[tuple[float, float, float]]] = {}
         for row in rows.itertuples():
-            curves.setdefault((row.generator, row.market, row.start, row.end), []).append((row.to_mw, row.price))
+            step = (row.to_mw, row.price, row.heat_rate)
+            curves.setdefault((row.generator, row.market, row.start, row.end), []).append(step)
         count = max(map(len, curves.values()), default=1)
-        to_mw, price = np.zeros((2, len(times), len(self.grid.units), count))
+        to_mw, price, heat_rate = np.zeros((3, len(times), len(self.grid.units), count))
         unit_at = {name: at for at, name in enumerate(self.grid.units)}
         for key in sorted(curves, key=lambda key: (key[2:] != (-FOREVER, FOREVER), key[1] != "")):
             at = ((times >= key[2]) & (times < key[3]), unit_at[key[0]])
-            to_mw[at], price[at] = (_padded(part, count) for part in zip(*sorted(curves[key]), strict=True))
-        return to_mw, price
+            to_mw[at], price[at], heat_rate[at] = (
+                _padded(part, count) for part in zip(*sorted(curves[key]), strict=True)
+            )
+        return to_mw, price + heat_rate * fuel_prices(self.inputs, stage, times)[..., None]
 
-    def cost_offers(self, market: str, times: Ints) -> Steps:
+    def cost_offers(self, stage: ClearingStage, times: Ints) -> Steps:
         """The rows of `cost_offers`, or else the standing offer, with the last step going on."""
         offers = self.inputs["offers"]
         stated = self.inputs["cost_offers"]
@@ -132,15 +137,15 @@ class System:
         has_general = offers["generator"].isin(offers["generator"][offers["market"] == ""])
         offers = offers[((offers["market"] == "") | ~has_general) & ~offers["generator"].isin(stated["generator"])]
         rows = pd.concat([offers, stated.assign(market="", start=-FOREVER, end=FOREVER)])
-        to_mw, price = self._curves(rows, market, times)
+        to_mw, price = self._curves(rows, stage, times)
         return _steps(
             np.concatenate([to_mw, to_mw[..., -1:] + np.inf], -1), np.dstack([price, price[..., -1]]), -np.inf
         )
 
-    def offers(self, market: str, times: Ints) -> Steps:
+    def offers(self, stage: ClearingStage, times: Ints) -> Steps:
         """[time, unit, step]. Under mitigation they are split wherever the cost-based offers have a step."""
-        to_mw, price = self._curves(self.inputs["offers"], market, times)
-        for change in self.study.real_time.bid_changes if market == "real_time" else ():
+        to_mw, price = self._curves(self.inputs["offers"], stage, times)
+        for change in self.study.bid_changes[stage.market]:
             clock = local(times, self.study.timezone)
             when = np.isin(clock.hour + 1, change.hours_ending) | (not change.hours_ending)
             for bound, is_start in ((change.start, True), (change.end, False)):
@@ -152,7 +157,7 @@ class System:
             price[np.ix_(when, who)] = price[np.ix_(when, who)] * change.multiply + change.add
         if not self.study.mitigation:
             return _steps(to_mw, price, -np.inf)
-        ends_mw = np.sort(np.dstack([to_mw, self.cost_offers(market, times).to_mw])).clip(max=to_mw[..., -1:])
+        ends_mw = np.sort(np.dstack([to_mw, self.cost_offers(stage, times).to_mw])).clip(max=to_mw[..., -1:])
         return _steps(ends_mw, _steps(to_mw, price, -np.inf).prices_up_to(ends_mw), -np.inf)
 
     def instructions(self, market: str, times: Ints, minutes: int) -> Floats:

@@ -168,14 +168,14 @@ class Units:
     def _check_costs(self) -> None:
         market = self.market
         inputs = self._system.inputs
-        start_cost = np.tile(inputs.unit("startup_cost"), (len(market.times), 1))
-        tiers = inputs["startup_costs"].sort_values("off_h")
+        start_cost = np.tile(market.startup_cost, (len(market.times), 1))
+        tiers = market.colder_starts.sort_values("off_h")
         for unit, off_h, cost in zip(
             inputs.positions("generators", tiers["generator"]), tiers["off_h"], tiers["cost"], strict=True
         ):
             start_cost[self.before.hours[:, unit] >= off_h - 1e-6, unit] = cost
         start_cost *= self.starts
-        hourly = market.offers.area(market.output_mw) + inputs.unit("no_load_cost") * market.online
+        hourly = market.offers.area(market.output_mw) + market.no_load_cost * market.online
         market.units.equal("offered costs", "startup_cost", start_cost)
         market.units.equal("offered costs", "cost", hourly * market.hours_each + start_cost)
 

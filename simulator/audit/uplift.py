@@ -75,8 +75,7 @@ class Uplift:
         last = self._last.market
         is_extra = ~own.planned & (own.is_added | ~last.online)
         priced_cost, last_cost = (
-            is_extra
-            * (one.units["startup_cost"] + one.online * one.system.inputs.unit("no_load_cost") * one.hours_each)
+            is_extra * (one.units["startup_cost"] + one.online * one.no_load_cost * one.hours_each)
             for one in (priced, last)
         )
         mw = priced.output_mw
@@ -124,7 +123,7 @@ class Uplift:
         repeats = len(to_mw) // len(market.times)
         price = np.repeat(steps.price, repeats, axis=0)
         if self._system.study.mitigation:
-            cost = self._system.cost_offers(market.stage.market, market.times).prices_up_to(steps.to_mw)
+            cost = self._system.cost_offers(market.stage, market.times).prices_up_to(steps.to_mw)
             cost = np.repeat(cost, repeats, axis=0)
             way = np.where(to_mw > from_mw, 1.0, -1.0)[..., None]
             limited = way * np.minimum(way * price, np.maximum(way * cost, way * lmp[..., None]))
@@ -185,14 +184,13 @@ class Uplift:
         first = self._day_ahead.market
         last = self._last.market
         each = own.repeated
-        no_load_cost = self._system.inputs.unit("no_load_cost")
         is_own = each(self._self_committed())
         lmp = each(first.lmp[:, first.system.grid.unit_points])
         scheduled_mw = each(first.output_mw)
         self_mw = each(self._self_supplied_mw())
         delivered_mw = np.median([self_mw, own.mw, scheduled_mw], axis=0)
         unsold_mw = (each(first.units["surplus_mw"]) - self_mw).clip(0)
-        hourly = no_load_cost * own.scheduled * ~is_own + lmp * unsold_mw
+        hourly = first.no_load_cost * own.scheduled * ~is_own + lmp * unsold_mw
         start_cost = each(first.units["startup_cost"]) * ~is_own
         margin = each(self._day_ahead.reserves.offer_price - self._day_ahead.reserves.cells["price"])
         delivered, whole = (
@@ -213,7 +211,7 @@ class Uplift:
             deviation -= other_profit[1:].sum(axis=0) / last.hours_each
         if self._between:
             deviation += self._fifteen_minute_loss(self._between, unsold_mw)
-        added = no_load_cost * own.is_added - start_cost * own.has_run + own.start_cost / last.hours_each
+        added = last.no_load_cost * own.is_added - start_cost * own.has_run + own.start_cost / last.hours_each
         by_hour = {
             "day_ahead_loss": delivered - (corrective[0] + other_profit[0]) / last.hours_each,
             "undelivered_loss": undelivered.clip(max=0),
@@ -242,5 +240,5 @@ class Uplift:
         to_mw = np.where(rises, scheduled_mw, scheduled_mw - self._step_mw)
         missed = self._cost(last, lmp, from_mw, to_mw) - lmp * (to_mw - from_mw)
         missed += ((between.reserves.offer_price - price) * (each(asked_reserve_mw) - reserve_mw)).sum(axis=2)
-        hourly = self._system.inputs.unit("no_load_cost") + there.start_cost / market.hours_each
+        hourly = last.no_load_cost + there.start_cost / market.hours_each
         return loss + (missed + each(hourly * there.is_added) * ~last.online).clip(max=0)

@@ -29,6 +29,7 @@ class Case:
     warnings: list[str] = field(default_factory=list)  # what was not read, or may not be what the user meant
     licence: str | None = None  # a notice that must go with every copy of the data
     has_owners: bool = True  # false if no generator was given one, so that each stands for its own
+    is_rts_gmlc: bool = False  # overlays for that format may be older than its table of fuels
     stopping_gap: Gap | None = None  # the first within the study's hours, after at least one good day
 
     def __getitem__(self, table: str) -> pd.DataFrame:

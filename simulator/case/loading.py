@@ -9,6 +9,7 @@ from simulator.case.dropping import DROP, drop_from
 from simulator.case.layers import Files, Layer
 from simulator.case.load_factors import expand_load_factors
 from simulator.case.overlays import lay_series, lay_tables, overlay_warnings
+from simulator.case.rts_gmlc_fuels import keep_costs_of_relabelled, with_whole_costs
 from simulator.case.schema import TABLES
 from simulator.case.series_checks import check_series
 from simulator.case.supplied import fill_from_series, overridden_zeros
@@ -53,11 +54,15 @@ def read_case(study: Study, problems: Problems) -> tuple[Case, set[str]]:
         dropped = layer.tables.pop(DROP.name, None)
         if dropped is not None and not unreadable:
             drop_from(case, layers, dropped, problems)
+        if layers and layers[0].is_rts_gmlc and "generators" in layer.tables:
+            layer.tables["generators"] = with_whole_costs(layer["generators"])
         lay_tables(layer, case)
         if layers and len(problems) == known_problems:
             case.warnings += overlay_warnings(source.name, layer, layers, before, case)
         layers.append(layer)
         unreadable |= unreadable_here - {DROP.name}
+    if layers[0].is_rts_gmlc:
+        keep_costs_of_relabelled(case, layers[0])
     fill_from_series(case, layers)
     complete(case, problems)
     for layer in layers:

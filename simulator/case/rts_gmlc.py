@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from simulator.case.case import Case
+from simulator.case.rts_gmlc_fuels import PRICE, fix_in_dollars, fuels_of
 from simulator.case.rts_gmlc_reserves import reserve_tables
 from simulator.case.schema import TABLES
 from simulator.case.series import Series, evenly_spaced
@@ -44,7 +45,7 @@ def source_folder(folder: Path) -> Path | None:
 
 
 def read_rts_gmlc(source: Path, timezone: str, problems: Problems) -> Case:
-    case = Case()
+    case = Case(is_rts_gmlc=True)
     try:
         buses = _read(case, source / "bus.csv")
         units = _read(case, source / "gen.csv")
@@ -114,14 +115,14 @@ def _add_units(case: Case, file: Path, units: pd.DataFrame) -> None:
     steps = _offer_steps(units[thermal])
     starts = _start_costs(units[thermal])
     # The first step reaches down to 0 MW, so no-load cost is whatever else it costs to run at minimum.
-    fuel_at_minimum = units["HR_avg_0"] / 1000 * units["Fuel Price $/MMBTU"] + units.get("VOM", 0.0)
-    first_point_mw = units["Output_pct_0"] * units["PMax MW"]
-    no_load = (fuel_at_minimum - steps.groupby(level=0)["price"].first()) * first_point_mw
+    no_load_cost, no_load_mmbtu = _no_load(units, steps.groupby(level=0)["heat_rate"].first())
+    hottest = starts.groupby(level=0)[["cost", "mmbtu"]].first()
     # A turbine is taken to be ready; anything with a boiler is taken to be cold.
     start_h = units["Start Time Hot Hr"].where(units["Unit Type"] == "CT", units["Start Time Cold Hr"])
     commitment = pd.DataFrame({
-        "pmin_mw": units["PMin MW"], "ramp_mw_per_min": units["Ramp Rate MW/Min"], "no_load_cost": no_load,
-        "startup_cost": starts.groupby(level=0)["cost"].first(), "start_minutes": 60 * start_h,
+        "pmin_mw": units["PMin MW"], "ramp_mw_per_min": units["Ramp Rate MW/Min"], "no_load_cost": no_load_cost,
+        "no_load_mmbtu_per_h": no_load_mmbtu, "startup_cost": hottest["cost"], "startup_mmbtu": hottest["mmbtu"],
+        "start_minutes": 60 * start_h,
         "min_up_h": units["Min Up Time Hr"], "min_down_h": units["Min Down Time Hr"],
     })[thermal]  # fmt: skip
     generators = pd.DataFrame({
@@ -136,6 +137,20 @@ def _add_units(case: Case, file: Path, units: pd.DataFrame) -> None:
     free_steps = pd.DataFrame({"generator": free["GEN UID"], "to_mw": free["PMax MW"], "price": free.get("VOM", 0.0)})
     _add(case, "offers", file, pd.concat([steps, free_steps]))
     _add(case, "startup_costs", file, starts[starts.groupby(level=0).cumcount().to_numpy() > 0])
+    fuels, unusual = fuels_of(units[thermal], generators["fuel"])
+    _add(case, "fuels", file, fuels)
+    fix_in_dollars(case, unusual, "the fuel price or CO2 rate in gen.csv is not that of most in the category")
+
+
+def _no_load(units: pd.DataFrame, first_heat_rate: pd.Series) -> tuple[pd.Series, pd.Series]:
+    """$ and MMBtu an hour. The dollars are only rounding, which is kept because it can tip a tie between units."""
+    first_point_mw = units["Output_pct_0"] * units["PMax MW"]
+    mean_heat_rate = units["HR_avg_0"] / 1000
+    mean_price, first_price = (
+        rate * units[PRICE] + units.get("VOM", 0.0) for rate in (mean_heat_rate, first_heat_rate)
+    )
+    mmbtu = (mean_heat_rate - first_heat_rate) * first_point_mw
+    return (mean_price - first_price) * first_point_mw - mmbtu * units[PRICE], mmbtu
 
 
 def _add_storage(case: Case, path: Path, units: pd.DataFrame, generators: pd.DataFrame) -> None:
@@ -169,13 +184,14 @@ def _add_initial_state(case: Case, path: Path) -> None:
 
 
 def _offer_steps(units: pd.DataFrame) -> pd.DataFrame:
-    """Incremental heat rates in Btu/kWh, as prices."""
+    """The source's incremental heat rates are in Btu/kWh."""
     points = [int(name.rpartition("_")[2]) for name in units.columns if name.startswith("HR_incr_")]
     steps = pd.concat(
         pd.DataFrame({
             "generator": units["GEN UID"],
             "to_mw": (units[f"Output_pct_{point}"] * units["PMax MW"]).round(4),
-            "price": units[f"HR_incr_{point}"] / 1000 * units["Fuel Price $/MMBTU"] + units.get("VOM", 0.0),
+            "price": units.get("VOM", 0.0) + 0 * units[PRICE],  # a unit with no fuel price has no offer
+            "heat_rate": units[f"HR_incr_{point}"] / 1000,
         })
         for point in points
     )  # fmt: skip
@@ -187,15 +203,17 @@ def _start_costs(units: pd.DataFrame) -> pd.DataFrame:
     rows = []
     numbers = []
     for number, unit in units.iterrows():
-        cost_after = {
-            max(unit[f"Start Time {warmth} Hr"], unit["Min Down Time Hr"]): unit["Non Fuel Start Cost $"]
-            + unit[f"Start Heat {warmth} MBTU"] * unit["Fuel Price $/MMBTU"]
+        mmbtu_after = {
+            max(unit[f"Start Time {warmth} Hr"], unit["Min Down Time Hr"]): unit[f"Start Heat {warmth} MBTU"]
             for warmth in _WARMTH
             if pd.notna(unit[f"Start Time {warmth} Hr"])
         }
-        rows += [(unit["GEN UID"], off_h, cost) for off_h, cost in sorted(cost_after.items())]
-        numbers += [number] * len(cost_after)
-    return pd.DataFrame(rows, index=numbers, columns=["generator", "off_h", "cost"])
+        cost = unit["Non Fuel Start Cost $"]
+        rows += [(unit["GEN UID"], off_h, cost, mmbtu) for off_h, mmbtu in sorted(mmbtu_after.items())]
+        numbers += [number] * len(mmbtu_after)
+    starts = pd.DataFrame(rows, index=numbers, columns=["generator", "off_h", "cost", "mmbtu"])
+    costs = starts[["cost", "mmbtu"]]
+    return starts.assign(**costs.where(costs.notna().all(axis=1)))  # a cost is whole or empty
 
 
 def _add_series(

@@ -18,7 +18,7 @@ _COLUMNS_READ = {
     "dc_branch.csv": "UID|From Bus|To Bus|MW Load",
     "gen.csv": r"GEN UID|Bus ID|Unit Type|Category|Fuel|PM(ax|in) MW|Min (Up|Down) Time Hr|Ramp Rate MW/Min|VOM|FOR"
     r"|Start Time (Hot|Warm|Cold) Hr|Start Heat (Hot|Warm|Cold) MBTU|Non Fuel Start Cost \$|Fuel Price \$/MMBTU"
-    r"|MTTR Hr|Output_pct_\d+|HR_avg_0|HR_incr_\d+|Pump Load MW|Storage Roundtrip Efficiency",
+    r"|Emissions CO2 Lbs/MMBTU|MTTR Hr|Output_pct_\d+|HR_avg_0|HR_incr_\d+|Pump Load MW|Storage Roundtrip Efficiency",
     "storage.csv": "GEN UID|position|Max Volume GWh|Initial Volume GWh",
     "reserves.csv": r"Reserve Product|Timeframe \(sec\)|Requirement \(MW\)|Direction|Eligible Regions"
     "|Eligible Device SubCategories",

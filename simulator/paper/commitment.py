@@ -50,7 +50,8 @@ def commitment_model(folder: Folder, day: date | str) -> pyo.ConcreteModel:
         block.start_cost = pyo.Var(range(len(hours)), within=pyo.NonNegativeReals)
         if unit.committable:
             _add_starts_and_stops(block, unit, hours, before)
-            _add_start_costs(block, unit, grouped(run.rows("startup_costs"), "generator")[name], before)
+            colder = grouped(run.rows("startup_costs"), "generator")[name]
+            _add_start_costs(block, unit, colder, hours[0].day_fuel_price[name], before)
         else:
             for t, now in enumerate(hours):
                 block.online[t].fix(int(now.available[name] > 0))
@@ -92,11 +93,13 @@ def _add_starts_and_stops(block: Block, unit: Row, hours: list[Conditions], befo
             online[t].fix(int(before.online))
 
 
-def _add_start_costs(block: Block, unit: Row, colder: list[Row], before: Before | None) -> None:
+def _add_start_costs(block: Block, unit: Row, colder: list[Row], fuel_price: float, before: Before | None) -> None:
     """A start costs at least each tier's cost, unless the unit was online within that tier's hours."""
     block.start_tier = pyo.ConstraintList()
     off_before_h = math.inf if before is None else 0.0 if before.online else before.hours
-    for off_h, cost in [(0.0, unit.startup_cost), *((tier.off_h, tier.cost) for tier in colder)]:
+    tiers = [(0.0, unit.startup_cost, unit.startup_mmbtu), *((tier.off_h, tier.cost, tier.mmbtu) for tier in colder)]
+    for off_h, dollars, mmbtu in tiers:
+        cost = dollars + mmbtu * fuel_price
         for t in block.start:
             if t + off_before_h >= off_h - 1e-9:
                 lately_online = sum(block.online[s] for s in range(max(t - _whole(off_h), 0), t))

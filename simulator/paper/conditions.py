@@ -9,6 +9,7 @@ import pandas as pd
 
 from simulator.clock import Intervals
 from simulator.paper.contingencies import contingencies_in, touches
+from simulator.paper.fuels import fuel_prices
 from simulator.paper.islands import tripped_units
 from simulator.paper.run import Row, Run, given, grouped
 from simulator.paper.states import Network
@@ -32,6 +33,7 @@ class Conditions:
     offers: dict[str, list[Step]]
     requirement_mw: list[float]  # by row of `reserve_products`
     network: Network
+    day_fuel_price: dict[str, float]  # by unit, for no-load and starts: the trading day's mean
 
 
 def conditions_in(run: Run, market: str, intervals: Intervals) -> list[Conditions]:
@@ -42,13 +44,15 @@ def conditions_in(run: Run, market: str, intervals: Intervals) -> list[Condition
     names = ("load_mw", "pmin_mw", "pmax_mw", "requirement_mw")
     series = zip(intervals.times, *(run.case.values(market, name, intervals).tolist() for name in names), strict=True)
     outages = known_outages(run, market, day)
+    fuel_price = fuel_prices(run, market, intervals)
+    day_fuel_price = fuel_prices(run, market, run.study.intervals_of(day, intervals.minutes)).mean().to_dict()
     found = []
     online = run.committed(market, day) if run.study.security.pickup == "committed" else {}
     for time, load_mw, least_mw, most_mw, requirement_mw in series:
         span = [(time, time + pd.Timedelta(minutes=intervals.minutes))]
         now = [outage for outage in outages if touches(outage, *span[0])]
         available = shares_left(run, now, "generator")
-        offers = _offers(run, market, time)
+        offers = _offers(run, market, time, fuel_price.loc[time].to_dict())
         pmin_mw = {}
         pmax_mw = {}
         for unit, least, most in zip(units, least_mw, most_mw, strict=True):
@@ -65,7 +69,18 @@ def conditions_in(run: Run, market: str, intervals: Intervals) -> list[Condition
         pickup_mw = {unit: units[unit].pickup_mw * available[unit] for unit in sorted(online.get(time, units))}
         network = Network(run, branches_left, pickup_mw, contingencies_in(run, span))
         found.append(
-            Conditions(time, intervals.minutes, loads, pmin_mw, pmax_mw, available, offers, requirement_mw, network)
+            Conditions(
+                time,
+                intervals.minutes,
+                loads,
+                pmin_mw,
+                pmax_mw,
+                available,
+                offers,
+                requirement_mw,
+                network,
+                day_fuel_price,
+            )
         )
     return found
 
@@ -89,7 +104,7 @@ def known_outages(run: Run, market: str, day: date) -> list[Row]:
     return planned + [outage for outage in drawn if outage.start < run.study.intervals_of(day).start]
 
 
-def _offers(run: Run, market: str, time: pd.Timestamp) -> dict[str, list[Step]]:
+def _offers(run: Run, market: str, time: pd.Timestamp, fuel_price: dict[str, float]) -> dict[str, list[Step]]:
     def precedence(row: Row) -> tuple[bool, bool]:
         return pd.notna(row.start) or pd.notna(row.end), pd.notna(row.market)
 
@@ -102,8 +117,9 @@ def _offers(run: Run, market: str, time: pd.Timestamp) -> dict[str, list[Step]]:
     by_unit = grouped(in_force, "generator")
     for name, unit in run.named("generators").items():
         rows = [row for row in by_unit[name] if precedence(row) == max(map(precedence, by_unit[name]))]
+        rows = [row._replace(price=row.price + row.heat_rate * fuel_price[name]) for row in rows]
         steps = steps_of(rows, -math.inf) or [Step(-math.inf, 0.0, 0.0)]
-        for change in run.study.real_time.bid_changes if market == "real_time" else ():
+        for change in run.study.bid_changes[market]:
             if _applies(change, unit, time.tz_convert(run.study.timezone)):
                 steps = [step._replace(price=step.price * change.multiply + change.add) for step in steps]
         offers[name] = steps

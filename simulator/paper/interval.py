@@ -39,7 +39,8 @@ def _add_units(block: Block, run: Run, now: Conditions) -> Expression:
             block.step_width[unit, number] = taken_mw[number] <= width_mw(step, pmin_mw, now.pmax_mw[unit]) * online
             cost += step.price * taken_mw[number]
         block.output_is_steps[unit] = block.output_mw[unit] == pmin_mw * online + sum(taken_mw)
-        cost += (units[unit].no_load_cost + area_under(offer, pmin_mw)) * online
+        no_load_cost = units[unit].no_load_cost + units[unit].no_load_mmbtu_per_h * now.day_fuel_price[unit]
+        cost += (no_load_cost + area_under(offer, pmin_mw)) * online
     return cost
 
 

@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 
 from simulator.arrays import Floats
 from simulator.case.case import Case
+from simulator.case.columns import Table
 from simulator.case.data_licence import LICENCE_FILE
 from simulator.case.native import native_tables
 from simulator.case.quarter_forecast import as_seen_by
@@ -102,14 +103,19 @@ class _StoredSeries(Series):
         return replace(self, names=())
 
 
+def _stored_table(files: Files, schema: Table, name: str) -> pd.DataFrame:
+    """A column that came after the run's release holds its default."""
+    rows = files.read_table(name).to_pandas()
+    later = {column.name: column.default for column in schema.columns if column.name not in rows}
+    return typed_table(schema, rows.assign(**later) if later else rows, name)
+
+
 def read_inputs(files: Files, study: Study, names: list[str]) -> Case:
     case = Case()
     for table, schema in TABLES.items():
         name = f"inputs/{table}.parquet"
         is_stored = name in names
-        case.tables[table] = (
-            typed_table(schema, files.read_table(name).to_pandas(), name) if is_stored else shared_empty_table(table)
-        )
+        case.tables[table] = _stored_table(files, schema, name) if is_stored else shared_empty_table(table)
     for market, minutes in study.minutes_by_market.items():
         for quantity in (quantity for quantity in SERIES if _series_file(market, quantity) in names):
             with files.reading(_series_file(market, quantity)) as file:

@@ -31,7 +31,12 @@ def check_settings_against_case(study: Study, case: Case, refuse: Callable[[Key,
                     refuse(key, f"no unit has the {column} {name!r}{suggestion(name, known)}")
     for fuel in (fuel for fuel in study.scale.fuel_prices if fuel not in case.names("fuels")):
         refuse(("scale", "fuel_prices"), f"{fuel!r} is not in fuels{suggestion(fuel, case.names('fuels'))}")
-    if study.carbon_price and not case["fuels"]["co2_t_per_mmbtu"].any():
+    fuels = case["fuels"]
+    for fuel in fuels[fuels["base_fuel"].notna() & (fuels["price"].fillna(0) == 0)].itertuples():
+        if fuel.fuel in study.scale.fuel_prices and fuel.fuel not in case.names("fuels")[case.has_series("fuel_price")]:
+            cause = f"a factor on {fuel.fuel!r} scales only its basis, and it has none; scale {fuel.base_fuel!r}"
+            refuse(("scale", "fuel_prices"), cause)
+    if study.carbon_price and not fuels["co2_t_per_mmbtu"].any():
         refuse(("carbon_price",), "no row of fuels has a co2_t_per_mmbtu")
     if not study.reserves and (case["contingencies"]["response"] == "reserves").any():
         refuse(("reserves",), "the case has contingencies whose response is `reserves`, so it needs them")

@@ -73,12 +73,12 @@ def check_costs_rise(system: System, problems: Problems) -> None:
     hottest = case["generators"].rename(columns={"startup_cost": "cost", "startup_mmbtu": "mmbtu"})
     tiers = pd.concat([hottest, case["startup_costs"]], ignore_index=True)
     starts = _Rises(system, tiers, ["generator"], "cost", "mmbtu", 0.0, _FALLING_START)
-    days = [study.intervals_of(day) for day in study.trading_days]
     for stage in study.markets:
+        days = [study.intervals_of(day, stage.minutes) for day in study.trading_days]
         whole = Intervals.between(study.begins, case.data_ends(stage.series, study.lookahead_ends), stage.minutes)
         for part in whole.in_parts(_MINUTES_AT_ONCE // stage.minutes):
             prices = system.fuels.unit_prices(stage.series, part)
             for rises in steps:
                 rises.check(stage.market, part.times, prices, "at %Y-%m-%d %H:%M", problems)
-        means = np.array([system.fuels.unit_prices(stage.series, day).mean(axis=0) for day in days])
+        means = np.array([system.fuels.mean_prices(stage.series, day) for day in days])
         starts.check(stage.market, pd.DatetimeIndex([day.start for day in days]), means, "on %Y-%m-%d", problems)

@@ -27,6 +27,11 @@ class Fuels:
         prices = own + _at(own, self._base) + carbon_price * self._co2_t_per_mmbtu
         return np.minimum(_at(prices, self._main), _at(prices, self._backup))
 
+    def mean_prices(self, series: str, intervals: Intervals) -> Floats:
+        """[unit]"""
+        prices = self.unit_prices(series, intervals)
+        return prices[0] + (prices - prices[0]).mean(axis=0)  # so that a steady price is not rounded
+
     def _positions(self, fuels: pd.Series) -> Ints:
         return self._case.names("fuels").get_indexer(fuels.to_numpy(dtype=object, na_value=""))
 

@@ -125,9 +125,9 @@ class System:
         """With no-load and start costs at the day's mean fuel prices in that stage's series."""
         if self.case["fuels"].empty:
             return self
-        fuel_price = self.fuels.unit_prices(stage.series, self.study.intervals_of(day, stage.minutes))
+        fuel_price = self.fuels.mean_prices(stage.series, self.study.intervals_of(day, stage.minutes))
         other = copy(self)
-        other.units = at_fuel_price(self.units, self.case, fuel_price.mean(axis=0))
+        other.units = at_fuel_price(self.units, self.case, fuel_price)
         return other
 
     def horizon(self, stage: ClearingStage, day: date) -> Intervals:
