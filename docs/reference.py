@@ -88,8 +88,8 @@ def _case_page() -> Iterator[str]:
             yield _row(f"`{column.name}`", default, column.meaning + choices + _column_range(column))
     yield "\n## Series\n\n`series/<market>/<name>` has `time`, then a column for each row that it overrides.\n"
     yield _header("Name", "Replaces")
-    for name, (table_name, column_name) in case_schema.SERIES.items():
-        yield _row(f"`{name}`", f"`{column_name}` of `{table_name}`")
+    for name, (_, column_name) in case_schema.SERIES.items():
+        yield _row(f"`{name}`", f"`{column_name}` of `{'` or `'.join(case_schema.tables_of(name))}`")
     yield _row("`load_factor`", "Multiplies `mw` of `loads`. Its columns are areas, or `all`.")
     yield "\nA column of `requirement_mw` is a product, or `product:area` for one of a product's several areas."
 

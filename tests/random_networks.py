@@ -2,15 +2,19 @@
 
 import random
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, lru_cache
 
+import numpy as np
 import pandas as pd
 from hypothesis import strategies as st
 
 from simulator.case.case import Case
-from simulator.case.schema import TABLES
+from simulator.case.limits import fill_limits
+from simulator.case.schema import LIMITS, TABLES
+from simulator.case.series import Series
 from simulator.case.tables import typed_table
+from simulator.clock import Intervals
 from simulator.markets.clear_stage import clear_stage
 from simulator.markets.crr.auction import clear_auction
 from simulator.markets.day_ahead import commit
@@ -27,6 +31,7 @@ HOUR = pd.Timedelta(hours=1)
 FEATURES = {
     "islands": 0.3, "shifters": 0.4, "ties": 0.2, "links": 0.4, "interfaces": 0.3, "schemes": 0.5, "outages": 0.4,
     "all_losses": 0.15, "commitment": 0.2, "reserves": 0.2, "responses": 0.2, "rights": 0.4, "real_time": 0.08,
+    "one_way_limits": 0.35, "hourly_limits": 0.3,
 }  # fmt: skip
 
 
@@ -34,6 +39,7 @@ FEATURES = {
 class Network:
     settings: dict
     tables: dict  # lists of rows, each a dict
+    series: dict = field(default_factory=dict)  # day-ahead limits: by name and then by element, a value for each hour
 
 
 @dataclass(frozen=True)
@@ -67,12 +73,13 @@ class Maker:
         self.features = recipe.features
         self.tables, self.hours = defaultdict(list), 1
         self.settings = {"day_ahead": {"gap": 0}, "real_time": {"enabled": False}, "security": {}}
+        self.series = defaultdict(dict)
         self.buses = [f"n{number}" for number in range(recipe.buses)]
         for part in ("grid", "units", *self.features):
             self.random = random.Random(f"{recipe.seed} {part}")  # so that dropping a feature leaves the rest alone
             self.pick, self.between = self.random.choice, self.random.randint
             getattr(self, f"_{part}")()
-        self.network = Network(self.settings | {"hours": self.hours}, dict(self.tables))
+        self.network = Network(self.settings | {"hours": self.hours}, dict(self.tables), dict(self.series))
 
     def add(self, table, **row):
         self.tables[table].append(row)
@@ -256,6 +263,20 @@ class Maker:
         self.settings["real_time"] = {"step_minutes": 30, "lookahead_steps": 1, "reserves": reserves}
         self.settings["real_time"]["bid_changes"] = [{"generators": self.some(self.names("generators")), "add": 25}]
 
+    def _elements(self):
+        return self.tables["branches"] + self.tables.get("interfaces", [])
+
+    def _one_way_limits(self):
+        for row in self.some(self._elements(), 6):
+            row.update(reverse_mw=self.pick([0, 15, 40, 300, np.inf]), reverse_emergency_mw=self.pick([None, 30, 150]))
+
+    def _hourly_limits(self):
+        self.hours = max(self.hours, 2)
+        for row in self.some(self._elements(), 4):
+            for limit in self.some(LIMITS, 3):
+                hourly_mw = self.random.choices([10, 25, 50, 90, 250], k=self.hours)
+                self.series[limit][row.get("branch", row.get("interface"))] = hourly_mw
+
 
 def described_otherwise(network, seed):
     """The same network with its rows shuffled, some branches and links turned round, and new names.
@@ -267,10 +288,13 @@ def described_otherwise(network, seed):
         old = [row[TABLES[table].key[0]] for row in network.tables.get(table, [])]
         names |= dict(zip(old, chance.sample(old, len(old)), strict=True))
     turned = {name for name in names if chance.random() < 0.5}
+    turned -= {name for columns in network.series.values() for name in columns}
     tables = {table: [dict(row) for row in chance.sample(rows, len(rows))] for table, rows in network.tables.items()}
     for row in (row for rows in tables.values() for row in rows if row.get("branch", row.get("link")) in turned):
         if "from_bus" in row:
             row["from_bus"], row["to_bus"] = row["to_bus"], row["from_bus"]
+        if "reverse_mw" in row:
+            _swap_limits(row)
         if "link" in row:
             row["min_mw"], row["max_mw"] = -row["max_mw"], -row["min_mw"]
         row.update({column: -row[column] for column in ("shift_deg", "weight") if column in row})
@@ -278,7 +302,18 @@ def described_otherwise(network, seed):
         table: [{column: names.get(cell, cell) for column, cell in row.items()} for row in rows]
         for table, rows in tables.items()
     }
-    return Network(network.settings, tables), names
+    series = {
+        limit: {names.get(name, name): hourly_mw for name, hourly_mw in columns.items()}
+        for limit, columns in network.series.items()
+    }
+    return Network(network.settings, tables, series), names
+
+
+def _swap_limits(row):
+    normal_mw, emergency_mw = row["normal_mw"] or np.inf, row["emergency_mw"] or np.inf
+    row["normal_mw"] = row["reverse_mw"]
+    row["emergency_mw"] = row["reverse_emergency_mw"] or row["reverse_mw"]
+    row.update(reverse_mw=normal_mw, reverse_emergency_mw=emergency_mw)
 
 
 @cache
@@ -311,6 +346,11 @@ class InMemory(RunFolder):
         self._study = Study.model_validate({"case": "synthetic", "start": START.date()} | network.settings)
         tables = {table: _loaded(table, rows) for table, rows in network.tables.items()}
         self.case = Case({table: _empty(table) for table in TABLES} | tables)
+        for limit, columns in network.series.items():
+            values = np.array(list(columns.values()), dtype=float).T
+            hours = Intervals(START, len(values), 60)
+            self.case.series["day_ahead", limit] = [Series(limit, hours, tuple(columns), values)]
+        fill_limits(self.case, self.case)
         self.system, self._tables, self.table = System(self._study, self.case), {}, cache(self._table)
 
     def clear_day_ahead(self):

@@ -8,6 +8,7 @@ import pandas as pd
 
 from simulator.arrays import Floats
 from simulator.audit.contingencies import BASE
+from simulator.audit.limits import way_of
 from simulator.audit.market_checks import Checked
 from simulator.audit.rights import Rights
 from simulator.audit.security import Binding
@@ -93,8 +94,8 @@ class Adequacy:
             sign * some.flow_factors(element, some.shares(network.pickup_mw)) @ rights_mw for some in (event, known)
         )
         rated_mw, in_force_mw = (
-            event.limits_mw(rating)[element] - sign * known.shift_mw[element]
-            for rating in (network.rating, self._market.rating[hour])
+            limits_mw[way_of(sign), element] - sign * known.shift_mw[element]
+            for limits_mw in (event.limits_mw(network.rating), self._market.limits_mw(event, np.array([hour]))[:, 0])
         )
         d = binding.factors @ rights_mw
         f = binding.factors @ self._market.point_mw[hour]

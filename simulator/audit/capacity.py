@@ -11,6 +11,7 @@ import pandas as pd
 
 from simulator.arrays import Floats, Ints, matrix_of
 from simulator.audit.findings import PRICE
+from simulator.audit.limits import above
 from simulator.audit.scenarios import Group, Scenarios, unservable
 from simulator.audit.sheet import Cells
 from simulator.audit.system import System
@@ -66,7 +67,7 @@ class CapacityAudit:
                 "none missed", is_missed, "it has no price, but cannot serve its load"
             )
             if (is_priced := has_prices[group.rows]).any():
-                arrays = (group.availability, group.minimum, group.load_mw, group.limit_mw)
+                arrays = (group.availability, group.minimum, group.load_mw, group.limits_mw)
                 self._check_priced(
                     Group(group.rows[is_priced], group.power_flow, *(array[is_priced] for array in arrays))
                 )
@@ -94,17 +95,18 @@ class CapacityAudit:
         at_loads = prices[:, grid.load_bus]
         across = prices @ grid.link_points.T
         cost, most_mw, best_gain = self._shedding(group, shed_mw, at_loads)
+        limits_mw = group.limits_mw.swapaxes(0, 1)
         least_link_mw, most_link_mw = grid.link_range_mw
         for cause, excess_mw in {
             "supply and demand differ": np.abs(point_mw @ (island[:, None] == np.unique(island))),
-            "a flow is above its limit": np.abs(flows_mw) - group.limit_mw,
+            "a flow is above its limit": above(flows_mw, limits_mw),
             "a unit is outside its range": np.maximum(-spare_mw, low_mw - high_mw + spare_mw),
             "more is shed than may be": np.maximum(-shed_mw, shed_mw - most_mw),
             "a link is outside its range": np.maximum(least_link_mw - transfer_mw, transfer_mw - most_link_mw),
         }.items():
             rows.within("scenario dispatch", excess_mw.max(axis=1, initial=0.0), "MW", cause)
         # What everyone together could gain at these prices by doing otherwise, in MW at the highest price.
-        limit_value = np.abs(duals) * np.where(duals != 0, group.limit_mw, 0.0)
+        limit_value = np.abs(duals) * np.select([duals < 0, duals > 0], list(limits_mw), 0.0)
         regret = (at_units * np.where(at_units > 0, spare_mw, low_mw - high_mw + spare_mw)).sum(axis=1)
         regret += best_gain - (at_loads * shed_mw).sum(axis=1) + cost + (limit_value + duals * flows_mw).sum(axis=1)
         regret += (across * (np.where(across > 0, most_link_mw, least_link_mw) - transfer_mw)).sum(axis=1)

@@ -164,10 +164,11 @@ class Event:
         """[element]: the flow that phase shifts alone cause."""
         return self.after.flows(np.zeros((1, len(self.kept))))[0]
 
-    def limits_mw(self, rating: Floats | float = 1.0) -> Floats:
-        """`rating` is the share of each element's limits that outages leave."""
-        limits_mw = (self.grid.normal_mw if self.form is BASE else self.grid.emergency_mw).copy()
-        limits_mw[list(self.form.limits_mw)] = list(self.form.limits_mw.values())
+    def limits_mw(self, rating: Floats, given_mw: Floats | None = None) -> Floats:
+        """[direction, ..., element]. `rating` is the share left of `given_mw`, or else of the tables' limits."""
+        table_mw = self.grid.normal_mw if self.form is BASE else self.grid.emergency_mw
+        limits_mw = (table_mw if given_mw is None else given_mw).copy()
+        limits_mw[..., list(self.form.limits_mw)] = list(self.form.limits_mw.values())
         return limits_mw * rating
 
     def shares(self, unit_weights: Floats) -> Floats:

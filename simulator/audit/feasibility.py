@@ -10,6 +10,7 @@ from simulator.arrays import Floats, Ints
 from simulator.audit.contingencies import BASE, Event
 from simulator.audit.findings import MW
 from simulator.audit.history import CONSTRAINT, Bound, bounds_in
+from simulator.audit.limits import way_of
 from simulator.audit.rights import Rights
 from simulator.audit.screen import Screen
 from simulator.audit.sheet import Sheet
@@ -88,7 +89,7 @@ class Period:
         return self._limit(
             sign * factors,
             sign * event.shift_mw[element],
-            self._released_mw(event.limits_mw(self.network.rating))[element],
+            self._released_mw(event.limits_mw(self.network.rating))[way_of(sign), element],
         )
 
     def near_limits(self, mw: Floats, transfers_mw: Floats, within_mw: float = TIGHT_MW) -> dict[Key, float]:
@@ -100,11 +101,11 @@ class Period:
         option_paths = rights.paths[options].toarray()
         allowed_mw = self._released_mw(self._grid.emergency_mw * self.network.rating) - within_mw
         base = self._system.event(self.network.closed, BASE)
-        screen = Screen(base, net_mw[None], self.network.pickup_mw[None], allowed_mw[None])
+        screen = Screen(base, net_mw[None], self.network.pickup_mw[None], allowed_mw[:, None])
         for name, form in self._forms.items():
             event = self._system.event(self.network.closed, form)
             if not len(options) and screen.clears(event):
-                self._system.folder.verdict.values_checked["simultaneous feasibility"] += 2 * len(allowed_mw)
+                self._system.folder.verdict.values_checked["simultaneous feasibility"] += allowed_mw.size
                 continue
             if not self._is_enforced(event):
                 continue
@@ -112,7 +113,7 @@ class Period:
             flows_mw = event.after.flows(event.picked_up(net_mw[None], shares))[0]
             by_option = event.after.flows(event.picked_up(option_paths, shares), False) if len(options) else None
             for sign in (1, -1):
-                over_mw = sign * flows_mw - self._released_mw(event.limits_mw(self.network.rating))
+                over_mw = sign * flows_mw - self._released_mw(event.limits_mw(self.network.rating))[way_of(sign)]
                 over_mw += 0.0 if by_option is None else mw[options] @ (sign * by_option).clip(0)
                 self._system.folder.verdict.values_checked["simultaneous feasibility"] += len(over_mw)
                 for element in np.flatnonzero(over_mw > -within_mw):

@@ -108,9 +108,13 @@ class Folder:
             raise Unusable(self.prefix + name, f"is of version {version} of the rules, which this release lacks")
         return version
 
-    def rows(self, name: str, kinds: dict[str, str]) -> pd.DataFrame:
+    def rows(self, name: str, kinds: dict[str, str], may_lack: tuple[str, ...] = ()) -> pd.DataFrame:
+        """A column in `may_lack` is empty if it is not there."""
         with self.reading(name) as path:
-            return plain_rows(pq.ParquetFile(pa.BufferReader(path.read_bytes())).read(use_threads=False), kinds)
+            table = pq.ParquetFile(pa.BufferReader(path.read_bytes())).read(use_threads=False)
+            for column in (column for column in may_lack if column in kinds and column not in table.column_names):
+                table = table.append_column(column, pa.nulls(len(table)))
+            return plain_rows(table, kinds)
 
     def stores(self, table: str, period: str) -> bool:
         """Whether a step is to have that table. One of a product that is not in every run may be left out."""

@@ -3,15 +3,16 @@
 A *point* is a bus or a generator's own node. Arrays of injections and flows are shaped [case, point or element].
 """
 
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
 from simulator.arrays import Bools, Floats, Ints, matrix_of
 from simulator.audit.inputs import Inputs
+from simulator.audit.limits import EMERGENCY, NORMAL, both_ways
 
 _BUSES_CACHED = 500_000  # over all the factorisations kept
 _CASES_AT_ONCE = 32  # more would start BLAS threads, which crawl on a busy machine
@@ -45,15 +46,12 @@ class Grid:
             (len(inputs["interfaces"]), len(branches)),
         )
         self.element_branches = sparse.vstack([sparse.eye_array(len(branches)), sums], format="csr")
-        self.normal_mw, self.emergency_mw = (
-            pd.concat([branches[limit], inputs["interfaces"][limit]]).fillna(np.inf).to_numpy()
-            for limit in ("normal_mw", "emergency_mw")
-        )
         weighed = inputs["interface_generators"]
         nomograms = len(branches) + inputs.positions("interfaces", weighed["interface"])
         at_units = self.unit_points[inputs.positions("generators", weighed["generator"])]
         self.element_points = matrix_of(nomograms, at_units, weighed["weight"], (len(self.elements), points))
-        self.emergency_mw = np.where(np.isin(np.arange(len(self.elements)), nomograms), np.inf, self.emergency_mw)
+        self._is_nomogram = np.isin(np.arange(len(self.elements)), nomograms)
+        self.normal_mw, self.emergency_mw = self.limits_from(inputs.limit)
         self.resistance = branches["r"].fillna(0.0).clip(lower=0).to_numpy()
         self.areas = inputs.names("areas")
         self.area_points = 1.0 * (inputs["buses"]["area"].to_numpy()[self.point_bus] == self.areas[:, None])
@@ -62,6 +60,10 @@ class Grid:
         blends = matrix_of(inputs.positions("hubs", hubs["hub"]), inputs.nodes(hubs["node"]), shares, shape)
         self.node_points = sparse.vstack([sparse.eye_array(points), blends], format="csr")
         self._power_flow = lru_cache(max(_BUSES_CACHED // max(count, 100), 4))(self._new_power_flow)
+
+    def limits_from(self, read: Callable[[str], Floats]) -> tuple[Floats, Floats]:
+        """The limits in the base case and after a contingency, each [direction, ..., element]."""
+        return both_ways(read, NORMAL), np.where(self._is_nomogram, np.inf, both_ways(read, EMERGENCY))
 
     def pieces(self, closed: Bools) -> Ints:
         """For each bus, the first bus that the closed branches join it to."""

@@ -9,6 +9,7 @@ import pandas as pd
 
 from simulator.arrays import Floats, Ints
 from simulator.audit.contingencies import Event
+from simulator.audit.limits import way_of
 from simulator.audit.market_checks import Checked
 from simulator.audit.rights import Rights
 from simulator.audit.sheet import Sheet
@@ -101,7 +102,7 @@ def bounds_in(rights: Rights, history: Sheet, hours: Ints) -> Iterator[Bound]:
             continue
         form = system.contingencies.forms[name]
         event, plain = (system.event(network.closed, some) for some in (form, form.without_trips))
-        limit_mw = event.limits_mw(network.rating)[element]
+        limit_mw = event.limits_mw(network.rating)[way_of(direction), element]
         if event.can_happen and event.after.exists and limit_mw < np.inf:
             with_trip, factors = (
                 direction * some.flow_factors(element, some.shares(network.pickup_mw)) for some in (event, plain)

@@ -11,10 +11,11 @@ from simulator.arrays import Floats, Ints, Names
 from simulator.audit.findings import Unusable
 from simulator.audit.folder import Folder, plain_rows
 from simulator.audit.times import FOREVER, MINUTE, day_begins
-from simulator.case.schema import MARKETS, SERIES, TABLES
+from simulator.case.schema import MARKETS, SERIES, TABLES, tables_of
 from simulator.study.settings import Study
 
 _NODES = {"bus": "buses", "generator": "generators", "hub": "hubs"}
+_LATER_COLUMNS = ("reverse_mw", "reverse_emergency_mw")  # which the runs of earlier releases lack
 
 
 class Inputs:
@@ -27,7 +28,7 @@ class Inputs:
             file = f"inputs/{name}.parquet"
             kinds = {column.name: str(column.kind) for column in table.columns}
             is_stored = file in files or table.required
-            self._tables[name] = folder.rows(file, kinds) if is_stored else plain_rows(None, kinds)
+            self._tables[name] = folder.rows(file, kinds, _LATER_COLUMNS) if is_stored else plain_rows(None, kinds)
         self.node_names = np.concatenate([self.names(table) for table in _NODES.values()])
         self.node_kinds = np.repeat(list(_NODES), [len(self.names(table)) for table in _NODES.values()]).astype(object)
         is_unique = ~pd.Series(self.node_names).duplicated(keep=False).to_numpy()
@@ -52,6 +53,10 @@ class Inputs:
 
     def unit(self, column: str, empty: float = np.nan) -> Floats:
         return self["generators"][column].fillna(empty).to_numpy(dtype=float)
+
+    def limit(self, column: str) -> Floats:
+        """[element], as the tables have it."""
+        return np.concatenate([self["branches"][column], self["interfaces"][column]])
 
     def _check_references(self) -> None:
         blends = {"nodes": list(self.node_at), "elements": [*self.names("branches"), *self.names("interfaces")]}
@@ -85,11 +90,12 @@ class Inputs:
     def series(self, market: str, quantity: str, times: Ints, minutes: int) -> Floats:
         """[time, row of its table]"""
         table, column = SERIES[quantity]
-        rows = self[table]
+        tables = tables_of(quantity)
+        rows = self[table] if len(tables) == 1 else pd.concat([self[one][[column]] for one in tables])
         values = np.tile(rows[column].to_numpy(dtype=float), (len(times), 1))
         if (name := self._series_file(market, quantity)) is None or not len(rows):
             return values
-        names = rows[TABLES[table].key[0]]
+        names = pd.concat([self[one][TABLES[one].key[0]] for one in tables])
         if table == "reserve_products":
             names = names.where((rows["area"] == "") | ~names.duplicated(keep=False), names + ":" + rows["area"])
         first = (times[0] - day_begins(self.study.start, self.study.timezone)) // (minutes * MINUTE)

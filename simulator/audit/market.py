@@ -58,6 +58,7 @@ class Market:
         branches_left = system.left(outages, "branch", *when)
         self.closed = branches_left > 0
         self.rating = system.rating(branches_left)
+        self._normal_mw, self._emergency_mw = system.grid.limits_from(self._limit_series)
         self.given_offers = system.offers(self.stage.market, self.times)
         if pricing := self.earlier.get("pricing"):
             self.given_offers = pricing.offers
@@ -127,6 +128,21 @@ class Market:
 
     def series(self, quantity: str) -> Floats:
         return self.system.inputs.series(self.stage.series, quantity, self.times, self.minutes)
+
+    def _limit_series(self, limit: str) -> Floats:
+        """[interval, element], with one row if no series replaces it."""
+        inputs = self.system.inputs
+        return self.series(limit) if inputs.series_names(self.stage.series, limit) else inputs.limit(limit)[None]
+
+    def limits_mw(self, event: Event, intervals: Ints) -> Floats:
+        """[direction, interval, element], as in force."""
+        given_mw = self._normal_mw if event.form is BASE else self._emergency_mw
+        return event.limits_mw(self.rating[intervals], given_mw[:, intervals] if given_mw.shape[1] > 1 else given_mw)
+
+    def emergency_mw(self, intervals: Ints) -> Floats:
+        """The same, after any contingency that has no limits of its own."""
+        given_mw = self._emergency_mw
+        return (given_mw[:, intervals] if given_mw.shape[1] > 1 else given_mw) * self.rating[intervals]
 
     def _read_results(self) -> None:
         grid = self.system.grid

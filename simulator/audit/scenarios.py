@@ -10,6 +10,7 @@ from scipy import optimize
 from simulator.arrays import Bools, Floats, Ints
 from simulator.audit.findings import MW
 from simulator.audit.grid import PowerFlow
+from simulator.audit.limits import NORMAL, above, both_ways, flow_range
 from simulator.audit.sheet import Sheet
 from simulator.audit.system import System
 from simulator.audit.times import HOUR, day_begins, study_ends
@@ -27,7 +28,7 @@ class Group:
     availability: Floats
     minimum: Floats
     load_mw: Floats
-    limit_mw: Floats
+    limits_mw: Floats  # [scenario, direction, element]
 
 
 class Scenarios:
@@ -45,11 +46,17 @@ class Scenarios:
         if study.capacity.samples:
             self.load_mw, pmax_mw = (inputs.series("day_ahead", name, hours, 60) for name in ("load_mw", "pmax_mw"))
             self._availability = np.where(rated_mw > 0, pmax_mw.clip(0) / rated_mw, 1.0)
+            self._limits_mw = {
+                limit: inputs.series("day_ahead", limit, hours, 60)
+                for limit in NORMAL
+                if inputs.series_names("day_ahead", limit)
+            }
             self._check_draws(outages, len(hours))
             self._values = outages.rows.assign(field=outages["kind"], value=0.0)
         else:
             self.load_mw = inputs["loads"]["mw"].to_numpy()[None]
             self._availability = np.ones((1, len(rated_mw)))
+            self._limits_mw = {}
             sheet.matches("scenarios", inputs["scenarios"].assign(time=hours[0]), ["scenario"])
             outages.each().never("scenarios", True, "nothing was drawn")
             values = inputs["scenario_values"]
@@ -72,6 +79,11 @@ class Scenarios:
             can_fail = outages.rows["name"].isin(inputs[table][kind][inputs[table]["outage_rate"] > 0])
             outages.each().never("scenarios", (outages["kind"] == kind) & ~can_fail, "it has no outage_rate")
 
+    def _limit_in(self, limit: str, rows: Ints) -> Floats:
+        """A draw has the limits of its hour."""
+        hourly_mw = self._limits_mw.get(limit)
+        return self._system.inputs.limit(limit) if hourly_mw is None else hourly_mw[self._hour[rows]]
+
     def groups(self) -> Iterator[Group]:
         grid = self._system.grid
         values = self._values
@@ -90,11 +102,12 @@ class Scenarios:
                 return found
 
             left = of("branch", grid.elements, np.ones(len(grid.x)))
+            limits_mw = {limit: of(limit, grid.elements, self._limit_in(limit, rows)) for limit in NORMAL}
             arrays = (
                 of("generator", grid.units, self._availability[self._hour[rows]]),
                 of("minimum", grid.units, np.zeros(len(grid.units))),
                 of("mw", grid.loads, self.load_mw[self._hour[rows]]),
-                of("normal_mw", grid.elements, grid.normal_mw) * self._system.rating(left),
+                (both_ways(limits_mw.__getitem__, NORMAL) * self._system.rating(left)).swapaxes(0, 1),
             )
             for same in np.unique(topology[rows])[:, None] == topology[rows]:
                 yield Group(rows[same], grid.power_flow(left[same.argmax()] > 0), *(array[same] for array in arrays))
@@ -119,7 +132,7 @@ def unservable(system: System, group: Group, chosen: Bools, capacity_mw: Floats)
     def excess(rows: Ints) -> tuple[Floats, Floats, Bools]:
         point_mw = mw[rows] @ placement + fixed_mw[rows]
         flows_mw = power_flow.flows(point_mw)
-        over_mw = np.abs(flows_mw) - group.limit_mw[rows]
+        over_mw = above(flows_mw, group.limits_mw[rows].swapaxes(0, 1))
         return flows_mw, over_mw, (over_mw.max(axis=1, initial=0) > MW) | (np.abs(point_mw @ islands).max(axis=1) > MW)
 
     for _ in range(_ROUNDS if len(grid.elements) else 1):
@@ -145,11 +158,11 @@ def unservable(system: System, group: Group, chosen: Bools, capacity_mw: Floats)
     for row in left.tolist():
         factors = power_flow.flows(placement, shifted=False).T
         unmoved_mw = power_flow.flows(fixed_mw[[row]])[0]
-        is_limited = np.isfinite(group.limit_mw[row])
+        is_limited = np.isfinite(group.limits_mw[row]).any(axis=0)
         limits = [
             optimize.LinearConstraint(
                 factors[is_limited],
-                *(sign * group.limit_mw[row, is_limited] - unmoved_mw[is_limited] for sign in (-1, 1)),
+                *((end_mw - unmoved_mw)[is_limited] for end_mw in flow_range(group.limits_mw[row])),
             ),
             optimize.LinearConstraint(
                 (placement @ islands).T, -fixed_mw[row] @ islands - MW / 2, -fixed_mw[row] @ islands + MW / 2

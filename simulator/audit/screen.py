@@ -5,13 +5,14 @@ import numpy as np
 from simulator.arrays import Floats
 from simulator.audit.contingencies import Event
 from simulator.audit.grid import placing
+from simulator.audit.limits import above
 
 _LEAST_BUSES = 1000
 _NEARLY_SINGULAR = 1e-4
 
 
 class Screen:
-    """For injections [case, point], pickup weights [case, unit] and flows allowed after a loss [case, element]."""
+    """For injections [case, point], pickup weights [case, unit] and the limits after a loss [2, case, element]."""
 
     def __init__(self, base: Event, point_mw: Floats, pickup_mw: Floats, allowed_mw: Floats) -> None:
         self._grid = base.grid
@@ -21,7 +22,7 @@ class Screen:
         self._applies = len(base.grid.buses) >= _LEAST_BUSES and base.after.exists
         if self._applies:
             self._base_mw = base.after.flows(point_mw)
-            self._room_mw = (allowed_mw - np.abs(self._base_mw)).min(axis=0)
+            self._room_mw = -above(self._base_mw, allowed_mw).max(axis=0)
             self._pickup_mw = pickup_mw[0] if (pickup_mw == pickup_mw[0]).all() else None
             self._in_elements = base.grid.element_branches.T.tocsr()
 
@@ -36,7 +37,7 @@ class Screen:
         amounts_mw, patterns = change
         near = np.flatnonzero(~(np.abs(amounts_mw).max(axis=0) @ np.abs(patterns) <= self._room_mw))
         flows_mw = self._base_mw[:, near] + amounts_mw @ patterns[:, near]
-        return bool((np.abs(flows_mw) <= self._allowed_mw[:, near]).all())
+        return bool((above(flows_mw, self._allowed_mw[..., near]) <= 0).all())
 
     def _lost_injections(self, event: Event) -> tuple[Floats, Floats] | None:
         """Amounts [case, term] and their flows for each MW [term, element]. What is cut off then carries nothing."""

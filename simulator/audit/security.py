@@ -10,6 +10,7 @@ from simulator.arrays import Bools, Floats, Ints
 from simulator.audit.contingencies import BASE, Event
 from simulator.audit.findings import MW, Unusable
 from simulator.audit.grid import placing
+from simulator.audit.limits import above, way_of
 from simulator.audit.market import Market
 from simulator.audit.screen import Screen
 from simulator.audit.sheet import Cells
@@ -104,7 +105,7 @@ class Security:
             cells.equal("flows", "flow_mw", flow_mw)
 
     def _note_full(self, event: Event, intervals: Ints, flows_mw: Floats, base_mw: Floats) -> None:
-        is_full = np.abs(np.abs(flows_mw) - event.limits_mw(self.market.rating[intervals])) < MW / 100
+        is_full = np.abs(above(flows_mw, self.market.limits_mw(event, intervals))) < MW / 100
         changes = np.abs(flows_mw - base_mw) > MW
         is_noted = is_full & (changes | (event.form is BASE)) & np.isin(intervals, self._interval)[:, None]
         for at, element in np.argwhere(is_noted).tolist():
@@ -112,7 +113,7 @@ class Security:
 
     def _sieve(self, intervals: Ints) -> Screen:
         market = self.market
-        allowed_mw = self._grid.emergency_mw * market.rating[intervals] + self.relaxed_mw[0, intervals] + _NOTICED_MW
+        allowed_mw = market.emergency_mw(intervals) + self.relaxed_mw[0, intervals] + _NOTICED_MW
         return Screen(market.event(intervals[0]), market.point_mw[intervals], market.pickup_mw[intervals], allowed_mw)
 
     def _check_balance(self, base: Event, intervals: Ints) -> None:
@@ -145,18 +146,18 @@ class Security:
     ) -> None:
         """`movers` is given for a response minutes later, and holds the points of the loads that can move."""
         name = event.form.name
-        limits_mw = event.limits_mw(self.market.rating[intervals])
+        limits_mw = self.market.limits_mw(event, intervals)
         for at, interval in enumerate(intervals.tolist()) if name in self._by_form else ():
             for binding in self.binding_in(event, interval):
                 place = (at, binding.element)
                 self._flow_mw[binding.row] = flows_mw[place]
-                self._limit_mw[binding.row] = limits_mw[place]
+                self._limit_mw[binding.row] = limits_mw[way_of(binding.direction)][place]
                 binding.factors = binding.direction * event.flow_factors(binding.element, shares[at])
-        excess_mw = np.abs(flows_mw) - limits_mw - self.relaxed_mw[int(event.form is BASE), intervals]
+        excess_mw = above(flows_mw, limits_mw) - self.relaxed_mw[int(event.form is BASE), intervals]
         for at, element in np.argwhere(excess_mw > _NOTICED_MW).tolist():
             factors = event.flow_factors(element, shares[at]) if movers is None else event.shift_factors(element)
             if not self.can_affect(event, factors, np.zeros(0, dtype=int) if movers is None else movers):
-                sizes = (flows_mw[at, element], limits_mw[at, element])
+                sizes = (flows_mw[at, element], limits_mw[way_of(flows_mw[at, element]), at, element])
                 self._beyond_help.setdefault(element, {})[self.market.times[intervals[at]], name] = sizes
                 excess_mw[at, element] = 0.0
 
@@ -185,13 +186,15 @@ class Security:
         rows.within(check, -sheet["shadow_price"], "$/MWh", "the shadow price is negative")
         totals = np.zeros(self.relaxed_mw.shape)
         np.add.at(totals, self._relaxation, sheet["shadow_price"])
-        above = totals[self._relaxation] - penalty
-        rows.within(check, above, "$/MWh", "the element's shadow prices exceed the penalty")
+        over_penalty = totals[self._relaxation] - penalty
+        rows.within(check, over_penalty, "$/MWh", "the element's shadow prices exceed the penalty")
         if not self.market.is_repriced:
             rows.within(check, -over_mw, "MW", "it has a shadow price, but its flow is short of the limit", is_enforced)
             rows.equal(check, "violation_mw", np.maximum(over_mw, 0), is_enforced)
             rows.equal(check, "violation_mw", self.relaxed_mw[self._relaxation])
-            rows.within(check, -above, "$/MWh", "it is relaxed at less than the penalty", sheet["violation_mw"] > MW)
+            rows.within(
+                check, -over_penalty, "$/MWh", "it is relaxed at less than the penalty", sheet["violation_mw"] > MW
+            )
 
     def check_unsecurable(self, is_dead: Bools) -> None:
         """`is_dead` [interval, bus] marks the first bus of each island that has no price of its own."""

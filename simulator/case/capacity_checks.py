@@ -11,6 +11,7 @@ _TABLES_OF_FIELD = {
     "minimum": ("generators",),
     "mw": ("loads",),
     "normal_mw": ("branches", "interfaces"),
+    "reverse_mw": ("branches", "interfaces"),
 }
 
 
@@ -37,7 +38,8 @@ def check_scenario_values(rows: pd.DataFrame, case: Case, problems: Problems) ->
             problems.add(row["file"], cause, row["row"], "name")
     shares = rows[rows["field"].isin(["availability", "minimum"])]
     report(problems, shares[~shares["value"].between(0, 1)], "the {field} of {name!r} must be from 0 to 1", "value")
-    report(problems, rows[(rows["field"] == "normal_mw") & (rows["value"] < 0)], "a limit is never negative", "value")
+    limits = rows[rows["field"].isin(["normal_mw", "reverse_mw"])]
+    report(problems, limits[limits["value"] < 0], "a limit is never negative", "value")
     available = shares[shares["field"] == "availability"]
     is_both = available["name"].isin(case.names("generators").intersection(case.names("branches")))
     report(problems, available[is_both], "{name!r} is both a generator and a branch; rename one", "name")

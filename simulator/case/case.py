@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from simulator.arrays import Bools, Floats, Ints
-from simulator.case.schema import FALLBACKS, MARKETS, SERIES, TABLES
+from simulator.case.schema import ELEMENT_TABLES, ELEMENTS, FALLBACKS, MARKETS, SERIES, TABLES
 from simulator.case.series import Gap, Series
 from simulator.clock import Intervals
 from simulator.errors import Problems
@@ -72,11 +72,18 @@ class Case:
 
     def row_names(self, table: str) -> pd.Index:
         """What a series calls each row. An area's row is `product:area` if its product has several."""
+        if table == ELEMENTS:
+            return self.names("branches").append(self.names("interfaces"))
         if table != "reserve_products":
             return self.names(table)
         rows = self[table]
         is_plain = rows["area"].isna() | ~rows["product"].duplicated(keep=False)
         return pd.Index(rows["product"].where(is_plain, rows["product"] + ":" + rows["area"]), dtype=object)
+
+    def column(self, table: str, name: str) -> Floats:
+        """A column of numbers. For `ELEMENTS`, the branches come before the interfaces."""
+        tables = ELEMENT_TABLES if table == ELEMENTS else (table,)
+        return np.concatenate([self[one][name].to_numpy(dtype=float) for one in tables])
 
     def has_series(self, name: str) -> Bools:
         """For each row of the series' table, whether any market has that series for it."""
@@ -104,7 +111,7 @@ class Case:
     def values(self, market: str, name: str, intervals: Intervals) -> Floats:
         """A quantity shaped [interval, row of its table], from its series or else from the table."""
         table, column = SERIES[name]
-        values = np.tile(self[table][column].to_numpy(dtype=float), (intervals.count, 1))
+        values = np.tile(self.column(table, column), (intervals.count, 1))
         for series in self.series_for(market, name):
             values[:, self.row_names(table).get_indexer(list(series.names))] = series.mean_over(intervals)
         return values

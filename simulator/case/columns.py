@@ -20,6 +20,7 @@ class Column:
     least: float = -math.inf
     most: float = math.inf
     is_share: bool = False  # so it may be written as `75%`
+    may_be_infinite: bool = False  # so `inf` means no limit, where an empty cell means something else
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import pandas as pd
 
 from simulator.case.case import Case
 from simulator.case.columns import Column, Table, name
-from simulator.case.schema import SERIES, TABLES
+from simulator.case.schema import SERIES, TABLES, tables_of
 from simulator.case.tables import report
 from simulator.errors import MOST_SHOWN_PER_FILE, Problems, listed, suggestion
 
@@ -117,6 +117,6 @@ def _remove_series(layers: list[Case], table: str, names: set[str]) -> None:
         return column in names or (table == "reserve_products" and column.rpartition(":")[0] in names)
 
     for layer in layers:
-        for key in [key for key in layer.series if key[1] in SERIES and SERIES[key[1]][0] == table]:
+        for key in [key for key in layer.series if key[1] in SERIES and table in tables_of(key[1])]:
             left = [series.without(tuple(filter(is_gone, series.names))) for series in layer.series[key]]
             layer.series[key] = [series for series in left if series.names]

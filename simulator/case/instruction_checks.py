@@ -36,7 +36,8 @@ def check_nomograms(rows: pd.DataFrame, case: Case, problems: Problems) -> None:
     interfaces = case["interfaces"]
     limits = case["contingency_limits"]
     cause = "is limited in the base case only"
-    has_own = interfaces["emergency_mw"].notna() & (interfaces["emergency_mw"] != interfaces["normal_mw"])
-    is_wrong = has_own & interfaces["interface"].isin(rows["interface"])
-    report(problems, interfaces[is_wrong], "the nomogram {interface!r} " + cause, "emergency_mw")
+    for emergency, normal in (("emergency_mw", "normal_mw"), ("reverse_emergency_mw", "reverse_mw")):
+        has_own = interfaces[emergency].notna() & (interfaces[emergency] != interfaces[normal])
+        is_wrong = has_own & interfaces["interface"].isin(rows["interface"])
+        report(problems, interfaces[is_wrong], "the nomogram {interface!r} " + cause, emergency)
     report(problems, limits[limits["element"].isin(rows["interface"])], "the nomogram {element!r} " + cause, "element")

@@ -7,6 +7,7 @@ from simulator.case.case import Case
 from simulator.case.checks import check_tables
 from simulator.case.dropping import DROP, drop_from
 from simulator.case.layers import Files, Layer
+from simulator.case.limits import fill_limits, keep_following
 from simulator.case.load_factors import expand_load_factors
 from simulator.case.overlays import lay_series, lay_tables, overlay_warnings
 from simulator.case.schema import TABLES
@@ -35,6 +36,7 @@ def load_case(study: Study, problems: Problems, needs_offers: bool = True) -> Ca
 
 def derive_inputs(case: Case, whole: Case, study: Study) -> None:
     """Let each product add what it works out from `whole`, the case before its series were cut to the study."""
+    fill_limits(case, whole)
     for name in NAMES:
         product_class(name).derive_inputs(case, whole, study)
 
@@ -59,10 +61,12 @@ def read_case(study: Study, problems: Problems) -> tuple[Case, set[str]]:
         layers.append(layer)
         unreadable |= unreadable_here - {DROP.name}
     fill_from_series(case, layers)
+    written = dict(case.tables)
     complete(case, problems)
     for layer in layers:
         expand_load_factors(layer, case, unreadable, problems)
         lay_series(layer, case)
+    keep_following(case, written)
     case.warnings += overridden_zeros(case)
     return case, unreadable
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from simulator.case.case import Case
 from simulator.case.load_factors import LOAD_FACTOR
-from simulator.case.schema import MARKETS, SERIES, TABLES
+from simulator.case.schema import MARKETS, SERIES, TABLES, tables_of
 from simulator.case.series import Series
 from simulator.case.supplied import series_names
 from simulator.case.tables import ORIGIN, completed, lay_over
@@ -38,7 +38,8 @@ def overlay_warnings(title: str, overlay: Case, below: list[Case], before: Case,
             f"The overlay {title} changes nothing: the case already has all that it gives. "
             "An empty cell in an overlay keeps the case's value."
         )
-    for quantity, (table, column) in SERIES.items():
+    for quantity, table in ((one, table) for one in SERIES for table in tables_of(one)):
+        column = SERIES[quantity][1]
         if quantity == "forecast_mw" or table not in overlay.tables or table not in before.tables:
             continue
         if quantity == "load_mw" and _series_names_in([overlay], LOAD_FACTOR):

@@ -7,6 +7,7 @@ import pandas as pd
 from simulator.arrays import Floats
 from simulator.case.case import Case
 from simulator.case.formats.angle_limits import OFFSET
+from simulator.case.schema import ELEMENT_TABLES, ELEMENTS, LIMITS
 from simulator.case.series import Series
 from simulator.clock import Intervals
 from simulator.study.settings import Scale
@@ -32,14 +33,22 @@ def scale_case(case: Case, scale: Scale) -> None:
     case["loads"]["mw"] *= scale.load
     for key in (key for key in case.series if key[1] in ("load_mw", "forecast_mw") and scale.load != 1):
         case.series[key] = [_scaled(series, pd.Series(scale.load, case.names("loads"))) for series in case.series[key]]
-    for table in ("branches", "interfaces"):
-        case[table]["normal_mw"] *= scale.normal_limits
-        case[table]["emergency_mw"] *= scale.emergency_limits
+    for limit in LIMITS:
+        _scale_limit(case, limit, scale.emergency_limits if "emergency" in limit else scale.normal_limits)
     # The middle of a range of angles moves with its width.
     case["branches"].loc[case["branches"]["branch"] == OFFSET, "shift_deg"] *= scale.normal_limits
     changed = [f"{name.replace('_', ' ')} × {factor:g}" for name, factor in scale if factor != 1]
     if changed:
         case.notes.append(f"Synthetic changes to the case: {', '.join(changed)}.")
+
+
+def _scale_limit(case: Case, limit: str, factor: float) -> None:
+    if factor == 1:
+        return
+    for table in ELEMENT_TABLES:
+        case[table][limit] *= factor
+    for key in (key for key in case.series if key[1] == limit):
+        case.series[key] = [_scaled(series, pd.Series(factor, case.row_names(ELEMENTS))) for series in case.series[key]]
 
 
 def resize_units(case: Case, capacity_mw: pd.Series) -> None:

@@ -7,9 +7,16 @@ from simulator.case.columns import Column, Table, amount, choice, name, number, 
 from simulator.products import by_name, product_tables
 
 _LIMITS = (
-    amount("normal_mw", "Limit in the base case, both ways. Empty: not monitored."),
+    amount("normal_mw", "Limit in the base case, both ways unless `reverse_mw` is given. Empty: not monitored."),
     Column("emergency_mw", "number", "Limit after a contingency.", default_column="normal_mw", least=0),
-)
+    Column("reverse_mw", "number", "Limit against its direction. Empty: `normal_mw`. `inf`: none.", least=0,
+           may_be_infinite=True),
+    Column("reverse_emergency_mw", "number", "The same after a contingency. Empty: `reverse_mw` if that is given, and "
+           "otherwise `emergency_mw`.", least=0, may_be_infinite=True),
+)  # fmt: skip
+LIMITS = tuple(column.name for column in _LIMITS)
+ELEMENTS = "elements"  # stands where a table's name would, for these two together
+ELEMENT_TABLES = ("branches", "interfaces")
 _ENDS = (reference("from_bus", "buses"), reference("to_bus", "buses"))
 _PATH = (
     name("holder", "The party that pays and is paid."),
@@ -204,8 +211,9 @@ _TABLES = (
         reference("scenario", "scenarios"),
         name("name", "A generator, a load, a branch or an interface."),
         Column("field", "text", "`availability` (default 1) and `minimum` (0) are shares of a unit's capacity. A "
-               "branch's `availability` scales its limit, and 0 opens it. `mw` is a load's, and `normal_mw` a limit.",
-               required=True, choices=("availability", "minimum", "mw", "normal_mw")),
+               "branch's `availability` scales its limit, and 0 opens it. `mw` is a load's. `normal_mw` and "
+               "`reverse_mw` are limits.",
+               required=True, choices=("availability", "minimum", "mw", "normal_mw", "reverse_mw")),
         share(number("value", "Its value.")),
     )),
 )  # fmt: skip
@@ -221,6 +229,7 @@ FALLBACKS: dict[str, tuple[str, ...]] = {
 MARKETS = tuple(FALLBACKS)
 # A series' name, and the table and column whose value it replaces.
 _SERIES = {
+    **{limit: (ELEMENTS, limit) for limit in LIMITS},
     "load_mw": ("loads", "mw"),
     "pmax_mw": ("generators", "pmax_mw"),
     "pmin_mw": ("generators", "pmin_mw"),
@@ -229,3 +238,8 @@ _SERIES = {
 SERIES = by_name(
     "series", (pair for some in (_SERIES, *(one.series for one in product_tables().values())) for pair in some.items())
 )
+
+
+def tables_of(series: str) -> tuple[str, ...]:
+    """The tables whose rows a series may name."""
+    return ELEMENT_TABLES if SERIES[series][0] == ELEMENTS else (SERIES[series][0],)

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from simulator.case.case import Case
-from simulator.case.schema import SERIES, TABLES
+from simulator.case.limits import check_limit_series
+from simulator.case.schema import LIMITS, SERIES, TABLES, tables_of
 from simulator.case.series import Series
 from simulator.clock import Intervals, midnight
 from simulator.errors import MOST_SHOWN_PER_FILE, Problems, suggestion
@@ -16,24 +17,26 @@ from simulator.study.settings import Study
 _MINUTES_AT_ONCE = 7 * 24 * 60
 # Format version 1 reads these series whatever their values, and its markets take a negative size as 0.
 _CLIPPED = SERIES.keys() - {name for one in product_tables().values() if not one.is_in_every_run for name in one.series}
+_CLIPPED -= set(LIMITS)
 
 
 def check_series(case: Case, study: Study, unreadable: set[str], problems: Problems) -> None:
     """Also drops the series, and the parts of them, that the study never looks at."""
     sound = not unreadable and not case["generators"]["generator"].duplicated().any()
+    check_limit_series(case, problems)
     for (market, name), parts in list(case.series.items()):
         if market not in study.minutes_by_market:
             if market == "fifteen_minute":  # it is off unless asked for, which is easy to overlook
                 case.notes.append(f"The series fifteen_minute/{name} is not used, as `fifteen_minute` is not set.")
             del case.series[market, name]
             continue
-        table = SERIES[name][0]
-        known = case.row_names(table)
+        tables = tables_of(name)
+        known = case.row_names(SERIES[name][0])
         for series in parts:
-            unknown = (column for column in series.names if column not in known and table not in unreadable)
+            unknown = (column for column in series.names if column not in known and unreadable.isdisjoint(tables))
             for count, column in enumerate(unknown):
                 hint = suggestion(column, known) if count < MOST_SHOWN_PER_FILE else ""
-                problems.add(series.file, f"is not in {table}{hint}", column=column)
+                problems.add(series.file, f"is not in {' or '.join(tables)}{hint}", column=column)
                 sound = False
             if name not in _CLIPPED:
                 _check_values(series, name, study, problems)
@@ -48,8 +51,7 @@ def check_series(case: Case, study: Study, unreadable: set[str], problems: Probl
 
 def _check_values(series: Series, name: str, study: Study, problems: Problems) -> None:
     """A series keeps to the range of the column that it replaces."""
-    table, replaced = SERIES[name]
-    column = next(column for column in TABLES[table].columns if column.name == replaced)
+    column = next(column for column in TABLES[tables_of(name)[0]].columns if column.name == SERIES[name][1])
     is_outside = (series.values < column.least) | (series.values > column.most)
     for position in np.flatnonzero(is_outside.any(axis=0)):
         at = is_outside[:, position].argmax()

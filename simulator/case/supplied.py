@@ -7,15 +7,15 @@ import pandas as pd
 
 from simulator.case.case import Case
 from simulator.case.load_factors import FactoredLoads
-from simulator.case.schema import MARKETS, SERIES, TABLES
+from simulator.case.schema import MARKETS, SERIES, TABLES, tables_of
 from simulator.case.series import Series
 from simulator.errors import listed, short_place
 
 # The columns of MW or MWh with no default, by the series that replaces each. A 0 there reads as "this is not in use".
 _QUANTITIES = {
     series: column
-    for series, (table, name) in SERIES.items()
-    for column in TABLES[table].columns
+    for series, (_, name) in SERIES.items()
+    for column in TABLES[tables_of(series)[0]].columns
     if column.name == name and name.endswith(("mw", "mwh")) and column.default is None and series != "forecast_mw"
 }
 SIZES = tuple(series for series, column in _QUANTITIES.items() if column.required)  # a table must otherwise give these
@@ -60,8 +60,8 @@ def series_names(case: Case, table: str) -> pd.Series:
 
 
 def overridden_zeros(case: Case) -> Iterator[str]:
-    for quantity in _QUANTITIES:
-        table, column = SERIES[quantity]
+    for quantity, table in ((one, table) for one in _QUANTITIES for table in tables_of(one)):
+        column = SERIES[quantity][1]
         parts = [series for market in MARKETS for series in case.series.get((market, quantity), [])]
         zeros = series_names(case, table)[case[table][column] == 0] if parts else []
         for series in (series for series in parts if len(zeros) and not isinstance(series, FactoredLoads)):

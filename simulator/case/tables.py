@@ -94,7 +94,8 @@ def _check_percentages(sheet: Sheet, table: Table, cells: CellReader, values: pd
         if name not in shares:
             cells.refuse(written, "is not a number; only a share can be a percentage")
         elif table.name == "scenario_values":
-            cells.refuse(written[values["field"][written.index].isin(["mw", "normal_mw"])], "is not a number of MW")
+            is_mw = values["field"][written.index].isin(["mw", "normal_mw", "reverse_mw"])
+            cells.refuse(written[is_mw], "is not a number of MW")
     if table.name == "hubs" and "weight" in cells.percentages:
         is_percentage = pd.Series(values.index.isin(cells.percentages["weight"].index), values.index)
         is_mixed = values["hub"].isin(values["hub"][is_percentage]) & ~is_percentage & (values["weight"] > 1)
@@ -116,9 +117,9 @@ def _read_column(cells: CellReader, column: Column) -> pd.Series:
         return cells.flags(column.name)
     if column.kind == "number":
         numbers = cells.numbers(column.name)
-        if column.default is None and not column.required:
+        if column.default is None and not column.required and not column.may_be_infinite:
             numbers = numbers.replace(np.inf, np.nan)  # no limit, as an empty cell says too
-        cells.refuse(numbers[np.isinf(numbers)], "is not finite")
+        cells.refuse(numbers[np.isinf(numbers) & (not column.may_be_infinite)], "is not finite")
         cells.refuse(numbers[numbers < column.least], f"is below {column.least:g}")
         advice = "; write a percentage with its sign, as 75%" * column.is_share
         cells.refuse(numbers[numbers > column.most], f"is above {column.most:g}{advice}")

@@ -9,7 +9,7 @@ from simulator.case.case import Case
 from simulator.case.columns import Table
 from simulator.case.data_licence import LICENCE_FILE
 from simulator.case.native import NOTICE, native_tables
-from simulator.case.schema import TABLES
+from simulator.case.schema import LIMITS, TABLES
 from simulator.case.series import Series
 from simulator.case.sheets import guarded
 from simulator.clock import NS_PER_MINUTE, Intervals
@@ -22,8 +22,9 @@ _TIME_FORMAT = "%Y-%m-%dT%H:%M:%SZ"
 def write_native(case: Case, folder: Path) -> list[str]:
     """Returns the case's notes, with any that writing adds. File names come from the schema, never from the case."""
     notes = list(case.notes)
+    varying = {quantity for (_, quantity), parts in case.series.items() if parts and quantity in LIMITS}
     for name, rows in native_tables(case).items():
-        _write_csv(_without_defaults(TABLES[name], rows), folder / f"{name}.csv")
+        _write_csv(_without_defaults(TABLES[name], rows, varying), folder / f"{name}.csv")
     for (market, quantity), parts in case.series.items():
         if not parts:
             continue
@@ -51,13 +52,17 @@ def series_frame(parts: list[Series]) -> pd.DataFrame:
     return pd.concat(columns, axis=1).set_axis(intervals.times.rename("time"))
 
 
-def _without_defaults(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
-    """Less the columns that say nothing, so that their defaults still follow a user's later edits."""
+def _without_defaults(table: Table, rows: pd.DataFrame, varying: set[str]) -> pd.DataFrame:
+    """Less the columns that say nothing, so that their defaults still follow a user's later edits.
+
+    A limit that equals a `varying` one does say something: that it does not follow the series.
+    """
     kept = []
     for column in table.columns:
         values = rows[column.name]
         default = rows[column.default_column] if column.default_column else column.default
-        if column.required or not (values.isna() | (values == default)).all():
+        is_default = (values == default) & (column.default_column not in varying)
+        if column.required or not (values.isna() | is_default).all():
             kept.append(column.name)
     return rows[kept]
 

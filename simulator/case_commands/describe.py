@@ -13,7 +13,8 @@ from simulator.case.scaling import scale_case
 from simulator.case_commands.opening import OpenCase
 from simulator.clock import Intervals
 from simulator.errors import Problems
-from simulator.network.state import BASE, NetworkState
+from simulator.network.limits import VaryingLimits
+from simulator.network.state import BASE, TOLERANCE_MW, NetworkState
 from simulator.system.checks import check_settings_against_case, check_system
 from simulator.system.system import Conditions, System
 
@@ -129,7 +130,7 @@ def _check_topology(system: System, network: NetworkState, found: Description) -
         found.warnings.append(f"Radial branches, whose loss cuts buses off: {radial}.")
     if hopeless := first_few(system.contingencies.names[np.flatnonzero(network.unsecurable)]):
         found.warnings.append(f"Not enforced, as they leave no unit to pick up or no power flow: {hopeless}.")
-    limited = np.isfinite(grid.normal_mw) | np.isfinite(grid.emergency_mw)
+    limited = (np.isfinite(grid.normal_mw) | np.isfinite(grid.emergency_mw)).any(axis=0)
     found.facts.append(f"Elements with limits {limited.sum():,}, contingencies enforced {network.enforced.sum():,}")
 
 
@@ -155,7 +156,7 @@ def _check_limits(system: System, conditions: Conditions, found: Description) ->
     # A limit that no dispatch meets is exceeded by any one dispatch, so one is enough to find the suspects.
     share = needed_mw / np.maximum(island_room_mw, _SLACK_MW)
     point_mw = (least_mw + sums_by(supply.points, room_mw * share[island], size)) * ~is_unbalanced[point_island]
-    suspects = _worst_overloads(network, point_mw)
+    suspects = _worst_overloads(network, point_mw, conditions.varying_limits)
     beyond = []
     for pair in suspects[:_MOST_LIMITS_TRIED].itertuples():
         factors, shift_mw = network.flow_factors(pair.element, pair.contingency)
@@ -179,11 +180,13 @@ def _check_limits(system: System, conditions: Conditions, found: Description) ->
         found.notes.append(f"Of {len(suspects):,} limits that may be unsecurable, {_MOST_LIMITS_TRIED:,} were tried.")
 
 
-def _worst_overloads(network: NetworkState, point_mw: Floats) -> pd.DataFrame:
+def _worst_overloads(network: NetworkState, point_mw: Floats, varying: VaryingLimits | None) -> pd.DataFrame:
     """Each element's worst contingency comes before any element's second worst."""
+    screened = network.near_limits(point_mw[:, None], varying=varying and varying[np.zeros(1, dtype=int)])
+    overloads = (flows.only(flows.excess_mw[:, 0] > TOLERANCE_MW) for flows in screened)
     parts = [
-        (flows.elements, flows.contingencies, flows.limit_mw, flows.flow_mw[:, 0])
-        for flows in network.near_limits(point_mw[:, None])
+        (over.elements, over.contingencies, np.where(over.flow_mw[:, 0] > 0, *over.limits_in(0)), over.flow_mw[:, 0])
+        for over in overloads
     ]
     columns = map(np.concatenate, zip(*parts, strict=True))
     pairs = pd.DataFrame(dict(zip(("element", "contingency", "limit_mw", "flow_mw"), columns, strict=True)))

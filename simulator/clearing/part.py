@@ -15,6 +15,7 @@ from simulator.arrays import Bools, Floats, Ints
 from simulator.clearing.full_limits import FullLimit
 from simulator.clearing.hourly_view import HourlyView
 from simulator.clearing.nodal import NodalRows
+from simulator.network.limits import VaryingLimits
 from simulator.network.state import NetworkState
 from simulator.results.rows import Rows
 from simulator.solver.model import Model, Solution
@@ -66,6 +67,10 @@ class Window:
         for slot, interval in enumerate(self.at.tolist()):
             slots.setdefault(self.conditions.networks[interval], []).append(slot)
         return {state: np.array(same) for state, same in slots.items()}
+
+    def varying_limits(self, slots: Ints) -> VaryingLimits | None:
+        limits = self.conditions.varying_limits
+        return None if limits is None else limits[self.at[slots]]
 
     def times_ns(self, slots: Ints) -> Ints:
         """[slot, 1]"""

@@ -8,6 +8,7 @@ import numpy as np
 from simulator.arrays import Bools, Floats, Ints
 from simulator.clearing.full_limits import BINDING_PRICE, FULL_MW, FullLimit
 from simulator.clearing.part import ModelContext, Part, Window
+from simulator.network.limits import VaryingLimits, beyond_mw, nearer_sign, toward
 from simulator.network.state import BASE, TOLERANCE_MW, Flows, NetworkState
 from simulator.network.topology import Topology
 from simulator.results.rows import Rows
@@ -74,10 +75,18 @@ class Security(Part):
         for state, slots in window.slots_by_network.items():
             room_mw = self._room_by_network.setdefault(state, [])
             for watched in list(self._watched.values())[len(room_mw) :]:
-                element, contingency = watched.limit[:2]
                 applies = watched.limit.applies_in(state)
-                room_mw.append(state.limits_mw(contingency)[element] - watched.shift_mw if applies else np.inf)
+                room_mw.append(state.table_limit_mw(*watched.limit[:3]) - watched.shift_mw if applies else np.inf)
             self.context.nodal.upper[keys[:, None], slots] = np.array(room_mw)[:, None]
+            if (varying := window.varying_limits(slots)) is not None:
+                self._update_varying(state, slots, varying)
+
+    def _update_varying(self, state: NetworkState, slots: Ints, varying: VaryingLimits) -> None:
+        elements = set(varying.elements.tolist())
+        for limit, watched in self._watched.items():
+            if limit.element in elements and limit.applies_in(state):
+                limit_mw = state.varying_limit_mw(limit.element, limit.contingency, limit.sign, varying)
+                self.context.nodal.upper[watched.key, slots] = limit_mw - watched.shift_mw
 
     def relaxation(self, element: int, contingency: int) -> Ints:
         """[slot]: the columns for flow above the limit. All of an element's contingencies share theirs."""
@@ -120,11 +129,12 @@ class Security(Part):
         self._beyond_help = []
         self._near = []
         for state, slots in self.context.window.slots_by_network.items():
-            for near in state.near_limits(point_mw[slots].T, margin_mw=FULL_MW):
+            varying = self.context.window.varying_limits(slots)
+            for near in state.near_limits(point_mw[slots].T, margin_mw=FULL_MW, varying=varying):
                 if not len(near.elements):
                     continue
                 self._near.append((state, slots, near))
-                is_over = np.abs(near.flow_mw).max(axis=1) > near.limit_mw + TOLERANCE_MW
+                is_over = near.excess_mw.max(axis=1) > TOLERANCE_MW
                 if not is_over.any():
                     continue
                 flows = near.only(is_over)
@@ -141,18 +151,17 @@ class Security(Part):
 
     def _add_worst(self, state: NetworkState, slots: Ints, pairs: Flows, relaxed_mw: Floats) -> None:
         """In each slot, add the row of the element's worst contingency. That often relieves the others too."""
-        excess_mw = np.abs(pairs.flow_mw) - pairs.limit_mw[:, None] - relaxed_mw[slots]
+        excess_mw = pairs.excess_mw - relaxed_mw[slots]
         while excess_mw.max() > TOLERANCE_MW:
             pair, column = np.unravel_index(excess_mw.argmax(), excess_mw.shape)
             flow_mw = pairs.flow_mw[pair]
             sign = int(np.sign(pairs.flow_mw[pair, column]))
+            limit_mw = toward(pairs.limits_of(int(pair)), sign)
             limit = Limit.of(int(pairs.elements[pair]), int(pairs.contingencies[pair]), sign, state)
             over = (excess_mw[pair] > TOLERANCE_MW) & (np.sign(flow_mw) == sign)
             watched = self._watch(limit, state)
             if watched is None:
-                self._beyond_help += [
-                    (slots[at], limit, flow_mw[at], pairs.limit_mw[pair]) for at in np.flatnonzero(over)
-                ]
+                self._beyond_help += [(slots[at], limit, flow_mw[at], limit_mw[at]) for at in np.flatnonzero(over)]
                 excess_mw[pair, over] = 0.0
                 # On a spur, so are the contingencies that leave the flow as it is. Elsewhere that may be chance.
                 if not self.can_affect(self.system.flow_factors(state, limit.element, BASE)[0], state.topology):
@@ -161,7 +170,7 @@ class Security(Part):
             is_new = over & (self.context.nodal.rows[watched.key, slots] == ABSENT)
             excess_mw[pair, over] = excess_mw[:, is_new] = 0.0
             if is_new.any():
-                self._add_rows(watched, slots[sign * flow_mw > _NEARLY_FULL * pairs.limit_mw[pair]])
+                self._add_rows(watched, slots[sign * flow_mw > _NEARLY_FULL * limit_mw])
 
     def _add_rows(self, watched: _Watched, slots: Ints) -> None:
         wanted: Bools = np.full(
@@ -226,19 +235,25 @@ class Security(Part):
         priced_elements = {item.limit.element for item in priced}
         base_mw = dict[int, float]()
         for state, slots, near in (screen for screen in self._near if slot in screen[1]):
-            flow_mw = near.flow_mw[:, slots.tolist().index(slot)]
-            for pair in np.flatnonzero(np.abs(flow_mw) > near.limit_mw - FULL_MW).tolist():
+            column = slots.tolist().index(slot)
+            flow_mw = near.flow_mw[:, column]
+            limits_mw = near.limits_in(column)
+            over_mw = beyond_mw(flow_mw, limits_mw)
+            for pair in np.flatnonzero(over_mw > -FULL_MW).tolist():
                 element = int(near.elements[pair])
                 contingency = int(near.contingencies[pair])
                 is_as_in_base = abs(base_mw.get(element, np.inf) - flow_mw[pair]) < FULL_MW
                 base_mw |= {element: flow_mw[pair]} if contingency == BASE else {}
-                over_mw = abs(flow_mw[pair]) - near.limit_mw[pair]
-                if is_as_in_base or abs(over_mw - self.relaxed_mw(solution, element, contingency)[slot]) > FULL_MW:
+                if (
+                    is_as_in_base
+                    or abs(over_mw[pair] - self.relaxed_mw(solution, element, contingency)[slot]) > FULL_MW
+                ):
                     continue
-                limit = Limit.of(element, contingency, 1 if flow_mw[pair] > 0 else -1, state)
+                limit = Limit.of(element, contingency, nearer_sign(flow_mw[pair], limits_mw[:, pair]), state)
                 item = self._watched.get(limit)
                 if item is None or nodal.rows[item.key, slot] == ABSENT:
-                    could_tie = element in priced_elements or np.abs(priced_mw - near.limit_mw[pair]).min() < FULL_MW
+                    limit_mw = toward(limits_mw, limit.sign)[pair]
+                    could_tie = element in priced_elements or np.abs(priced_mw - limit_mw).min() < FULL_MW
                     if not could_tie or (item := self._watch(limit, state)) is None:
                         continue
                     self._add_rows(item, np.array([slot]))
@@ -286,6 +301,7 @@ def _in_turn(flows: Flows) -> list[int]:
     """The elements, most overloaded first if there are too many for one round."""
     elements = np.unique(flows.elements)
     if len(elements) > _MOST_AT_ONCE:
-        loading = np.abs(flows.flow_mw).max(axis=1) / np.maximum(flows.limit_mw, TOLERANCE_MW)
+        limit_mw = np.where(flows.flow_mw > 0, flows.limits_mw[:, 0], flows.limits_mw[:, 1])
+        loading = (np.abs(flows.flow_mw) / np.maximum(limit_mw, TOLERANCE_MW)).max(axis=1)
         elements = flows.elements[np.argsort(-loading, kind="stable")]
     return list(dict.fromkeys(elements.tolist()))

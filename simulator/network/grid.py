@@ -12,6 +12,8 @@ from scipy import sparse
 
 from simulator.arrays import Floats, Ints, Names, matrix_of, sums_by
 from simulator.case.case import Case
+from simulator.case.schema import ELEMENTS, LIMITS
+from simulator.network.limits import by_direction
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +29,7 @@ class Grid:
     elements: Names  # branches, then interfaces
     element_branches: sparse.csr_array  # [element, branch]
     element_points: sparse.csr_array  # [element, point]: a nomogram's weights on injections
-    normal_mw: Floats
+    normal_mw: Floats  # [direction, element], from the tables
     emergency_mw: Floats
     node_points: sparse.csr_array  # [node, point]
     link_points: sparse.csr_array  # [link, point]: what 1 MW of transfer injects
@@ -84,8 +86,9 @@ def grid_of(case: Case) -> Grid:
     branches = case["branches"]
     links = case["links"]
     point_count = len(buses) + len(case["generators"])
-    limits = np.array([np.append(branches[name], case["interfaces"][name]) for name in ("normal_mw", "emergency_mw")])
-    normal_mw, emergency_mw = np.where(np.isnan(limits), np.inf, limits)
+    limits_mw = {limit: case.column(ELEMENTS, limit) for limit in LIMITS}
+    emergency_mw = by_direction(limits_mw["emergency_mw"], limits_mw["reverse_emergency_mw"])
+    element_count = emergency_mw.shape[1]
     members = case["interface_branches"]
     interface_branches = matrix_of(
         case.names("interfaces").get_indexer(members["interface"]),
@@ -108,9 +111,9 @@ def grid_of(case: Case) -> Grid:
         shift_radians=np.radians(branches["shift_deg"].to_numpy()),
         elements=np.concatenate([case.names("branches"), case.names("interfaces")]),
         element_branches=sparse.vstack([sparse.eye_array(len(branches)), interface_branches], format="csr"),
-        normal_mw=normal_mw,
-        emergency_mw=np.where(np.isin(np.arange(len(normal_mw)), nomograms), np.inf, emergency_mw),
-        element_points=matrix_of(nomograms, weighed_points, weighed["weight"], (len(normal_mw), point_count)),
+        normal_mw=by_direction(limits_mw["normal_mw"], limits_mw["reverse_mw"]),
+        emergency_mw=np.where(np.isin(np.arange(element_count), nomograms), np.inf, emergency_mw),
+        element_points=matrix_of(nomograms, weighed_points, weighed["weight"], (element_count, point_count)),
         node_points=sparse.vstack([sparse.eye_array(point_count), _hub_points(case, point_count)], format="csr"),
         link_points=_ends_matrix(link_ends[1], link_ends[0], point_count),
         link_ends=link_ends,

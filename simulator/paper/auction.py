@@ -123,8 +123,7 @@ class _Period:
         for name in block.state:
             limits_mw = {
                 (element, sign): release * mw + self._raised_mw.get(("flow", element, name, sign), 0.0)
-                for element, mw in states[name].limits_mw.items()
-                for sign in _SIGNS
+                for (element, sign), mw in states[name].limits_mw.items()
             }
             _add_loading_limits(block.state[name], states[name], block.injection_mw, limits_mw)
         if self._run.study.crr.method == "withhold":

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from simulator.case.schema import LIMITS
 from simulator.clock import Intervals
 from simulator.paper.contingencies import contingencies_in, touches
 from simulator.paper.islands import tripped_units
@@ -42,6 +43,7 @@ def conditions_in(run: Run, market: str, intervals: Intervals) -> list[Condition
     names = ("load_mw", "pmin_mw", "pmax_mw", "requirement_mw")
     series = zip(intervals.times, *(run.case.values(market, name, intervals).tolist() for name in names), strict=True)
     outages = known_outages(run, market, day)
+    limits_mw = _limit_series(run, market, intervals)
     found = []
     online = run.committed(market, day) if run.study.security.pickup == "committed" else {}
     for time, load_mw, least_mw, most_mw, requirement_mw in series:
@@ -63,11 +65,21 @@ def conditions_in(run: Run, market: str, intervals: Intervals) -> list[Condition
         for unit in tripped_units(run, branches_left, loads, pmin_mw, pmax_mw) if run.is_corrected else ():
             available[unit] = pmin_mw[unit] = pmax_mw[unit] = 0.0
         pickup_mw = {unit: units[unit].pickup_mw * available[unit] for unit in sorted(online.get(time, units))}
-        network = Network(run, branches_left, pickup_mw, contingencies_in(run, span))
+        network = Network(run, branches_left, pickup_mw, contingencies_in(run, span), limits_mw[time])
         found.append(
             Conditions(time, intervals.minutes, loads, pmin_mw, pmax_mw, available, offers, requirement_mw, network)
         )
     return found
+
+
+def _limit_series(run: Run, market: str, intervals: Intervals) -> dict[pd.Timestamp, dict[str, dict[str, float]]]:
+    """By time, limit and element. A limit that has no series is left out."""
+    elements = [*run.named("branches"), *run.named("interfaces")]
+    given = {name: run.case.values(market, name, intervals) for name in LIMITS if run.case.series_for(market, name)}
+    return {
+        time: {name: dict(zip(elements, mw[at].tolist(), strict=True)) for name, mw in given.items()}
+        for at, time in enumerate(intervals.times)
+    }
 
 
 def shares_left(run: Run, outages: list[Row], kind: str) -> dict[str, float]:

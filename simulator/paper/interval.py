@@ -141,9 +141,8 @@ def _add_network(block: Block, run: Run, now: Conditions) -> Expression:
 
 
 def _add_limits(block: Block, state: State, overload_mw: Expression, securable: set[str]) -> None:
-    limits_mw = {element: mw for element, mw in state.limits_mw.items() if element in securable}
+    limits_mw = {(element, sign): mw for (element, sign), mw in state.limits_mw.items() if element in securable}
     block.limit = pyo.Constraint(
         list(limits_mw),
-        [1, -1],
-        rule=lambda _, element, sign: sign * block.flow_mw[element] <= limits_mw[element] + overload_mw[element],
+        rule=lambda _, element, sign: sign * block.flow_mw[element] <= limits_mw[element, sign] + overload_mw[element],
     )

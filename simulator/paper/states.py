@@ -1,11 +1,10 @@
 """The network in the base case and after each contingency: what is connected, what is lost, and who picks it up."""
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-
-import pandas as pd
 
 from simulator.paper.contingencies import BASE_CASE, Contingency
 from simulator.paper.run import Row, Run, unit_node
@@ -33,6 +32,10 @@ class Network:
     branch_left: dict[str, float]  # the share of its limits that outages leave; 0 is open
     pickup_mw: dict[str, float]
     contingencies: list[Contingency]
+    series_mw: dict[str, dict[str, float]] = field(default_factory=dict)  # by limit and element, in place of the table
+
+    def limit_mw(self, element: str, row: Row, column: str) -> float:
+        return self.series_mw[column][element] if column in self.series_mw else getattr(row, column)
 
     @cached_property
     def closed(self) -> list[Row]:
@@ -122,9 +125,15 @@ class State:
         return all(self.shares.values())
 
     @cached_property
-    def limits_mw(self) -> dict[str, float]:
-        """Of every monitored branch and interface."""
-        column = "normal_mw" if self.contingency is BASE_CASE else "emergency_mw"
+    def limits_mw(self) -> dict[tuple[str, int], float]:
+        """Of every branch and interface, in each direction in which it is monitored."""
+        is_base = self.contingency is BASE_CASE
+        columns = ("normal_mw", "reverse_mw") if is_base else ("emergency_mw", "reverse_emergency_mw")
         elements = {branch.branch: branch for branch in self.branches} | self.run.named("interfaces")
-        rated_mw = {name: self.contingency.limits_mw.get(name, getattr(row, column)) for name, row in elements.items()}
-        return {name: mw * self.network.branch_left.get(name, 1.0) for name, mw in rated_mw.items() if pd.notna(mw)}
+        limits_mw = {}
+        for name, row in elements.items():
+            forward_mw, reverse_mw = (self.network.limit_mw(name, row, column) for column in columns)
+            for sign, given_mw in ((1, forward_mw), (-1, forward_mw if math.isnan(reverse_mw) else reverse_mw)):
+                if math.isfinite(mw := self.contingency.limits_mw.get(name, given_mw)):
+                    limits_mw[name, sign] = mw * self.network.branch_left.get(name, 1.0)
+        return limits_mw

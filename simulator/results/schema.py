@@ -32,7 +32,7 @@ CAUSES = {
     "from_topology": "An outage that the auction did not know of.",
     "from_unmodelled": "The auction did not enforce this constraint.",
     "from_unsold": "Capacity withheld or not bought: a surplus.",
-    "from_derate": "The limit was lowered after the auction.",
+    "from_derate": "The limit in force was not the auction's. A higher one gives a surplus.",
     "from_other": "Corrective moves, relaxed limits, a changed phase-shift flow.",
     "from_pricing": "A pricing run put a price on a limit that the dispatch did not fill.",
 }

@@ -138,7 +138,7 @@ class Adequacy:
                 rights_mw=factors @ rights_mw,
                 with_auction_shares_mw=with_auction_shares @ rights_mw,
                 in_auction_mw=sign * in_auction @ rights_mw,
-                rated_mw=auction.limits_mw(contingency)[element] - sign * shift_mw,
+                rated_mw=auction.table_limit_mw(element, contingency, sign) - sign * shift_mw,
                 in_force_mw=row.limit_mw - sign * shift_mw,
                 was_enforced=contingency == BASE or auction.enforced[contingency],
                 spare_mw=self._spare_mw(row.limit_mw, sign * row.flow_mw),

@@ -166,8 +166,8 @@ class Capacity(Section):
 
 class Scale(Section):
     load: Share = Field(default=1.0, ge=0, description="Factor on every load, in its table and its series.")
-    normal_limits: Share = Field(default=1.0, gt=0, description="Factor on every `normal_mw`.")
-    emergency_limits: Share = Field(default=1.0, gt=0, description="Factor on every `emergency_mw`.")
+    normal_limits: Share = Field(default=1.0, gt=0, description="Factor on every `normal_mw` and `reverse_mw`.")
+    emergency_limits: Share = Field(default=1.0, gt=0, description="Factor on every emergency limit.")
 
 
 class Settlement(Section):

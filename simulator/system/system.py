@@ -13,6 +13,7 @@ from simulator.arrays import Bools, Floats, matrix_of
 from simulator.case.case import Case
 from simulator.clock import Intervals
 from simulator.network.grid import grid_of
+from simulator.network.limits import VaryingLimits, varying_limits
 from simulator.network.screen import Screen
 from simulator.network.state import NetworkState
 from simulator.network.topology import Topology
@@ -45,6 +46,7 @@ class Conditions:
     forced_out: Bools
     offers: Offers
     networks: list[NetworkState]
+    varying_limits: VaryingLimits | None  # in place of the tables' limits, which the networks hold
     instructions: Instructions  # already in pmin_mw and pmax_mw, once outages are
     cost_price: Floats | None  # of each offer step, under mitigation
     added_mw: Floats  # the most that each added resource may inject or withdraw
@@ -151,6 +153,7 @@ class System:
             forced_out=np.zeros(pmax_mw.shape, dtype=bool),
             offers=offers,
             networks=[],
+            varying_limits=varying_limits(self.case, series, intervals),
             instructions=instructions_in(self.case, market, intervals),
             cost_price=cost_price,
             added_mw=np.zeros((intervals.count, len(self.added.names))),

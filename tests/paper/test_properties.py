@@ -136,6 +136,7 @@ def check_auction(run, other):
 
 def check_funding(run, network):
     same_network = all(outage["known"] == "crr" for outage in network.tables.get("outages", []))
+    same_network &= not network.series
     is_relaxed = (run.table("day_ahead/constraints")["violation_mw"] > 0).any()
     responding = run.case["contingencies"].query("response != 'immediate'")["contingency"]
     response_binds = (

@@ -6,6 +6,7 @@ import pandas as pd
 from simulator.arrays import Bools, Floats, Ints
 from simulator.audit.contingencies import Event
 from simulator.audit.findings import MW, PRICE
+from simulator.audit.limits import above, flow_range, given_way, way_of
 from simulator.audit.market import Market
 from simulator.audit.products.reserves import Reserves
 from simulator.audit.redispatch_range import RedispatchRange, best_moves, placed
@@ -87,15 +88,15 @@ class CorrectiveActions:
         return moves_mw
 
     def _limits_mw(self, event: Event, intervals: Ints) -> Floats:
-        return event.limits_mw(self._market.rating[intervals]) + self._security.relaxed_mw[0, intervals]
+        return self._market.limits_mw(event, intervals) + self._security.relaxed_mw[0, intervals]
 
     def _within_reach(self, event: Event, limits_mw: Floats, flows_mw: Floats) -> Floats:
         """The limits, less those exceeded on elements that no mover affects."""
         limits_mw = limits_mw.copy()
         loads = self._grid.load_bus[self.reach.loads]
-        for element in np.flatnonzero((np.abs(flows_mw) > limits_mw).any(axis=0)).tolist():
+        for element in np.flatnonzero((above(flows_mw, limits_mw) > 0).any(axis=0)).tolist():
             if not self._security.can_affect(event, event.shift_factors(element), loads):
-                limits_mw[:, element] = np.inf
+                limits_mw[..., element] = np.inf
         return limits_mw
 
     def _check_outcome(self, event: Event, intervals: Ints, after_mw: Floats, shares: Floats) -> None:
@@ -116,15 +117,15 @@ class CorrectiveActions:
         flows_mw = event.after.flows(left_mw + self._placed(moves_mw))
         limits_mw = self._within_reach(event, self._limits_mw(event, intervals), flows_mw)
         last_mw = None
-        for at in np.flatnonzero((np.abs(flows_mw) > limits_mw + MW / 2).any(axis=1)).tolist():
+        for at in np.flatnonzero((above(flows_mw, limits_mw) > MW / 2).any(axis=1)).tolist():
             down_mw, up_mw = room_mw[:, intervals[at]]
             if last_mw is not None and (last_mw <= up_mw).all() and (-last_mw <= down_mw).all():
                 after_mw = left_mw[at] + self._placed(last_mw)  # the second guess: what served the interval before
                 is_balanced = np.abs(np.bincount(event.island, after_mw)).max() < MW / 2
-                if is_balanced and (np.abs(event.after.flows(after_mw[None])) < limits_mw[at] + MW / 2).all():
+                if is_balanced and (above(event.after.flows(after_mw[None]), limits_mw[:, at]) < MW / 2).all():
                     moves_mw[at] = last_mw
                     continue
-            flow_range_mw = (-limits_mw[at], limits_mw[at])
+            flow_range_mw = flow_range(limits_mw[:, at])
             found_mw = best_moves(event, left_mw[at], points, (down_mw, up_mw), np.ones(len(points)), flow_range_mw)
             moves_mw[at] = last_mw = np.clip(found_mw, -down_mw, up_mw)
         if len(intervals):
@@ -190,11 +191,11 @@ class CorrectiveActions:
         sites = self._loss_sites(event)
         split_mw = np.full(len(sites), shortage_mw)
         if len(sites) > 1:
-            limits_mw = self._limits_mw(event, np.array([interval]))[0]
-            least_mw = -limits_mw
-            most_mw = limits_mw.copy()
+            limits_mw = self._limits_mw(event, np.array([interval]))[:, 0]
+            least_mw, most_mw = flow_range(limits_mw.copy())
             for binding in self._security.binding_in(event, interval):
-                least_mw[binding.element] = most_mw[binding.element] = binding.direction * limits_mw[binding.element]
+                full_mw = binding.direction * limits_mw[way_of(binding.direction), binding.element]
+                least_mw[binding.element] = most_mw[binding.element] = full_mw
             far_mw = np.full(len(sites), np.inf)
             split_mw = best_moves(event, point_mw, sites, (far_mw, far_mw), np.ones(len(sites)), (least_mw, most_mw))
             split_mw[0] += shortage_mw - split_mw.sum()
@@ -247,15 +248,15 @@ class CorrectiveActions:
     def _check_smallest(self, event: Event, intervals: Ints, cells: Cells, after_mw: Floats, room_mw: Floats) -> None:
         points = self.reach.points
         moves_mw = cells["mw"]
-        limits_mw = np.maximum(self._limits_mw(event, intervals), np.abs(event.after.flows(after_mw)))
+        limits_mw = given_way(self._limits_mw(event, intervals), event.after.flows(after_mw))
         unmoved_mw = after_mw - self._placed(moves_mw)
         spare_mw = np.abs(moves_mw).sum(axis=1)
         solved: dict[bytes, float] = {}
         for at, interval in enumerate(intervals.tolist()):
-            key = np.concatenate([unmoved_mw[at], *room_mw[:, interval], limits_mw[at]]).round(7).tobytes()
+            key = np.concatenate([unmoved_mw[at], *room_mw[:, interval], *limits_mw[:, at]]).round(7).tobytes()
             if key not in solved:
                 room = tuple(room_mw[:, interval])
-                flows = (-limits_mw[at], limits_mw[at])
+                flows = flow_range(limits_mw[:, at])
                 solved[key] = np.abs(best_moves(event, unmoved_mw[at], points, room, np.ones(len(points)), flows)).sum()
             spare_mw[at] -= solved[key]
         largest = Cells(cells.sheet, cells.numbers[np.arange(len(intervals)), np.abs(moves_mw).argmax(axis=1)])
@@ -274,13 +275,13 @@ class CorrectiveActions:
         stays_mw[:, sites[0]] += (lost_mw - stays_mw).sum(axis=1)
         left_mw = point_mw - lost_mw
         points = np.append(self.reach.points, sites)
-        limits_mw = np.maximum(event.limits_mw(market.rating[intervals]), np.abs(event.after.flows(left_mw + stays_mw)))
+        limits_mw = given_way(market.limits_mw(event, intervals), event.after.flows(left_mw + stays_mw))
         short = 1 - moves_mw.sum(axis=1) / np.where(lost_mw.sum(axis=1) == 0, 1, lost_mw.sum(axis=1))
         flows_mw = event.after.flows(left_mw + self._placed(moves_mw) + stays_mw * short[:, None])
         costs = np.append(np.zeros(len(self.reach.points)), np.ones(len(sites)))
-        for at in np.flatnonzero((np.abs(flows_mw) > limits_mw + MW).any(axis=1)).tolist():
+        for at in np.flatnonzero((above(flows_mw, limits_mw) > MW).any(axis=1)).tolist():
             down_mw, up_mw = np.hstack([room_mw[:, intervals[at]], [-stays_mw[at, sites], stays_mw[at, sites]]])
-            best_mw = best_moves(event, left_mw[at], points, (down_mw, up_mw), costs, (-limits_mw[at], limits_mw[at]))
+            best_mw = best_moves(event, left_mw[at], points, (down_mw, up_mw), costs, flow_range(limits_mw[:, at]))
             stranded_mw = moves_mw[at].sum() - best_mw[: len(self.reach.points)].sum()
             if stranded_mw >= _STEP_MW:
                 self._expected.append((market.times[intervals[at]], event.form.name, lost_mw[at].sum(), 0, stranded_mw))

@@ -8,6 +8,7 @@ from simulator.arrays import Bools, Floats
 from simulator.audit.contingencies import BASE
 from simulator.audit.findings import MW, PRICE, Unusable
 from simulator.audit.ledger import Ledger
+from simulator.audit.limits import above, way_of
 from simulator.audit.market import Market
 from simulator.audit.market_checks import Checked
 from simulator.audit.products.protocol import HeldRoom, ProductAudit
@@ -227,9 +228,9 @@ def _check_deployed_flows(way: _OneWay, security: Security) -> None:
     market = way.market
     grid = market.system.grid
     point_mw = market.point_mw + way.deployed_mw
-    allowed_mw = grid.emergency_mw * market.rating + security.relaxed_mw[0] + MW
+    allowed_mw = market.emergency_mw(np.arange(len(market.times))) + security.relaxed_mw[0] + MW
     sieves = {
-        closed.tobytes(): Screen(market.event(some[0]), point_mw[some], market.pickup_mw[some], allowed_mw[some])
+        closed.tobytes(): Screen(market.event(some[0]), point_mw[some], market.pickup_mw[some], allowed_mw[:, some])
         for closed, some in market.topologies
     }
     worst_mw = np.zeros(len(market.times))
@@ -242,8 +243,9 @@ def _check_deployed_flows(way: _OneWay, security: Security) -> None:
         if not len(intervals):
             continue
         shares = event.shares(market.pickup_mw[intervals])
-        excess_mw = np.abs(event.after.flows(event.picked_up(point_mw[intervals], shares)))
-        excess_mw -= event.limits_mw(market.rating[intervals]) + security.relaxed_mw[int(event.form is BASE), intervals]
+        flows_mw = event.after.flows(event.picked_up(point_mw[intervals], shares))
+        excess_mw = above(flows_mw, market.limits_mw(event, intervals))
+        excess_mw -= security.relaxed_mw[int(event.form is BASE), intervals]
         for at, element in np.argwhere(excess_mw > MW).tolist():
             is_worst = excess_mw[at, element] > worst_mw[intervals[at]]
             if is_worst and security.can_affect(event, event.flow_factors(element, shares[at]), np.zeros(0, dtype=int)):
@@ -283,7 +285,7 @@ def _check_node_prices(way: _OneWay, security: Security, top_price: Floats | Non
         factors = sign * event.flow_factors(element, event.shares(market.pickup_mw[at]))
         flow_mw = factors @ (market.point_mw[at] + way.deployed_mw[at]) + sign * event.shift_mw[element]
         relaxed_mw = security.relaxed_mw[int(form is BASE), at, element]
-        room_mw[row] = event.limits_mw(market.rating[at])[element] + relaxed_mw - flow_mw
+        room_mw[row] = market.limits_mw(event, np.array([at]))[way_of(sign), 0, element] + relaxed_mw - flow_mw
         price[at] -= sheet["shadow_price"][row] * way.sign * (factors - factors @ way.shares[at])
     rows = sheet.each()
     rows.never(check, ~is_enforced, "this contingency is not enforced then")

@@ -126,7 +126,8 @@ class _Tables:
             at, element = np.nonzero(by_element[rows])
             dual = by_element[rows[at], element]
             shift_mw = (grid.element_branches @ network.topology.shift_mw)[element]
-            np.add.at(rent, rows[at], np.abs(dual) * batch.limit_mw[rows[at], element] + dual * shift_mw)
+            limit_mw = np.where(dual < 0, *batch.limits_mw[:, rows[at], element])
+            np.add.at(rent, rows[at], np.abs(dual) * limit_mw + dual * shift_mw)
             names = {"scenario": self._scenarios.names[batch.scenarios[rows[at]]], "element": grid.elements[element]}
             self._rows.add("constraints", **names, direction=-np.sign(dual), shadow_price=np.abs(dual))
         return rent

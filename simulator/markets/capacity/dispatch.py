@@ -12,6 +12,7 @@ from scipy import sparse
 from simulator.arrays import Floats, Ints, matrix_of
 from simulator.clearing.nodal import NodalRows
 from simulator.markets.capacity.scenarios import Batch, Scenarios
+from simulator.network.limits import beyond_mw
 from simulator.network.state import BASE, TOLERANCE_MW, NetworkState
 from simulator.solver.choice import solver_for
 from simulator.solver.model import ABSENT, Model, Solution
@@ -83,10 +84,10 @@ class Dispatch:
         self._gives: list[Ints] = []
         for network, rows in problem.batch.networks:
             for island in network.topology.islands.tolist():
-                self._add_rows(network, island, rows, np.zeros(len(rows)))
+                self._add_rows(network, island, rows, np.zeros((2, len(rows))))
         self._solver = solver_for(self.model, solver)
 
-    def _add_rows(self, network: NetworkState, dual: int, rows: Ints, limit_mw: Floats) -> None:
+    def _add_rows(self, network: NetworkState, dual: int, rows: Ints, limits_mw: Floats) -> None:
         nodal = self._nodal
         element = dual - self._grid.bus_count
         if (network, dual) not in self._keys:
@@ -95,8 +96,8 @@ class Dispatch:
             self._keys[network, dual] = (nodal.add_key("limit", str(dual), factors), shift_mw)
         key, shift_mw = self._keys[network, dual]
         added = nodal.add_rows(key, np.isin(np.arange(len(nodal.slots)), rows))
-        nodal.lower[key, rows] = -limit_mw - shift_mw
-        nodal.upper[key, rows] = limit_mw - shift_mw
+        nodal.lower[key, rows] = -limits_mw[1] - shift_mw
+        nodal.upper[key, rows] = limits_mw[0] - shift_mw
         if self._give_price:
             axes = (nodal.slots, ("up", "down"))
             where = (added != ABSENT)[:, None]
@@ -113,10 +114,11 @@ class Dispatch:
             count = self.model.rows.count
             for network, rows in problem.batch.networks:
                 flows_mw = problem.flows_mw(network, rows, solution.values[self.columns[rows]])
-                is_over = np.abs(flows_mw) > problem.batch.limit_mw[rows] + TOLERANCE_MW / 10
+                limits_mw = problem.batch.limits_mw
+                is_over = beyond_mw(flows_mw, limits_mw[:, rows]) > TOLERANCE_MW / 10
                 for element in np.flatnonzero(is_over.any(axis=0)).tolist():
                     over = rows[is_over[:, element]]
-                    self._add_rows(network, self._grid.bus_count + element, over, problem.batch.limit_mw[over, element])
+                    self._add_rows(network, self._grid.bus_count + element, over, limits_mw[:, over, element])
         return solution
 
     def given_mw(self, solution: Solution) -> Floats:

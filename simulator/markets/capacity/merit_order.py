@@ -4,6 +4,7 @@ import numpy as np
 
 from simulator.arrays import Bools, Floats, Ints
 from simulator.markets.capacity.dispatch import Problem
+from simulator.network.limits import beyond_mw
 from simulator.network.state import BASE, TOLERANCE_MW, NetworkState
 
 _ROUNDS = 12
@@ -29,7 +30,7 @@ def in_merit_order(problem: Problem) -> tuple[Bools, Floats, Floats]:
         rows = rows[is_settled[rows]]
         for _ in range(_ROUNDS):
             flows_mw = problem.flows_mw(network, rows, mw[rows])
-            excess_mw = np.abs(flows_mw) - problem.batch.limit_mw[rows]
+            excess_mw = beyond_mw(flows_mw, problem.batch.limits_mw[:, rows])
             is_over = excess_mw.max(axis=1, initial=0.0) > TOLERANCE_MW / 10
             rows = rows[is_over]
             flows_mw = flows_mw[is_over]

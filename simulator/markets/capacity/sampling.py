@@ -48,6 +48,8 @@ def drawn_scenarios(study: Study, case: Case, range_mw: Floats) -> tuple[Scenari
     fields = plain_fields(case, count)
     is_unit = element < len(rated_mw)
     fields["mw"] = Varying(load_mw, hour)
+    for limit in (limit for limit in ("normal_mw", "reverse_mw") if case.series_for("day_ahead", limit)):
+        fields[limit] = Varying(case.values("day_ahead", limit, hours), hour)
     fields["availability"] = Varying(availability, hour, (scenario[is_unit], element[is_unit]), 0.0)
     places = (scenario[~is_unit], element[~is_unit] - len(rated_mw))
     fields["branch"] = Varying(fields["branch"].base, 0 * hour, places, 0.0)

@@ -10,7 +10,9 @@ from numpy.typing import ArrayLike
 
 from simulator.arrays import Floats, Ints, Names, matrix_of
 from simulator.case.case import Case
+from simulator.case.schema import ELEMENTS
 from simulator.network.grid import grid_of
+from simulator.network.limits import by_direction
 from simulator.network.screen import Screen
 from simulator.network.state import NetworkState
 from simulator.network.topology import Topology
@@ -47,14 +49,14 @@ class Batch:
     availability: Floats
     minimum: Floats
     load_mw: Floats
-    limit_mw: Floats
+    limits_mw: Floats  # [direction, scenario, element]
     shed_mw: Floats  # [scenario, load, step]: the width of each step
     shed_price: Floats
     networks: list[tuple[NetworkState, Ints]]  # each with its positions in the batch
 
 
 class Scenarios:
-    """`fields` has `availability`, `minimum`, `mw`, `normal_mw`, and `branch`: the share of each that is left."""
+    """`fields` has those of `scenario_values`, and `branch`: the share of each that is left."""
 
     def __init__(self, study: Study, case: Case, table: pd.DataFrame, fields: dict[str, Varying]) -> None:
         self.study = study
@@ -94,17 +96,18 @@ class Scenarios:
         )
 
     def batch(self, scenarios: Ints) -> Batch:
-        availability, minimum, load_mw, limit_mw, left = (
-            self.fields[name][scenarios] for name in ("availability", "minimum", "mw", "normal_mw", "branch")
+        availability, minimum, load_mw, left = (
+            self.fields[name][scenarios] for name in ("availability", "minimum", "mw", "branch")
         )
-        limit_mw[:, : left.shape[1]] *= np.where(left > 0, left, 1.0)
+        limits_mw = by_direction(self.fields["normal_mw"][scenarios], self.fields["reverse_mw"][scenarios])
+        limits_mw[..., : left.shape[1]] *= np.where(left > 0, left, 1.0)
         steps = self.shed_steps[self._steps_row[scenarios]]
         topology = self._topology[scenarios]
         networks: list[tuple[NetworkState, Ints]] = [
             (self._network(one), np.flatnonzero(topology == one)) for one in np.unique(topology).tolist()
         ]
         widths_mw = steps.widths_mw(np.zeros(load_mw.shape), load_mw.clip(0))
-        return Batch(scenarios, availability, minimum, load_mw, limit_mw, widths_mw, steps.price, networks)
+        return Batch(scenarios, availability, minimum, load_mw, limits_mw, widths_mw, steps.price, networks)
 
     def batches(self, scenarios: Ints, most: int | None = None) -> Iterator[Batch]:
         """Those with the same topology come together."""
@@ -114,12 +117,12 @@ class Scenarios:
 
 
 def plain_fields(case: Case, count: int) -> dict[str, Varying]:
-    limits_mw = pd.concat([case["branches"]["normal_mw"], case["interfaces"]["normal_mw"]]).fillna(np.inf)
     bases = {
         "availability": np.ones(len(case["generators"])),
         "minimum": np.zeros(len(case["generators"])),
         "mw": case["loads"]["mw"].to_numpy(),
-        "normal_mw": limits_mw.to_numpy(),
+        "normal_mw": case.column(ELEMENTS, "normal_mw"),
+        "reverse_mw": case.column(ELEMENTS, "reverse_mw"),
         "branch": np.ones(len(case["branches"])),
     }
     return {name: Varying(base[None], np.zeros(count, dtype=int)) for name, base in bases.items()}
@@ -135,7 +138,8 @@ def listed_scenarios(study: Study, case: Case) -> Scenarios:
         ("availability", "availability", units),
         ("minimum", "minimum", units),
         ("mw", "mw", case.names("loads")),
-        ("normal_mw", "normal_mw", branches.append(case.names("interfaces"))),
+        ("normal_mw", "normal_mw", case.row_names(ELEMENTS)),
+        ("reverse_mw", "reverse_mw", case.row_names(ELEMENTS)),
         ("branch", "availability", branches),
     ):
         rows = values[(values["field"] == field) & values["name"].isin(names)]

@@ -15,6 +15,7 @@ from simulator.case.checks import BASE_CASE
 from simulator.clearing.full_limits import BINDING_PRICE, FULL_MW, FullLimit
 from simulator.clearing.nodal import NodalRows
 from simulator.markets.crr.periods import Period
+from simulator.network.limits import toward
 from simulator.network.state import BASE, TOLERANCE_MW
 from simulator.solver.choice import solver_for
 from simulator.solver.model import ABSENT, Model, Solution, Solver
@@ -63,8 +64,9 @@ class Portfolio:
             net_mw = flows.flow_mw[:, 0]
             forward_mw = np.maximum(flows.flow_mw[:, 1:], 0).sum(axis=1)
             for sign, loading_mw in ((1, net_mw + forward_mw), (-1, forward_mw - flows.flow_mw.sum(axis=1))):
-                over = loading_mw > flows.limit_mw + TOLERANCE_MW - margin_mw
-                yield flows.elements[over], flows.contingencies[over], sign, loading_mw[over], flows.limit_mw[over]
+                limit_mw = toward(flows.limits_in(0), sign)
+                over = loading_mw > limit_mw + TOLERANCE_MW - margin_mw
+                yield flows.elements[over], flows.contingencies[over], sign, loading_mw[over], limit_mw[over]
 
 
 class Feasibility:

@@ -49,7 +49,7 @@ def _bound_in_history(system: System, periods: list[Period], history: History, p
         for number, period in enumerate(periods):
             network = period.network
             loss = period.network.after(contingency)
-            released_mw = network.limits_mw(contingency)[element]
+            released_mw = network.table_limit_mw(element, contingency, sign)
             if (
                 in_force[period.hours, contingency].any()
                 and loss.can_happen

@@ -3,6 +3,7 @@
 import numpy as np
 
 from simulator.arrays import Floats, Ints
+from simulator.network.limits import beyond_mw
 from simulator.network.post_contingency import PostContingency
 from simulator.network.state import TOLERANCE_MW
 from simulator.solver.highs import Highs
@@ -42,20 +43,20 @@ def best_moves(
     balance = model.add_rows("balance", (islands,), lower=missing_mw, upper=missing_mw)[:, None]
     model.add_terms(balance, (in_island, up), (-1.0 * in_island, down))
     solver = Highs(model)
-    is_watched = np.zeros(len(limits_mw), dtype=bool)
+    is_watched = np.zeros(limits_mw.shape[1], dtype=bool)
     while True:
         solution = solver.solve_linear()
         moves_mw = solution.values[up] - solution.values[down]
         after_mw = point_mw.copy()
         np.add.at(after_mw, points, moves_mw)
         flows_mw = loss.flows(after_mw[:, None])[:, 0]
-        elements = np.flatnonzero((np.abs(flows_mw) > limits_mw + TOLERANCE_MW) & ~is_watched)
+        elements = np.flatnonzero((beyond_mw(flows_mw, limits_mw) > TOLERANCE_MW) & ~is_watched)
         if not len(elements):
             return moves_mw
         is_watched[elements] = True
         factors = loss.shift_factors(elements)[0][:, loss.topology.grid.point_bus[points]]
         unmoved_mw = flows_mw[elements] - factors @ moves_mw
         rows = model.add_rows(
-            "flow", (elements,), True, -limits_mw[elements] - unmoved_mw, limits_mw[elements] - unmoved_mw
+            "flow", (elements,), True, -limits_mw[1, elements] - unmoved_mw, limits_mw[0, elements] - unmoved_mw
         )
         model.add_terms(rows[:, None], (factors, up), (-factors, down))

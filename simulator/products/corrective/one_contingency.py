@@ -18,6 +18,7 @@ from simulator.arrays import Bools, Floats, Ints, sums_by
 from simulator.clearing.full_limits import BINDING_PRICE, FULL_MW, TIE_BREAK, FullLimit
 from simulator.clearing.part import ModelContext
 from simulator.clearing.security import Limit, Security
+from simulator.network.limits import beyond_mw, toward, widened_to
 from simulator.network.state import TOLERANCE_MW, NetworkState
 from simulator.products.corrective.least_moves import best_moves, relieving_moves
 from simulator.products.corrective.redispatch_range import RedispatchRange
@@ -83,7 +84,7 @@ class CorrectiveAction:
         self._flows: dict[tuple[int, int], _FlowRow] = {}
         self._shift_factors = cache(self._new_shift_factors)
         self._is_live = np.zeros(slots, dtype=bool)
-        self._limits_mw = np.zeros((slots, len(self._grid.elements)))
+        self._limits_mw = np.zeros((2, slots, len(self._grid.elements)))  # [direction, slot, element]
 
     def update(self, states: dict[NetworkState, Ints]) -> None:
         """`states` are those in which it is in force, with their slots."""
@@ -93,14 +94,15 @@ class CorrectiveAction:
         self._limits_mw[:] = np.inf
         for state, slots in states.items():
             self._is_live[slots] = True
-            self._limits_mw[slots] = state.limits_mw(self._position)
+            varying = self._context.window.varying_limits(slots)
+            self._limits_mw[:, slots] = state.limits_mw(self._position, varying).swapaxes(1, 2)
         if self._total_key is not None:
             nodal.lower[self._total_key] = np.where(self._is_live & ~self._is_modelled, 0.0, -np.inf)
         for key in self._balance_keys.values():
             nodal.upper[key] = np.where(self._is_live, 0.0, np.inf)
             nodal.lower[key] = -nodal.upper[key]
-        for (element, _), row in self._flows.items():
-            nodal.upper[row.key] = self._limits_mw[:, element] - row.shift_mw
+        for (element, sign), row in self._flows.items():
+            nodal.upper[row.key] = toward(self._limits_mw, sign)[:, element] - row.shift_mw
 
     def penalty_columns(self) -> Ints:
         return self._unreplaced
@@ -127,7 +129,7 @@ class CorrectiveAction:
         left_mw = unreplaced_mw + missed_mw[:, None] * (np.arange(len(self._lost_points)) == 0)
         flows_mw = self._after_loss.flows(self._after(point_mw, moves_mw, left_mw)).T
         for _ in range(_RELIEF_ROUNDS):
-            excess_mw = np.abs(flows_mw) - self._limits_mw - relaxed_mw
+            excess_mw = beyond_mw(flows_mw, self._limits_mw) - relaxed_mw
             slots = np.flatnonzero((excess_mw.max(axis=1, initial=0.0) > TOLERANCE_MW) & ~has_moves)
             if not len(slots) or len(self._after_loss.topology.islands) > 1:
                 break
@@ -157,7 +159,7 @@ class CorrectiveAction:
             self._add_total()
         else:
             self._add_moves(is_off)
-            is_over = (np.abs(flows_mw) > self._limits_mw + relaxed_mw + TOLERANCE_MW) & ~is_off[:, None]
+            is_over = (beyond_mw(flows_mw, self._limits_mw) > relaxed_mw + TOLERANCE_MW) & ~is_off[:, None]
             for element in np.flatnonzero(is_over.any(axis=0)).tolist():
                 for sign in (1, -1):
                     self._limit_flow(element, sign, is_over[:, element] & (sign * flows_mw[:, element] > 0), flows_mw)
@@ -169,8 +171,9 @@ class CorrectiveAction:
         factors, shift_mw = self._shift_factors(element)
         if not self._security.can_affect(factors, self._after_loss.topology, self._range.points):
             limit = Limit(element, self._position, sign, self._after_loss.topology, b"")
+            limit_mw = toward(self._limits_mw, sign)[:, element]
             for slot in np.flatnonzero(slots).tolist():
-                self._security.note_beyond_help(slot, limit, flows_mw[slot, element], self._limits_mw[slot, element])
+                self._security.note_beyond_help(slot, limit, flows_mw[slot, element], limit_mw[slot])
             return
         self._add_moves(slots)
         if (element, sign) not in self._flows:
@@ -271,7 +274,7 @@ class CorrectiveAction:
             weights = moves_mw[: len(weights)]
         for (element, sign), row in self._flows.items():
             if (shadow_price := -duals[nodal_rows[row.key]]) > BINDING_PRICE:
-                limit_mw = self._limits_mw[slot, element]
+                limit_mw = toward(self._limits_mw, sign)[slot, element]
                 violation_mw = relaxed_mw[slot, element]
                 flow_mw = sign * (limit_mw + violation_mw)
                 if solution.is_repriced:  # a priced limit need not be full
@@ -300,7 +303,7 @@ class CorrectiveAction:
     ) -> Floats:
         """Moves cost nothing, so any that keep the limits are optimal."""
         flows_mw = self._after_loss.flows(self._after(point_mw[None], moves_mw[None], unreplaced_mw[None]))[:, 0]
-        limits_mw = np.maximum(self._limits_mw[slot] + relaxed_mw, np.abs(flows_mw))
+        limits_mw = widened_to(self._limits_mw[:, slot] + relaxed_mw, flows_mw)
         before_mw = self._after(point_mw[None], 0 * moves_mw[None], unreplaced_mw[None])[:, 0]
         down_mw, up_mw = (
             np.maximum(mw[slot] * self._can_move, sign * moves_mw) for mw, sign in zip(room, (-1, 1), strict=True)
@@ -314,11 +317,11 @@ class CorrectiveAction:
     def record_stranded(self, solution: Solution, slots: Ints, point_mw: Floats, room: Room, rows: Rows) -> None:
         """For a contingency that is not enforced: how much of the awards its limits would keep from being deployed."""
         moves_mw, _, _, flows_mw = self._guess(solution, point_mw, room)
-        for slot in slots[(np.abs(flows_mw) > self._limits_mw + TOLERANCE_MW)[slots].any(axis=1)].tolist():
+        for slot in slots[(beyond_mw(flows_mw, self._limits_mw) > TOLERANCE_MW)[slots].any(axis=1)].tolist():
             lost_mw = point_mw[slot] * (1 - self._after_loss.kept)
             # What is not deployed stays where it was lost, and the limits give way to the flows of deploying nothing.
             in_place_mw = sums_by(self._after_loss.stays_at, point_mw[slot], len(lost_mw))
-            limits_mw = np.maximum(self._limits_mw[slot], np.abs(self._after_loss.flows(in_place_mw[:, None])[:, 0]))
+            limits_mw = widened_to(self._limits_mw[:, slot], self._after_loss.flows(in_place_mw[:, None])[:, 0])
             points = np.concatenate([self._range.points, self._lost_points])
             lost = sums_by(self._after_loss.stays_at, lost_mw, len(lost_mw))[self._lost_points]
             up_mw = np.concatenate([room[1][slot] * self._can_move, np.maximum(lost, 0)])

@@ -66,7 +66,8 @@ class Deployment:
         moved_mw = np.array([sums_by(self._points, one, self._grid.point_count) for one in mw])
         moved_mw -= np.outer(mw.sum(axis=1), self._places(state.topology)[0])
         count = len(self._limits)
-        for near in state.near_limits((point_mw[slot] + SIGNS[:, None] * moved_mw).T):
+        varying = window.varying_limits(np.full(len(SIGNS), slot))
+        for near in state.near_limits((point_mw[slot] + SIGNS[:, None] * moved_mw).T, varying=varying):
             for element in np.unique(near.elements).tolist():
                 pairs = near.only(near.elements == element)
                 relaxed_mw = self._security.relaxed_mw(solution, element, pairs.contingencies[0])[slot]
@@ -76,7 +77,7 @@ class Deployment:
 
     def _add_worst(self, state: NetworkState, way: int, pairs: Flows, relaxed_mw: float) -> None:
         """Add the row of one element's worst contingency. That often relieves the others too."""
-        excess_mw = np.abs(pairs.flow_mw[:, way]) - pairs.limit_mw - relaxed_mw
+        excess_mw = pairs.excess_mw[:, way] - relaxed_mw
         for pair in np.argsort(-excess_mw, kind="stable")[: (excess_mw > TOLERANCE_MW).sum()].tolist():
             sign = 1 if pairs.flow_mw[pair, way] > 0 else -1
             limit = Limit.of(int(pairs.elements[pair]), int(pairs.contingencies[pair]), sign, state)
