@@ -29,15 +29,18 @@ def check(case: Annotated[str, typer.Argument(metavar="CASE", help=_SOURCE_HELP)
 
 
 def import_case(
-    source: Annotated[str, typer.Argument(metavar="SOURCE", help=_SOURCE_HELP)],
+    source: Annotated[str, typer.Argument(metavar="SOURCE", help=f"{_SOURCE_HELP} Or `nyiso`, with --from.")],
     folder: FolderArgument,
     overrides: SetOption = None,
+    files: Annotated[
+        Path | None, typer.Option("--from", metavar="FOLDER", help="For `nyiso`: the public files on New York.")
+    ] = None,
 ) -> None:
-    """Write any readable case as native tables."""
-    from simulator.case_commands.new_folders import write_imported
+    """Write any readable case as native tables, or build one of New York."""
+    from simulator.api.preparing import import_case as write_case
     from simulator.study.reading import parse_overrides
 
-    _print_list("Warnings and notes", write_imported(source, parse_overrides(overrides or []), folder))
+    _print_list("Warnings and notes", write_case(source, folder, parse_overrides(overrides or []), files))
     print(f"Wrote the tables and {folder / 'study.yaml'}")
 
 

@@ -9,6 +9,7 @@ from simulator.api.inspecting import report as report
 from simulator.api.inspecting import score as score
 from simulator.api.inspecting import value as value
 from simulator.api.preparing import check as check
+from simulator.api.preparing import import_case as import_case
 from simulator.api.preparing import init as init
 from simulator.api.results import Results as Results
 from simulator.api.running import capacity as capacity

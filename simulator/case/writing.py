@@ -24,7 +24,7 @@ def write_native(case: Case, folder: Path) -> list[str]:
     notes = list(case.notes)
     varying = {quantity for (_, quantity), parts in case.series.items() if parts and quantity in LIMITS}
     for name, rows in native_tables(case).items():
-        _write_csv(_without_defaults(TABLES[name], rows, varying), folder / f"{name}.csv")
+        write_csv(_without_defaults(TABLES[name], rows, varying), folder / f"{name}.csv")
     for (market, quantity), parts in case.series.items():
         if not parts:
             continue
@@ -35,7 +35,7 @@ def write_native(case: Case, folder: Path) -> list[str]:
         values = series_frame(parts).reset_index(allow_duplicates=True)
         path.parent.mkdir(parents=True, exist_ok=True)
         if values.size <= _MOST_CSV_VALUES:
-            _write_csv(values, path.with_suffix(".csv"))
+            write_csv(values, path.with_suffix(".csv"))
         else:
             values.to_parquet(path.with_suffix(".parquet"), index=False, compression="zstd")
     if case.licence:
@@ -78,7 +78,7 @@ def _shared_intervals(parts: list[Series]) -> Intervals:
     )
 
 
-def _write_csv(rows: pd.DataFrame, path: Path) -> None:
+def write_csv(rows: pd.DataFrame, path: Path) -> None:
     texts = {name: rows[name].map(guarded, na_action="ignore") for name in rows.select_dtypes([TEXT_TYPE, object])}
     rows = rows.assign(**texts).rename(columns=guarded)
     is_plain = all(text.isascii() for text in rows.columns) and all(

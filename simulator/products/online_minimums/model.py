@@ -46,7 +46,8 @@ class OnlineMinimums(Part):
 
     def describe_hours(self, view: HourlyView, relaxed: Solution) -> None:
         window = self.context.window
-        for group, weights in enumerate(self.weights.T):
+        for group in np.flatnonzero(self._applies.any(axis=0)):
+            weights = self.weights[:, group]
             needed_mw = self.requirement_mw[group] * self._applies[:, group]
             price = relaxed.duals[self.rows[:, group]]
             online_mw = window.conditions.pmax_mw[window.at] * weights
