@@ -61,13 +61,19 @@ class Series:
 
 
 def evenly_spaced(
-    file: str, times_ns: Ints, values: pd.DataFrame, timezone: str, problems: Problems, is_long: bool = False
+    file: str,
+    times_ns: Ints,
+    values: pd.DataFrame,
+    timezone: str,
+    problems: Problems,
+    is_long: bool = False,
+    allows_gaps: bool = False,
 ) -> Series | None:
     """The series with its gaps, unless a time repeats or is out of step. `values` is indexed by row number."""
     clock_ns = _daily_clock_ns(times_ns, timezone)
     if clock_ns is None:
-        return _in_even_steps(file, times_ns, values, timezone, problems, is_long)
-    days = _in_even_steps(file, clock_ns, values, None, problems, is_long)
+        return _in_even_steps(file, times_ns, values, timezone, problems, is_long, allows_gaps)
+    days = _in_even_steps(file, clock_ns, values, None, problems, is_long, allows_gaps)
     return days and _in_hours(days, timezone)
 
 
@@ -100,7 +106,13 @@ def _in_hours(days: Series, timezone: str) -> Series:
 
 
 def _in_even_steps(
-    file: str, times_ns: Ints, values: pd.DataFrame, timezone: str | None, problems: Problems, is_long: bool
+    file: str,
+    times_ns: Ints,
+    values: pd.DataFrame,
+    timezone: str | None,
+    problems: Problems,
+    is_long: bool,
+    allows_gaps: bool,
 ) -> Series | None:
     order = np.argsort(times_ns, kind="stable")
     times_ns = times_ns[order]
@@ -113,13 +125,15 @@ def _in_even_steps(
         return None
     gaps = []
     count = (times_ns[-1] - times_ns[0]) // step_ns + 1
-    for position in np.flatnonzero(steps_ns != step_ns)[:_MOST_GAPS]:
+    is_whole_steps = (steps_ns > 0) & (np.mod(steps_ns, step_ns) == 0)
+    is_harmless = is_whole_steps & (allows_gaps and count <= len(times_ns) + _LONGEST_GAP_STEPS)
+    for position in np.flatnonzero((steps_ns != step_ns) & ~is_harmless)[:_MOST_GAPS]:
         before, at = (pd.Timestamp(ns, tz=timezone) for ns in times_ns[position : position + 2])
         cause = f"a gap or an uneven step: {at} follows {before}; other steps are {step_ns // NS_PER_MINUTE} minutes"
         cause = f"{at} appears twice" if at == before else cause
         gaps.append(Gap(before.value + step_ns, at.value, file, cause, values.index[position + 1], "time"))
     numbers = values.to_numpy(dtype=float)
-    is_empty = np.isnan(numbers)
+    is_empty = np.isnan(numbers) & (not allows_gaps)
     for row in np.flatnonzero(is_empty.any(axis=1))[: _MOST_GAPS + 1]:
         name = values.columns[is_empty[row].argmax()]
         time = pd.Timestamp(times_ns[row], tz=timezone)

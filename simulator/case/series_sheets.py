@@ -33,7 +33,9 @@ class _Layout:
     has_hours_across: bool = False
 
 
-def read_series(sheet: Sheet, quantity: str, locale: Locale, problems: Problems) -> Series | None:
+def read_series(
+    sheet: Sheet, quantity: str, locale: Locale, problems: Problems, allows_gaps: bool = False
+) -> Series | None:
     try:
         sheet.cells.columns = _distinct(list(sheet.cells.columns))
         sheet.cells = time_columns.with_one_date(sheet.cells)
@@ -62,7 +64,7 @@ def read_series(sheet: Sheet, quantity: str, locale: Locale, problems: Problems)
         rows = pd.DataFrame({"time": times, "column": layout.values[0], "value": values.iloc[:, 0][times.index]})
     needed = filter(None, (when.dated, when.hour, layout.name))
     gaps = [(row, name) for name in needed for row in cells.empty_rows(name)]
-    if layout.name:
+    if layout.name and not allows_gaps:
         gaps += rows["column"][rows["value"].isna()].items()
     for row, column in [gap for gap in gaps if gap[0] not in cells.bad_rows][:1000]:
         problems.add(sheet.file, "is empty, which leaves a gap", row, column)
@@ -73,8 +75,11 @@ def read_series(sheet: Sheet, quantity: str, locale: Locale, problems: Problems)
         return None
     if layout.name:
         rows = rows.assign(name=names[rows.index].to_numpy())
-        return _from_long(str(sheet.file), rows, locale.timezone, problems)
-    return evenly_spaced(str(sheet.file), nanoseconds(rows["time"]), values.loc[rows.index], locale.timezone, problems)
+        return _from_long(str(sheet.file), rows, locale.timezone, problems, allows_gaps)
+    times_ns = nanoseconds(rows["time"])
+    return evenly_spaced(
+        str(sheet.file), times_ns, values.loc[rows.index], locale.timezone, problems, False, allows_gaps
+    )
 
 
 def _distinct(headers: list[str]) -> list[str]:
@@ -123,7 +128,7 @@ def _unread_warning(sheet: Sheet, unread: list[str], when: time_columns.TimeColu
     return f"{sheet.file}: {subject} not read." + f" The times are those of {source}." * bool(when.unread)
 
 
-def _from_long(file: str, rows: pd.DataFrame, timezone: str, problems: Problems) -> Series | None:
+def _from_long(file: str, rows: pd.DataFrame, timezone: str, problems: Problems, allows_gaps: bool) -> Series | None:
     repeats = rows[rows.duplicated(["time", "name"]).to_numpy()]
     for row in repeats[:1000].itertuples():
         problems.add(file, f"{row.name!r} appears twice at {row.time.tz_convert(timezone)}", row.Index, "time")
@@ -131,4 +136,6 @@ def _from_long(file: str, rows: pd.DataFrame, timezone: str, problems: Problems)
         return None
     firsts = rows.drop_duplicates("time").sort_values("time")
     values = rows.pivot(index="time", columns="name", values="value").set_axis(firsts.index)
-    return evenly_spaced(file, nanoseconds(firsts["time"]), values, timezone, problems, is_long=True)
+    return evenly_spaced(
+        file, nanoseconds(firsts["time"]), values, timezone, problems, is_long=True, allows_gaps=allows_gaps
+    )
