@@ -111,8 +111,9 @@ class Results(Mapping[str, pd.DataFrame]):
             ['Congestion rent', 'Owed to rights']
         """
         manifest = self.manifest
-        if self._figures is None or self._figures[0] != manifest or manifest["status"] != "finished":
-            self._figures = (manifest, Figures(None if manifest["kind"] == "valuation" else page_of(self._folder)))
+        state = manifest | {"scored": [self._folder.files.digest(name) for name in self._folder.score_files()]}
+        if self._figures is None or self._figures[0] != state or manifest["status"] != "finished":
+            self._figures = (state, Figures(None if manifest["kind"] == "valuation" else page_of(self._folder)))
         return self._figures[1]
 
     def prices(

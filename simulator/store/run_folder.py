@@ -14,7 +14,7 @@ from simulator.case.case import Case
 from simulator.errors import InputError, StoreError
 from simulator.results.rows import StageResult, with_later_columns
 from simulator.results.rules import FIRST_RULES, RULES_VERSION, rules_in
-from simulator.results.schema import TABLES
+from simulator.results.schema import SCORE_TABLES, TABLES
 from simulator.store.code import versions
 from simulator.store.files import digest, files_at, frame_of, parquet_bytes
 from simulator.store.inputs import read_inputs, write_inputs
@@ -25,6 +25,7 @@ FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
 VERDICT = "audit.json"
 REPORT = "report.html"
+SCORE_NOTES = "score_notes.json"
 _STEP_FOLDERS = (*(stage.name for stage in EVERY_STAGE), "capacity")
 _UNCHECKED = "steps/unchecked"  # exists from a change of inputs until the steps that it made stale are set aside
 _RECORD_PARTS = {"depends_on": dict, "files": dict, "solves": list, "state": dict, "figures": dict}
@@ -151,8 +152,12 @@ class RunFolder:
 
     def remove_derived(self) -> None:
         """Remove the report, the audit's verdict and the scores, which new results would make untrue."""
-        for name in (VERDICT, REPORT, "scores/all.parquet"):
+        for name in (VERDICT, REPORT, *self.score_files()):
             self.files.remove(name)
+
+    def score_files(self) -> list[str]:
+        names = [SCORE_NOTES, *(f"{table}/all.parquet" for table in SCORE_TABLES)]
+        return [name for name in names if self.files.exists(name)]
 
     def finish(self, steps: list[Step]) -> None:
         records = [(step, self.record(step) or {}) for step in steps]
