@@ -1,9 +1,12 @@
 """The commands that use an operator's published prices: value and score."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 PricesOption = Annotated[list[Path], typer.Option("--prices", metavar="FILE...", help="OASIS or gridstatus files.")]
 MoreFiles = Annotated[list[Path] | None, typer.Argument(hidden=True)]  # those after the first of --prices
@@ -38,14 +41,19 @@ def score(
     prices: PricesOption,
     more: MoreFiles = None,
     nodes: Annotated[Path | None, typer.Option(metavar="FILE", help="Columns node and published.")] = None,
+    actuals: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Flows and output. Default: the case's actuals.")
+    ] = None,
 ) -> None:
-    """Score a back-cast's prices against published ones: bias, error and correlation."""
+    """Score a back-cast's prices, rights, flows and output against what happened."""
     from flows.terminal import console, plain_table
     from simulator.analysis.score import score_run
     from simulator.money import cents
+    from simulator.reporting.report import renew_report
     from simulator.store.run_folder import opened_run
 
-    scores, notes = score_run(opened_run(folder), [*prices, *(more or [])], nodes)
+    run = opened_run(folder)
+    scores, notes = score_run(run, [*prices, *(more or [])], nodes, actuals)
     for (market, part), rows in scores[scores["hour_ending"] == 0].groupby(["market", "part"], sort=False):
         table = plain_table(f"{market} {part}, $/MWh", "Hours", "Bias", "Mean error", "RMS error", "Correlation")
         worst = rows[1:].sort_values("rms_error", ascending=False, kind="stable")[:_ROWS_SHOWN]
@@ -55,4 +63,28 @@ def score(
                 row.node, f"{row.hours:,}", *map(cents, (row.bias, row.mean_error, row.rms_error)), correlation
             )
         console.print(table)
-    console.print("\n".join([*notes, f"Scores by node and hour are in {folder}/scores"]))
+    _print_scorecard(run.table("scorecard"))
+    places = [f"Scores by node and hour are in {folder}/scores", f"The scorecard is in {folder}/scorecard"]
+    console.print("\n".join([*notes, *places]))
+    if report := renew_report(run):
+        console.print(f"The report draws it: {report.path}")
+
+
+def _print_scorecard(card: "pd.DataFrame") -> None:
+    from flows.terminal import console, plain_table
+    from simulator.reporting.layout import table_view
+    from simulator.reporting.score_tables import headlines, score_tables
+
+    for scored in score_tables(card).values():
+        view = table_view(scored)
+        # A word to a line, so that the table fits a narrow terminal.
+        table = plain_table(*(heading.replace(" ", "\n").replace("\n%", " %") for heading in view["headings"]))
+        table.padding = (0, 1, 0, 0)
+        for row in view["body"]:
+            table.add_row(*row)
+        hidden = len(scored.rows) - len(view["body"])
+        console.print(f"\n{scored.title}", style="bold")
+        console.print(table)
+        if remarks := " ".join(filter(None, [f"{hidden:,} more rows are stored." * (hidden > 0), scored.note])):
+            console.print(remarks)
+    console.print("\n".join(["", *headlines(card)]))

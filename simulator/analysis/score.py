@@ -1,4 +1,4 @@
-"""Score a run's prices against an operator's published ones."""
+"""Score a run's prices against an operator's published ones, and its flows and output against actuals."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -7,7 +7,11 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
+from simulator.analysis.actuals import read_actuals
 from simulator.analysis.given_tables import GivenTable, given_sheet
+from simulator.analysis.score_measures import Compared
+from simulator.analysis.score_physical import compare_physical
+from simulator.analysis.scorecard import store_notes, store_scorecard
 from simulator.case.cells import Locale
 from simulator.case.columns import Column, Table
 from simulator.case.published import PriceSource, read_published
@@ -27,13 +31,18 @@ _ALL_HOURS = 0
 
 
 def score_run(
-    folder: RunFolder, prices: PriceSource | Sequence[PriceSource], nodes: GivenTable | None
+    folder: RunFolder,
+    prices: PriceSource | Sequence[PriceSource],
+    nodes: GivenTable | None,
+    actuals: str | Path | None = None,
 ) -> tuple[pd.DataFrame, list[str]]:
-    """Stores the table `scores`, and returns it with notes."""
+    """Stores the table `scores` and the scorecard, and returns `scores` with notes."""
     system = system_of(folder)
     rows = Rows("")
     published = read_published(prices, system.study.timezone, system.study.fifteen_minute is not None)
     timezone = system.study.timezone
+    recorded = read_actuals(actuals, system.study)
+    found = []
     known = published.hourly["node"].unique().tolist()
     positions = system.case.node_positions
     by_name = {name: name for name in known if name in positions}
@@ -47,6 +56,10 @@ def score_run(
             )
             theirs = published.hourly[(published.hourly["market"] == market) & (published.hourly["part"] == part)]
             pairs = hourly.merge(theirs.rename(columns={"node": "name", "price": "theirs"}), on=["name", "time"])
+            if len(pairs):
+                simulated = pairs.pivot(index="time", columns="label", values="ours")
+                actual = published.prices(market, part)[[names[label] for label in simulated]]
+                found.append(Compared(part, market, simulated, actual.set_axis(simulated.columns, axis=1)))
             pairs["hour"] = pairs["time"].dt.tz_convert(timezone).dt.hour + 1
             for merged in ({"label": "", "hour": _ALL_HOURS}, {"hour": _ALL_HOURS}, {"label": ""}, {}):
                 _add_scores(rows, market, part, pairs.assign(**merged))
@@ -56,10 +69,14 @@ def score_run(
             f"{folder} and the published prices share no node and hour of one market. They name nodes such as "
             f"{known[:1]}; match them to the run's with --nodes."
         )
+    physical, physical_notes = compare_physical(folder, system.study, system.case, recorded)
     folder.files.write("scores/all.parquet", parquet_bytes(table))
     unmatched = sorted(set(known) - set(names.values()))
     notes = [f"{len(unmatched):,} published nodes match none of the run's, such as {name}." for name in unmatched[:1]]
-    return table.to_pandas(), published.notes + notes
+    notes += recorded.notes + physical_notes + store_scorecard(folder, found + physical, timezone)
+    notes = published.notes + notes
+    store_notes(folder, notes)
+    return table.to_pandas(), notes
 
 
 def _mapped(given: GivenTable, positions: dict[str, int], published: list[str]) -> dict[str, str]:

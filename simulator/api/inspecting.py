@@ -19,7 +19,7 @@ from simulator.audit.run import audit as audit_folder
 from simulator.case.published import PriceSource
 from simulator.errors import InputError
 from simulator.reporting.explanations import Explanations
-from simulator.reporting.report import Report, show_verdict
+from simulator.reporting.report import Report, renew_report, show_verdict
 from simulator.reporting.report import report as write_report
 from simulator.store.run_folder import opened_run
 
@@ -180,14 +180,20 @@ def value(
 
 
 def score(
-    folder: str | Path | Results, prices: PriceSource | Sequence[PriceSource], nodes: GivenTable | None = None
+    folder: str | Path | Results,
+    prices: PriceSource | Sequence[PriceSource],
+    nodes: GivenTable | None = None,
+    actuals: str | Path | None = None,
 ) -> pd.DataFrame:
-    """Score a run's prices against published ones, as `nodalsim score` does: bias, error and correlation.
+    """Score a run against published prices and actuals, as `nodalsim score` does: bias, error and correlation.
+
+    The run gains the tables `scorecard`, `scored_hours` and `scored_rights`, and charts of them in its report.
 
     Args:
         folder: A run: its `Results` or its folder.
         prices: One or more OASIS or gridstatus files, or gridstatus frames.
         nodes: A frame or a file with the columns `node` and `published`. Without it, nodes are matched by name.
+        actuals: A folder with `flow_mw`, `fuel_mw` or `unit_mw`. The default is `actuals` in the case's folder.
 
     Returns:
         The table `scores`, which is also stored with the run. Its `attrs["notes"]` says what was not matched or read.
@@ -202,8 +208,8 @@ def score(
         2    B   0.0
     """
     with showing_progress("Scoring"):
-        scores, notes = score_run(
-            opened_run(folder_of(folder)), prices, None if isinstance(nodes, str) and not nodes else nodes
-        )
+        run = opened_run(folder_of(folder))
+        scores, notes = score_run(run, prices, None if isinstance(nodes, str) and not nodes else nodes, actuals)
+        renew_report(run)
     scores.attrs["notes"] = notes
     return scores

@@ -20,6 +20,7 @@ _PROSE = ("readme", "read_me", "license", "licence")
 _STUDY_SUFFIXES = (".yaml", ".yml")
 _STUDY_KEY = re.compile(r"""\b(case|start)["']?\s*:""")
 _EXAMPLE_ANSWERS = "expected.yaml"
+ACTUALS = "actuals"  # the folder in a case that `score` reads
 SERIES_FOLDERS = " or ".join(f"series/{market}" for market in MARKETS)
 
 
@@ -65,6 +66,8 @@ class Unread:
         self.read_elsewhere = {*self.read_elsewhere, *of_variants}
         for entry in entries:
             if str(entry) in studies or entry.name == _EXAMPLE_ANSWERS or self._hides_nothing(entry):
+                continue
+            if entry == self.named_from / ACTUALS and entry.is_dir():
                 continue
             if entry.is_dir():
                 self.add(f"{str(entry).rstrip('/')}/", advice or _advice_for_folder(entry))

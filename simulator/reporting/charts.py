@@ -24,7 +24,7 @@ def numbers(values: Any, places: int = 2) -> list[float]:
     return (np.round(np.asarray(values, dtype=float), places) + 0.0).tolist()
 
 
-def _axis(title: str, **more: Any) -> Figure:
+def axis(title: str, **more: Any) -> Figure:
     money = {"tickformat": "$,.2~f"} if "$" in title else {}
     style = {"gridcolor": "#e5e7eb", "zerolinecolor": "#9ca3af", "automargin": True, "fixedrange": True}
     return (
@@ -44,7 +44,7 @@ def _categories(names: Any) -> Figure:
     """By position, so that names which are numbers, or are cut to the same text, stay apart."""
     labels = [name if len(name) <= _LONGEST_LABEL else name[: _LONGEST_LABEL - 1] + "…" for name in map(str, names)]
     ticks = {"tickvals": list(range(len(labels))), "ticktext": list(map(as_text, labels))}
-    return _axis("", autorange="reversed", showgrid=False, zeroline=False, **ticks)
+    return axis("", autorange="reversed", showgrid=False, zeroline=False, **ticks)
 
 
 def figure(data: list[Figure], x: Figure, y: Figure, height: int = 340, **more: Any) -> Figure:
@@ -72,7 +72,7 @@ def lines(rows: pd.DataFrame, x_title: str, y_title: str, stacked: bool = False)
         pattern = {"shape": _PATTERNS[at % len(_PATTERNS)], "bgcolor": colour, "fgcolor": "white", "solidity": 0.12}
         fill = {"stackgroup": "all", "fillcolor": colour, "fillpattern": pattern} if stacked else {}
         data.append(trace | fill | {"line": line | {"dash": _DASHES[at % len(_DASHES)]}})
-    axes = (_axis(x_title, fixedrange=False), _axis(y_title, rangemode="tozero"))
+    axes = (axis(x_title, fixedrange=False), axis(y_title, rangemode="tozero"))
     return figure(data, *axes, 400 if stacked else 340, hovermode="x unified", showlegend=True)
 
 
@@ -87,7 +87,7 @@ def bars(rows: pd.DataFrame, x_title: str) -> Figure:
         for at, (name, values) in enumerate(rows.items())
     ]  # fmt: skip
     height = 130 + len(rows) * (12 + 14 * rows.shape[1])
-    return figure(data, _axis(x_title), _categories(rows.index), height, showlegend=True)
+    return figure(data, axis(x_title), _categories(rows.index), height, showlegend=True)
 
 
 def bars_with_margins(rows: pd.DataFrame, margins: pd.DataFrame, x_title: str) -> Figure:
@@ -109,7 +109,7 @@ def waterfall(steps: pd.Series, labels: list[str]) -> Figure:
     levels = np.append(steps.cumsum().to_numpy()[:-1], 0.0)
     room = 0.3 * max(np.ptp(levels), 1.0)
     span = [levels.min() - room * (levels.min() < 0), levels.max() + room]
-    return figure([trace], _axis("$", range=span), _categories(steps.index), 90 + 38 * len(steps))
+    return figure([trace], axis("$", range=span), _categories(steps.index), 90 + 38 * len(steps))
 
 
 def points(x: Floats, y: Floats, names: Any, x_title: str, y_title: str) -> Figure:
@@ -122,4 +122,4 @@ def points(x: Floats, y: Floats, names: Any, x_title: str, y_title: str) -> Figu
     spans = [
         [min(some) - 0.2 * room, max(some) + 0.2 * room] for some in (across, up) for room in [max(np.ptp(some), 1.0)]
     ]
-    return figure([trace | style], _axis(x_title, range=spans[0]), _axis(y_title, range=spans[1]))
+    return figure([trace | style], axis(x_title, range=spans[0]), axis(y_title, range=spans[1]))

@@ -30,6 +30,7 @@ class Table:
     most_shown: int = 12
     has_total: bool = False
     units_by_row: bool = False
+    places: dict[str, int] = field(default_factory=dict)  # decimals, for headings whose unit does not give them
 
 
 @dataclass(frozen=True)
@@ -56,14 +57,14 @@ class Page:
         return [item for items in self.sections.values() for item in items]
 
 
-def written(value: Any, heading: str) -> str:
+def written(value: Any, heading: str, places: int | None = None) -> str:
     """A cell as people read it."""
     if isinstance(value, str) or pd.isna(value):
         return value if isinstance(value, str) else ""
     unit = heading.rpartition(", ")[2]
     if unit.startswith("$"):
         return dollars(value) if unit == "$" else cents(value)
-    places = {"MW": 1, "MWh": 1, "h": 2}.get(unit, 0)
+    places = {"MW": 1, "MWh": 1, "h": 2}.get(unit, 0) if places is None else places
     return f"{round(value, places) + 0:,.{places}f}"
 
 

@@ -33,7 +33,10 @@ def table_view(table: Table) -> dict[str, Any]:
     rows = table.rows
     headings = list(map(str, table.rows.columns))
     body = [
-        [written(cell, row[0] if table.units_by_row else heading) for cell, heading in zip(row, headings, strict=True)]
+        [
+            written(cell, row[0] if table.units_by_row else heading, table.places.get(heading))
+            for cell, heading in zip(row, headings, strict=True)
+        ]
         for row in rows[: table.most_shown].itertuples(index=False)
     ]
     total = [

@@ -13,7 +13,7 @@ from simulator.reporting.content import Chart, Page, Statements, Table
 from simulator.reporting.figures import plotly_figure
 from simulator.reporting.layout import html_of, statement_rows
 from simulator.reporting.notebook import page_html
-from simulator.reporting.provenance import mark_as_failed
+from simulator.reporting.provenance import audit_warnings, mark_as_failed
 from simulator.reporting.run_page import run_page
 from simulator.store.files import Files, files_at
 from simulator.store.run_folder import REPORT, VERDICT, RunFolder
@@ -78,6 +78,11 @@ def report(folder: str | Path, file: str | Path | None = None, source: object = 
 def _place_of(file: str | Path) -> tuple[Files, str]:
     name = Path(file).name
     return files_at(str(file).removesuffix(name) or "."), name
+
+
+def renew_report(folder: RunFolder) -> Report | None:
+    """Write a report again if there is one. That of a run which failed its audit is kept as it is."""
+    return report(str(folder)) if folder.files.exists(REPORT) and not audit_warnings(folder) else None
 
 
 def show_verdict(folder: str | Path, passed: bool) -> Report | None:

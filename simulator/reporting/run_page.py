@@ -15,6 +15,7 @@ from simulator.reporting.content import Chart, Item, Page, Statements, Table, co
 from simulator.reporting.hourly import Hourly
 from simulator.reporting.network_map import network_figure, places_of
 from simulator.reporting.provenance import audit_warnings, synthetic_notes, what_was_run
+from simulator.reporting.score_section import score_section
 from simulator.results.schema import CAUSES
 from simulator.store.run_folder import RunFolder
 from simulator.study.settings import EVERY_CLEARING, Study
@@ -86,7 +87,7 @@ def run_page(folder: RunFolder, is_brief: bool = False) -> Page:
         "Dispatch": _dispatch(study, hourly),
         "Statements": [Statements(statements), *_uplift_table(folder), *area_table(folder.table("settlement/areas"))],
     }
-    return Page(name, span_of(study), answer, warnings, sections | provenance)
+    return Page(name, span_of(study), answer, warnings, sections | score_section(folder, study.timezone) | provenance)
 
 
 def _totals(summary: Summary) -> list[Table]:
