@@ -85,6 +85,6 @@ def _print_scorecard(card: "pd.DataFrame") -> None:
         hidden = len(scored.rows) - len(view["body"])
         console.print(f"\n{scored.title}", style="bold")
         console.print(table)
-        if remarks := " ".join(filter(None, [f"{hidden:,} more rows are stored." * (hidden > 0), scored.note])):
+        if remarks := " ".join(filter(None, [f"Rows not shown: {hidden:,}." * (hidden > 0), scored.note])):
             console.print(remarks)
     console.print("\n".join(["", *headlines(card)]))

@@ -77,11 +77,14 @@ def hourly_card(compared: Compared, timezone: str) -> pd.DataFrame:
     rows["is_input"] = rows["input_share"] > _MOSTLY
     if compared.quantity == "congestion":  # its level depends on the operator's reference
         rows["bias_percent"] = np.nan
+    is_in_mw = compared.quantity in ("flow", "fuel", "unit")
+    further = (rows["simulated"] - rows["actual"]) * np.where(rows["actual"] < 0, -1, 1)
+    if is_in_mw:  # so that it does not matter which way a flow is counted
+        rows["bias_percent"] = percent_of(further, rows["actual"])
     scored = rows[~rows["is_input"]]
     headline = scored.mean().to_frame().T.assign(is_input=False, **scored[["count", "previous_count"]].sum())
-    if compared.quantity in ("flow", "fuel", "unit"):  # a mean of percentages would be ruled by what hardly ran
+    if is_in_mw:  # a mean of percentages would be ruled by what hardly ran
         size = pd.Series([scored["actual"].abs().mean()])
-        further = (scored["simulated"] - scored["actual"]) * np.where(scored["actual"] < 0, -1, 1)
-        headline["bias_percent"] = percent_of(pd.Series([further.mean()]), size)
+        headline["bias_percent"] = percent_of(pd.Series([further[scored.index].mean()]), size)
     card = pd.concat([headline.assign(name=None)[: len(scored)], rows.assign(name=rows.index)], ignore_index=True)
     return card.assign(quantity=compared.quantity, market=compared.market)

@@ -15,6 +15,8 @@ def plotly_figure(chart: Chart) -> Any:
     from plotly.graph_objects import Figure
 
     figure = Figure(chart.figure).update_layout(title=as_text(chart.title), margin_t=90)
+    if figure.layout.updatemenus:  # which lie above the legend
+        figure.update_layout(margin_t=130, title_y=0.96, height=figure.layout.height + 60)
     if chart.frames:
         _draw_opening_hour(figure, chart.frames)
     return figure

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
+from simulator.money import cents
 from simulator.reporting.content import Table, headed
-from simulator.study.settings import EVERY_CLEARING
 
 # For each quantity: what it is called, what each row is, and its unit.
 WORDS = {
@@ -14,13 +14,12 @@ WORDS = {
     "fuel": ("output by fuel", "Fuel", "MW"),
     "unit": ("output by unit", "Unit", "MW"),
 }
-_MARKETS = {stage.name: stage.label for stage in EVERY_CLEARING}
 _MOST_SHOWN = 13
 _PLACES = {"$/MWh": 2, "MW": 1}
 
 
 def title_of(quantity: str, market: str) -> str:
-    return f"{_MARKETS[market]} {WORDS[quantity][0]}"
+    return f"{market.replace('_', '-').capitalize()} {WORDS[quantity][0]}"
 
 
 def score_table(quantity: str, market: str, card: pd.DataFrame) -> Table:
@@ -39,12 +38,12 @@ def score_table(quantity: str, market: str, card: pd.DataFrame) -> Table:
     )
     rows[["sign_share", "previous_sign_share"]] *= 100
     columns = {
-        "simulated": ("Simulated", _PLACES[unit]),
-        "actual": ("Actual", _PLACES[unit]),
-        "bias_percent": ("Bias, %", 1),
         "mean_error": ("Error", _PLACES[unit]),
         "correlation": ("Corr.", 2),
         "sign_share": ("Right sign, %", 0),
+        "bias_percent": ("Bias, %", 1),
+        "simulated": ("Simulated", _PLACES[unit]),
+        "actual": ("Actual", _PLACES[unit]),
         "previous_error": (f"{previous} error", _PLACES[unit]),
         "previous_correlation": (f"{previous} corr.", 2),
         "previous_sign_share": (f"{previous} sign, %", 0),
@@ -98,4 +97,8 @@ def headlines(card: pd.DataFrame) -> list[str]:
         figures = " and ".join(filter(None, [", ".join(first), last]))
         where = f", averaged over {nodes:,} nodes," if nodes > 1 else ""
         sentences.append(f"{title_of('lmp', row['market'])}{where} have {figures}.")
+        if row["previous_count"]:
+            beside = f", against the run's {cents(row['error_beside_previous'])} in the hours that have one"
+            beside *= row["previous_count"] < row["count"]
+            sentences[-1] += f" Yesterday's price has an error of {cents(row['previous_error'])}{beside}."
     return sentences

@@ -326,7 +326,7 @@ _PUBLISHED_TABLES = (
         Column("count", "count", "Values compared: hours, or for a right, months and times of use."),
         number("simulated", "Their mean."),
         number("actual", "Their mean."),
-        number("bias_percent", "Simulated less actual, in % of the actual's size. Empty for `congestion`."),
+        number("bias_percent", "Simulated less actual, in % of the actual; a flow's in its own direction."),
         number("mean_error", "The mean absolute error."),
         number("correlation", "Pearson's. Empty if the actual never moves, and 0 if only the simulated never does."),
         number("sign_share", "For a right: the share of values that have the actual's sign, where it has one."),

@@ -89,6 +89,7 @@ def test_flows_skip_gaps_and_need_not_bind(scored):
     assert line(results, "flow", "BACK")[["count", "simulated", "actual", "mean_error"]].tolist() == near(
         [2, -90, -75, 15]
     )
+    assert line(results, "flow", "BACK")["bias_percent"] == near(100 * 15 / 75)
     # Both carry more than they did, by 15 and 10 / 3 MW, in opposite directions.
     expected = [(15 + 10 / 3) / 2, 100 * (15 + 10 / 3) / (75 + 90)]
     assert line(results, "flow")[["mean_error", "bias_percent"]].tolist() == near(expected)
@@ -184,6 +185,28 @@ def test_a_long_series_may_have_any_number_of_gaps(study, tmp_path):
     long[long.index % 5 != 4].to_csv(tmp_path / "seen/unit_mw.csv", index=False)
     simulator.score(results, PRICES, actuals=tmp_path / "seen")
     assert line(results, "unit", "G")[["count", "mean_error"]].tolist() == near([2, (10 + 20) / 2])
+
+
+def test_actuals_that_miss_the_run_are_named(tmp_path):
+    results = two_buses(tmp_path / "case").run({"real_time.enabled": True})
+    series(NOWHERE=[1, 2]).to_csv(tmp_path / "flow_mw.csv", index=False)
+    series(start="2019-01-01", gas=[1, 2]).to_csv(tmp_path / "fuel_mw.csv", index=False)
+    series(NOBODY=[1, 2]).to_csv(tmp_path / "unit_mw.csv", index=False)
+    notes = " ".join(simulator.score(results, PRICES, actuals=tmp_path).attrs["notes"])
+    assert all(name in notes for name in ("'NOWHERE'", "in the run's hours: 'gas'", "'NOBODY'", ": case."))
+    assert set(results["scorecard"]["quantity"]) == {"lmp", "congestion", "right"}
+
+
+def test_output_is_that_of_the_last_market(tmp_path):
+    study = two_buses(tmp_path / "case")
+    study.write(real_time__load_mw=series(L=[70, 120, 160]), self_schedules="generator,mw | GB,30")
+    results = study.run({"real_time.enabled": True})
+    series(GA=[0, 0, 0], GB=[0, 0, 0]).to_csv(tmp_path / "unit_mw.csv", index=False)
+    simulator.score(results, PRICES, actuals=tmp_path)
+    # GB gives 30, 30, 60, so its self-schedule does not fix it. GA gives the rest, after wind and nuclear.
+    hours = rows(results, "scored_hours", quantity="unit", market="real_time", name="GA")
+    assert hours["simulated"].tolist() == near([70 - 30 - 30, 120 - 30 - 40, 160 - 60 - 50])
+    assert not results["scorecard"]["is_input"].any()
 
 
 @pytest.mark.parametrize(
