@@ -79,7 +79,7 @@ def score_tables(card: pd.DataFrame) -> dict[tuple[str, str], Table]:
     """By quantity and market."""
     groups = dict(list(card.groupby(["quantity", "market"], sort=False)))
     ordered = sorted(groups, key=lambda key: list(WORDS).index(key[0]))
-    return {key: score_table(*key, groups[key]) for key in ordered}
+    return {(quantity, market): score_table(quantity, market, groups[quantity, market]) for quantity, market in ordered}
 
 
 def headlines(card: pd.DataFrame) -> list[str]:
