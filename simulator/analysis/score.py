@@ -56,10 +56,10 @@ def score_run(
             )
             theirs = published.hourly[(published.hourly["market"] == market) & (published.hourly["part"] == part)]
             pairs = hourly.merge(theirs.rename(columns={"node": "name", "price": "theirs"}), on=["name", "time"])
-            if len(pairs):
-                simulated = pairs.pivot(index="time", columns="label", values="ours")
-                actual = published.prices(market, part)[[names[label] for label in simulated]]
-                found.append(Compared(part, market, simulated, actual.set_axis(simulated.columns, axis=1)))
+            simulated = hourly.pivot(index="time", columns="label", values="ours")
+            found.append(Compared(part, market, simulated, _at_nodes(published.prices(market, part), names)))
+            if (market, part) == ("day_ahead", "congestion"):
+                found.append(Compared("right", market, simulated, _at_nodes(published.prices_for_rights(), names)))
             pairs["hour"] = pairs["time"].dt.tz_convert(timezone).dt.hour + 1
             for merged in ({"label": "", "hour": _ALL_HOURS}, {"hour": _ALL_HOURS}, {"label": ""}, {}):
                 _add_scores(rows, market, part, pairs.assign(**merged))
@@ -77,6 +77,11 @@ def score_run(
     notes = published.notes + notes
     store_notes(folder, notes)
     return table.to_pandas(), notes
+
+
+def _at_nodes(prices: pd.DataFrame, names: dict[str, str]) -> pd.DataFrame:
+    """Published prices, under the names of the run's nodes."""
+    return prices.reindex(columns=list(names.values())).set_axis(list(names), axis=1)
 
 
 def _mapped(given: GivenTable, positions: dict[str, int], published: list[str]) -> dict[str, str]:

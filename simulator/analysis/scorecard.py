@@ -13,14 +13,20 @@ from simulator.store.run_folder import SCORE_NOTES, RunFolder
 
 
 def store_scorecard(folder: RunFolder, found: Sequence[Compared], timezone: str) -> list[str]:
-    """Returns notes on what it left out."""
+    """Returns notes on what it left out. The quantity `right` holds the prices whose differences rights earn."""
     rows = Rows("")
-    rights = pd.DataFrame()
     notes = ["Rights were not scored: that takes day-ahead congestion prices at two nodes or more."]
     cards = []
     for compared in found:
         simulated, actual = compared.paired()
         if actual.empty:
+            continue
+        if compared.quantity == "right":
+            if len(rights := right_values(compared, timezone)):
+                cards.append(rights_card(rights))
+                rows.add("scored_rights", **_columns(rights))
+                note = f"Rights are scored between {MOST_NODES} of the nodes, evenly spread by actual congestion price."
+                notes = [note] * (actual.shape[1] > MOST_NODES)
             continue
         cards.append(hourly_card(compared, timezone))
         rows.add(
@@ -33,12 +39,6 @@ def store_scorecard(folder: RunFolder, found: Sequence[Compared], timezone: str)
             simulated=simulated.to_numpy(),
             actual=actual.to_numpy(),
         )
-        is_of_rights = (compared.quantity, compared.market) == ("congestion", "day_ahead")
-        if is_of_rights and len(rights := right_values(compared, timezone)):
-            cards.append(rights_card(rights))
-            rows.add("scored_rights", **_columns(rights))
-            note = f"Rights are scored between {MOST_NODES} of the nodes, evenly spread by actual congestion price."
-            notes = [note] * (actual.shape[1] > MOST_NODES)
     for card in cards:
         rows.add("scorecard", **_columns(card))
     for table in ("scorecard", "scored_hours", "scored_rights"):

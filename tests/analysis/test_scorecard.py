@@ -135,18 +135,29 @@ def test_rights_by_month_and_time_of_use():
 
     actual = spread({6: 4, 7: 6, 8: 10}, {6: 1, 7: -2, 8: 2})
     simulated = spread({6: 0, 7: 5, 8: 7}, {6: 0, 7: 1, 8: 3})["2020-07-01":]
-    headline, path = rights_card(right_values(Compared("congestion", "day_ahead", simulated, actual), "UTC")).iloc
+    headline, path = rights_card(right_values(Compared("right", "day_ahead", simulated, actual), "UTC")).iloc
     assert path["name"] == "Z to A"
     # Simulated 5, 7, 1, 3 and last month's 4, 6, 1, -2, against 6, 10, -2, 2, whose mean is 4.
     figures = ["mean_error", "correlation", "sign_share", "previous_error", "previous_sign_share", "flat_error"]
     assert headline[figures].tolist() == near([8 / 4, 1, 3 / 4, 13 / 4, 2 / 4, 16 / 4])
 
 
+def test_ercot_rights_are_scored_on_whole_prices(tmp_path):
+    results = two_buses(tmp_path / "case").run()
+    # 19:00 in Chicago is the run's first hour, in which A and B both cost $20.
+    (tmp_path / "p.csv").write_text(
+        "DeliveryDate,HourEnding,SettlementPoint,SettlementPointPrice,DSTFlag\n"
+        "07/05/2020,20:00,A,18,N\n07/05/2020,20:00,B,25,N\n"
+    )
+    simulator.score(results, tmp_path / "p.csv")
+    assert line(results, "right")[["simulated", "actual", "sign_share"]].tolist() == near([0, 25 - 18, 0])
+
+
 def test_paths_are_capped():
     prices = pd.DataFrame(
         [range(50)], pd.DatetimeIndex(["2020-07-06"], tz="UTC"), [f"N{at}" for at in range(50)], float
     )
-    values = right_values(Compared("congestion", "day_ahead", prices, prices), "UTC")
+    values = right_values(Compared("right", "day_ahead", prices, prices), "UTC")
     assert len(values) == 20 * 19 / 2 and values["actual"].max() == 49
 
 
