@@ -38,6 +38,9 @@ def compare_physical(folder: RunFolder, study: Study, case: Case, actuals: Actua
         for quantity in (quantity for quantity in ("fuel", "unit") if quantity in actuals.hourly_mw):
             members = _members(quantity, case, output_mw.columns, actuals)
             found.append(_summed(quantity, market, output_mw, is_given, members, actuals.hourly_mw[quantity]))
+    columns = {name for compared in found if compared.quantity != "flow" for name in compared.actual}
+    if unused := [repr(name) for name in actuals.groups["name"].unique() if name not in columns]:
+        notes.append(f"These groups are no column of fuel_mw or unit_mw: {listed(unused, _MOST_NAMED)}.")
     for compared in found:
         file = actuals.files[compared.quantity]
         if unmatched := [repr(name) for name in compared.actual if name not in compared.simulated]:

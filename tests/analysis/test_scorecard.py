@@ -202,9 +202,10 @@ def test_actuals_that_miss_the_run_are_named(tmp_path):
     results = two_buses(tmp_path / "case").run({"real_time.enabled": True})
     series(NOWHERE=[1, 2]).to_csv(tmp_path / "flow_mw.csv", index=False)
     series(start="2019-01-01", gas=[1, 2]).to_csv(tmp_path / "fuel_mw.csv", index=False)
+    (tmp_path / "groups.csv").write_text("name,generator\nSPARE,GA\n")
     series(NOBODY=[1, 2]).to_csv(tmp_path / "unit_mw.csv", index=False)
     notes = " ".join(simulator.score(results, PRICES, actuals=tmp_path).attrs["notes"])
-    assert all(name in notes for name in ("'NOWHERE'", "in the run's hours: 'gas'", "'NOBODY'", ": case."))
+    assert all(name in notes for name in ("'NOWHERE'", "in the run's hours: 'gas'", "'NOBODY'", "'SPARE'", ": case."))
     assert set(results["scorecard"]["quantity"]) == {"lmp", "congestion", "right"}
 
 
