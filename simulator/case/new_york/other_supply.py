@@ -64,8 +64,10 @@ class OtherSupply:
     def __init__(self, files: PublicFiles, hours: pd.DatetimeIndex, buses: pd.Index) -> None:
         rows = files.table(f"{GRID}/gen_prop.csv", ["GEN_NAME", "GEN_BUS", "UNIT_TYPE"], ["PMAX"])
         rows = rows.assign(fuel=rows["UNIT_TYPE"].map(_FUEL_OF_TYPE)).dropna()
-        rows = rows[rows["GEN_BUS"].isin(buses)].set_index("GEN_NAME").rename_axis("generator")
-        self._units = rows.rename(columns={"GEN_BUS": "bus", "PMAX": "size_mw"})
+        rows = rows[rows["GEN_BUS"].isin(buses)].rename(columns={"GEN_BUS": "bus", "PMAX": "size_mw"})
+        by_bus = rows["fuel"].str.capitalize() + " at " + rows["bus"]
+        names = rows["GEN_NAME"].mask(rows["fuel"].isin(["wind", "other"]), by_bus).rename("generator")
+        self._units = rows = rows.groupby(names).agg({"bus": "first", "fuel": "first", "size_mw": "sum"})
         fuels = ["Hydro", "Wind", "Other Renewables"]
         mix_mw = required(files.fuel_mix_mw, hours, fuels, partial(files.place, "fuelmixHourly_{}.csv")).clip(lower=0)
         days = hours.normalize()

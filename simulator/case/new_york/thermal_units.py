@@ -58,7 +58,8 @@ def read_units(files: PublicFiles, zone_of_bus: pd.Series) -> pd.DataFrame:
     plants["must_run"] = plants["name"].str.startswith(_COGENERATORS)
     plants["heat_rate"] = heat_rate.fillna(least).clip(least, most).mask(plants["must_run"], _COGENERATION_HEAT_RATE)
     plants["zone"] = plants["GEN_BUS"].map(zone_of_bus)
-    return _with_cricket_valley(_split(_with_fuels(plants.dropna(subset="zone"))), zone_of_bus)
+    units = _split(_with_fuels(plants.dropna(subset="zone")))
+    return _with_cricket_valley(_with_turbines_grouped(units), zone_of_bus)
 
 
 def _rows_of_the_files(files: PublicFiles) -> pd.DataFrame:
@@ -115,6 +116,19 @@ def _split(plants: pd.DataFrame) -> pd.DataFrame:
     }
     kept = ["point", "zone", "summer_mw", "winter_mw", "least_share", "heat_rate", "must_run", "fuel", "backup_fuel"]
     return units.rename(columns=renamed)[[*renamed.values(), *kept]].set_axis(pd.Index(names, name="generator"))
+
+
+def _with_turbines_grouped(units: pd.DataFrame) -> pd.DataFrame:
+    """Those of one bus and fuel, with the same heat rate to the nearest MMBtu/MWh, are one generator."""
+    turbines = units[units["kind"] == "CT"]
+    fuel = turbines["fuel"].mask(turbines["backup_fuel"].notna(), "dual_fuel")
+    rate = turbines["heat_rate"].round().map("{:.0f}".format)
+    names = ("Turbines at " + turbines["bus"] + " " + fuel + " " + rate).rename("generator")
+    groups = turbines.groupby(names).first()
+    sizes_mw = turbines.groupby(names)[["summer_mw", "winter_mw"]].sum()
+    heat_rate = (turbines["heat_rate"] * turbines["winter_mw"]).groupby(names).sum() / sizes_mw["winter_mw"]
+    groups = groups.assign(**sizes_mw, heat_rate=heat_rate, point="", plant="Turbines in zone " + groups["zone"])
+    return pd.concat([units[units["kind"] != "CT"], groups])
 
 
 def _with_cricket_valley(units: pd.DataFrame, zone_of_bus: pd.Series) -> pd.DataFrame:
