@@ -79,12 +79,12 @@ def evenly_spaced(
 
 def _daily_clock_ns(times_ns: Ints, timezone: str) -> Ints | None:
     """What the local clock shows, if the rows are days of which a clock change makes some longer or shorter."""
-    steps_ns = np.diff(np.unique(times_ns))
+    steps_ns = np.diff(np.unique(times_ns)).astype(np.int64)
     if not len(steps_ns) or abs(steps_ns.min() - _DAY_NS) > 60 * NS_PER_MINUTE:
         return None
     clock_ns = nanoseconds(pd.to_datetime(times_ns, utc=True).tz_convert(timezone).tz_localize(None))
     is_last_longer = _moments_ns(clock_ns.max(keepdims=True) + _DAY_NS, timezone)[0] > times_ns.max() + _DAY_NS
-    is_daily = not ((clock_ns - clock_ns[0]) % _DAY_NS).any()
+    is_daily = len(np.unique(clock_ns % _DAY_NS)) == 1
     return clock_ns if is_daily and (is_last_longer or (steps_ns % _DAY_NS).any()) else None
 
 
