@@ -63,6 +63,6 @@ def _nearest(header: str, names: list[str], cutoff: float) -> list[str]:
 
 def _likely_meant(header: str, absent: list[str]) -> list[str]:
     unit = _UNIT_SUFFIX.search(header)
-    same_unit = [name for name in absent if unit and name.endswith(unit[0])]
+    same_unit = [name for name in absent if unit and name.endswith(unit[0]) and not name.startswith("reverse_")]
     by_other_name = [name for name in absent if _stem(header) in _OTHER_NAMES.get(name, ())]
     return by_other_name or _nearest(header, absent, 0.7) or (same_unit if len(same_unit) <= 2 else [])

@@ -33,12 +33,13 @@ def test_it_clears_a_loss_exactly_when_every_flow_is_allowed(run, tmp_path):
     base, kinds = system.event(closed, BASE), set()
     for form in list(system.contingencies.forms.values())[1:]:
         event = system.event(closed, form)
-        allowed_mw = np.abs(event.after.flows(event.picked_up(point_mw, event.shares(pickup_mw)))) + 1e-6
+        flows_mw = event.after.flows(event.picked_up(point_mw, event.shares(pickup_mw)))
+        allowed_mw = np.array([flows_mw, -flows_mw]).clip(0) + 1e-6  # by direction, with none to spare in either
         if screen.Screen(base, point_mw, pickup_mw, allowed_mw).clears(event):
             kinds.add("unit" if form.trips else "radial" if event.losing else "meshed")
         else:
             assert grid.shift_radians[event.cut_off[grid.from_bus]].any(), form.name
-        allowed_mw[random.integers(3), random.integers(len(grid.x))] -= 1e-3
+        allowed_mw[:, random.integers(3), random.integers(len(grid.x))] -= 1e-3
         assert not screen.Screen(base, point_mw, pickup_mw, allowed_mw).clears(event), form.name
     assert kinds == {"unit", "radial", "meshed"}
 
