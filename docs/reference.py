@@ -64,8 +64,8 @@ def _settings(model: type[BaseModel], prefix: str = "") -> Iterator[str]:
             default = "required" if field.is_required() else _shown(field.default)
             yield _row(f"`{prefix}{name}`", default, field.description + _choices(field) + _setting_range(field))
         if section := section_type(field.annotation):
-            is_list = typing.get_origin(field.annotation) is list
-            yield from _settings(section, f"{prefix}{name}{'[]' * is_list}.")
+            each = {list: "[]", dict: ".NAME"}.get(typing.get_origin(field.annotation), "")
+            yield from _settings(section, f"{prefix}{name}{each}.")
 
 
 def _settings_page() -> Iterator[str]:

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from flows.commands import audit, capacity, cases, models, published, studies
+from flows.commands import audit, calibration, capacity, cases, models, published, studies
 from flows.prefect_backend import ServerLost
 from simulator.errors import InputError, SimulatorError
 
@@ -37,6 +37,7 @@ app.command()(models.explain)
 app.command()(models.export)
 app.command()(published.value)
 app.command()(published.score)
+app.command()(calibration.calibrate)
 app.command()(cases.check)
 app.command("import")(cases.import_case)
 app.command()(cases.init)

@@ -42,9 +42,17 @@ class _Bar(Bar):
 class _Lines(Progress):
     """For a log: a line now and then."""
 
+    def __init__(self) -> None:
+        self._last_line = time.monotonic()
+
     def plan(self, jobs: list[Job]) -> None:
         self._clock = Clock(jobs)
         self._last_line = time.monotonic()
+
+    def count(self, doing: str, done: int, most: int) -> None:
+        if time.monotonic() - self._last_line > _SECONDS_BETWEEN_LINES:
+            console.print(f"{doing}, run {done} of at most {most}")
+            self._last_line = time.monotonic()
 
     def end(self, job: Job, report: StepReport) -> None:
         left = self._clock.time_left(report)

@@ -1,5 +1,6 @@
 """What `nodalsim` offers to Python programs."""
 
+from simulator.api.calibrating import calibrate as calibrate
 from simulator.api.case import Case as Case
 from simulator.api.inspecting import audit as audit
 from simulator.api.inspecting import explain as explain

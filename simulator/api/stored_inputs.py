@@ -11,7 +11,7 @@ from simulator.errors import InputError, StoreError
 from simulator.store.inputs import stored_frames, stored_licence
 from simulator.store.run_folder import RunFolder
 
-_IN_THE_CASE = ("case", "overlays", "scale", "rules", "date_order", "variants", "sweep", "replicates")
+_IN_THE_CASE = ("case", "overlays", "scale", "factors", "rules", "date_order", "variants", "sweep", "replicates")
 
 
 def stored_case(folder: RunFolder) -> Case:

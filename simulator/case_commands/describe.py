@@ -7,6 +7,7 @@ import pandas as pd
 
 from simulator.arrays import Floats, Ints, sums_by
 from simulator.case.case import Case
+from simulator.case.factors import apply_factors
 from simulator.case.formats.building import first_few
 from simulator.case.loading import derive_inputs
 from simulator.case.scaling import scale_case
@@ -41,6 +42,7 @@ def describe(opened: OpenCase) -> Description:
     if len(problems):  # no network can be built from names that may be wrong
         return Description(_sizes(opened.whole), case.notes, problems, False, list(case.warnings))
     derive_inputs(case, opened.whole, study)
+    apply_factors(case, study.factors)
     scale_case(case, study.scale)
     system = System(study, case)
     check_system(system, problems)

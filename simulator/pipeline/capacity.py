@@ -6,6 +6,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
+from simulator.case.factors import apply_factors, check_factors
 from simulator.case.loading import load_case
 from simulator.case.scaling import scale_case
 from simulator.errors import Problems
@@ -29,10 +30,12 @@ def prepared_capacity(study_file: StudyFile, out: str | Path) -> Iterator[RunFol
     study = usable_study(study_file.with_overrides({"real_time.enabled": False, "fifteen_minute": None}), problems)
     case = load_case(study, problems, needs_offers=False)
     case.report_gaps(problems)
+    check_factors(study.factors, case, lambda key, cause: study_file.report(problems, key, cause))
     if not len(problems) and not study.capacity.samples and case["scenarios"].empty:
         study_file.report(problems, ("capacity",), "give the table scenarios, or `capacity.samples` to draw them")
     problems.raise_if_any()
     refuse_inputs_inside(study, folder)
+    apply_factors(case, study.factors)
     scale_case(case, study.scale)
     with sole_writer(folder.files):
         folder.begin(study_file.name, study, case, kind=KIND)

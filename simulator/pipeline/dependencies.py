@@ -20,6 +20,7 @@ from simulator.system.system import System
 # These say where the inputs are and which hours to run, and the inputs and hours are hashed themselves.
 _NEVER = {"case", "overlays", "rules", "start", "days", "hours", "date_order", "scale", "blocks", "variants", "sweep"}
 _NEVER |= {"after_upgrade", "replicates"}  # they say which steps to keep or to add, and change none
+_NEVER |= {"factors", "calibration", "fitted_periods"}  # the factors are in the inputs, and the others in no market
 _FOR_CAPACITY = {"capacity", "capacity_offers", "scenarios", "scenario_values"}
 _MANY_ROWS = 1000  # from which it pays to hash each name once. The hashes are the same.
 

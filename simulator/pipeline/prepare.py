@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from simulator.case.case import Case
+from simulator.case.factors import apply_factors
 from simulator.case.loading import load_case
 from simulator.case.scaling import drop_reserves, scale_case
 from simulator.errors import InputError, Problems
@@ -38,12 +39,18 @@ class CaseCache:
         known = len(problems)
         case = load_case(study, problems)
         if len(problems) == known:
-            scale_case(case, study.scale)
-            case.tables["shed_steps"] = case["shed_steps"][case["shed_steps"]["scenario"].isna()]
-            if not study.reserves:
-                drop_reserves(case)
+            apply_settings(case, study)
             self._cases[key] = case
         return case
+
+
+def apply_settings(case: Case, study: Study) -> None:
+    """Make a loaded case the one that the study's markets see."""
+    apply_factors(case, study.factors)
+    scale_case(case, study.scale)
+    case.tables["shed_steps"] = case["shed_steps"][case["shed_steps"]["scenario"].isna()]
+    if not study.reserves:
+        drop_reserves(case)
 
 
 @dataclass(frozen=True)

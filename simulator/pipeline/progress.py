@@ -21,6 +21,9 @@ class Progress:
 
     def end(self, job: Job, report: StepReport) -> None: ...
 
+    def count(self, doing: str, done: int, most: int) -> None:
+        """For work that is made of runs, and not of jobs."""
+
     def say(self, line: str) -> None: ...
 
 

@@ -30,4 +30,5 @@ def _seed(study: Study, number: int) -> int:
 
 def _day_ahead_settings(study: Study) -> tuple[str, int | None]:
     unread = {*study.stage("day_ahead").unread_settings, "capacity", "after_upgrade"}
+    unread |= {"calibration", "fitted_periods"}
     return study.model_dump_json(exclude=unread), study.seed if study.draws_outages else None

@@ -41,6 +41,9 @@ class Bar(Progress):
     def end(self, job: Job, report: StepReport) -> None:
         self._bar.update(self._task, advance=1, left=self._clock.time_left(report))
 
+    def count(self, doing: str, done: int, most: int) -> None:
+        self._bar.update(self._task, description=doing, completed=done, total=most)
+
 
 def bar_on(console: Console) -> rich.progress.Progress:
     columns = (

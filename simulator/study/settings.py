@@ -9,6 +9,7 @@ import pandas as pd
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
 from simulator.clock import HOUR, Intervals, known_zone, midnight, month_of
+from simulator.study.factors import Calibration, Factor, Period
 from simulator.study.flexible_ramp import FlexibleRamp
 from simulator.study.held_case import CaseName, HeldCase
 from simulator.study.prices import Penalties, Pricing
@@ -242,6 +243,13 @@ class Study(Section):
     penalties: Penalties = Penalties()
     blocks: Blocks | None = Field(
         default=None, description="Cut the days into blocks that can run at once. Results differ at the seams."
+    )
+    factors: dict[str, Factor] = Field(
+        default={}, description="Named changes to the case, whose values [`calibrate`](calibration.md) fits."
+    )
+    calibration: Calibration = Calibration()
+    fitted_periods: Annotated[list[Period], BeforeValidator(as_list)] = Field(
+        default=[], description="Days whose prices the case was fitted to. `score` takes them only with `--in-sample`."
     )
     after_upgrade: Literal["redo", "keep"] = Field(
         default="redo", description="What becomes of a folder's finished days that other code of nodalsim made."

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from simulator.case.case import Case
+from simulator.case.factors import check_factors
 from simulator.case.tables import report
 from simulator.clock import Intervals
 from simulator.errors import Problems, suggestion
@@ -38,6 +39,7 @@ def check_settings_against_case(study: Study, case: Case, refuse: Callable[[Key,
             refuse(("scale", "fuel_prices"), cause)
     if study.carbon_price and not fuels["co2_t_per_mmbtu"].any():
         refuse(("carbon_price",), "no row of fuels has a co2_t_per_mmbtu")
+    check_factors(study.factors, case, refuse)
     if not study.reserves and (case["contingencies"]["response"] == "reserves").any():
         refuse(("reserves",), "the case has contingencies whose response is `reserves`, so it needs them")
     if study.real_time.random_outages and not units["outage_rate"].any():

@@ -1,0 +1,1 @@
+"""Fit the factors of a study to published day-ahead prices."""
