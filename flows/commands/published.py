@@ -44,6 +44,7 @@ def score(
     actuals: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Flows and output. Default: the case's actuals.")
     ] = None,
+    in_sample: Annotated[bool, typer.Option("--in-sample", help="Score days that the case was fitted on.")] = False,
 ) -> None:
     """Score a back-cast's prices, rights, flows and output against what happened."""
     from flows.terminal import console, plain_table
@@ -53,7 +54,7 @@ def score(
     from simulator.store.run_folder import opened_run
 
     run = opened_run(folder)
-    scores, notes = score_run(run, [*prices, *(more or [])], nodes, actuals)
+    scores, notes = score_run(run, [*prices, *(more or [])], nodes, actuals, in_sample)
     for (market, part), rows in scores[scores["hour_ending"] == 0].groupby(["market", "part"], sort=False):
         table = plain_table(f"{market} {part}, $/MWh", "Hours", "Bias", "Mean error", "RMS error", "Correlation")
         worst = rows[1:].sort_values("rms_error", ascending=False, kind="stable")[:_ROWS_SHOWN]

@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from simulator.analysis.actuals import read_actuals
 from simulator.analysis.given_tables import GivenTable, given_sheet
+from simulator.analysis.in_sample import in_sample_notes
 from simulator.analysis.score_measures import Compared
 from simulator.analysis.score_physical import compare_physical
 from simulator.analysis.scorecard import store_notes, store_scorecard
@@ -35,9 +36,11 @@ def score_run(
     prices: PriceSource | Sequence[PriceSource],
     nodes: GivenTable | None,
     actuals: str | Path | None = None,
+    in_sample: bool = False,
 ) -> tuple[pd.DataFrame, list[str]]:
     """Stores the table `scores` and the scorecard, and returns `scores` with notes."""
     system = system_of(folder)
+    in_sample_warning = in_sample_notes(folder, in_sample)
     rows = Rows("")
     published = read_published(prices, system.study.timezone, system.study.fifteen_minute is not None)
     timezone = system.study.timezone
@@ -46,7 +49,7 @@ def score_run(
     known = published.hourly["node"].unique().tolist()
     positions = system.case.node_positions
     by_name = {name: name for name in known if name in positions}
-    names = by_name if nodes is None else _mapped(nodes, positions, known)
+    names = by_name if nodes is None else mapped_nodes(nodes, positions, known)
     matched = system.case.nodes.iloc[[positions[name] for name in names]].assign(label=list(names), name=names.values())
     for market in (market for market in system.study.minutes_by_market if names and folder.periods(f"{market}/prices")):
         ours = folder.table(f"{market}/prices", where=pc.field("node").isin(matched["node"].tolist())).merge(matched)
@@ -74,7 +77,7 @@ def score_run(
     unmatched = sorted(set(known) - set(names.values()))
     notes = [f"{len(unmatched):,} published nodes match none of the run's, such as {name}." for name in unmatched[:1]]
     notes += recorded.notes + physical_notes + store_scorecard(folder, found + physical, timezone)
-    notes = published.notes + notes
+    notes = in_sample_warning + published.notes + notes
     store_notes(folder, notes)
     return table.to_pandas(), notes
 
@@ -84,7 +87,7 @@ def _at_nodes(prices: pd.DataFrame, names: dict[str, str]) -> pd.DataFrame:
     return prices.reindex(columns=list(names.values())).set_axis(list(names), axis=1)
 
 
-def _mapped(given: GivenTable, positions: dict[str, int], published: list[str]) -> dict[str, str]:
+def mapped_nodes(given: GivenTable, positions: dict[str, int], published: list[str]) -> dict[str, str]:
     problems = Problems()
     sheet = given_sheet(given, "nodes", _NODE_MAP, problems)
     path = given if isinstance(given, str | Path) else "nodes"

@@ -184,6 +184,7 @@ def score(
     prices: PriceSource | Sequence[PriceSource],
     nodes: GivenTable | None = None,
     actuals: str | Path | None = None,
+    in_sample: bool = False,
 ) -> pd.DataFrame:
     """Score a run against published prices and actuals, as `nodalsim score` does: bias, error and correlation.
 
@@ -194,6 +195,7 @@ def score(
         prices: One or more OASIS or gridstatus files, or gridstatus frames.
         nodes: A frame or a file with the columns `node` and `published`. Without it, nodes are matched by name.
         actuals: A folder with `flow_mw`, `fuel_mw` or `unit_mw`. The default is `actuals` in the case's folder.
+        in_sample: Score a run that has days in its `fitted_periods`, which is otherwise refused. The notes say so.
 
     Returns:
         The table `scores`, which is also stored with the run. Its `attrs["notes"]` says what was not matched or read.
@@ -209,7 +211,8 @@ def score(
     """
     with showing_progress("Scoring"):
         run = opened_run(folder_of(folder))
-        scores, notes = score_run(run, prices, None if isinstance(nodes, str) and not nodes else nodes, actuals)
+        matches = None if isinstance(nodes, str) and not nodes else nodes
+        scores, notes = score_run(run, prices, matches, actuals, in_sample)
         renew_report(run)
     scores.attrs["notes"] = notes
     return scores

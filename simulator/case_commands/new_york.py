@@ -27,7 +27,7 @@ _SETTINGS = {
     "timezone": TIMEZONE,
     "losses": "marginal",
     "real_time": {"enabled": False},  # the files have no forecasts, so real time would only repeat the day-ahead market
-    #"fitted_periods": [{"start": FITTED_FROM, "end": FITTED_TO}],
+    # "fitted_periods": [{"start": FITTED_FROM, "end": FITTED_TO}],
 }
 _AUCTION = {"crr": {"history": 7, "generated_bids": {}}}
 _NOTES = (

@@ -12,7 +12,7 @@ from simulator.analysis.calibration import search
 from simulator.analysis.calibration.folder import STUDY, CalibrationFolder
 from simulator.analysis.calibration.price_error import mean_error, sample_of, system_under, with_values
 from simulator.analysis.given_tables import GivenTable
-from simulator.analysis.score import _mapped
+from simulator.analysis.score import mapped_nodes
 from simulator.case.case import Case
 from simulator.case.loading import load_case
 from simulator.case.published import PriceSource, read_published
@@ -112,7 +112,8 @@ def _matched_prices(
     published = read_published(prices, study.timezone)
     known = published.hourly["node"].unique().tolist()
     positions = case.node_positions
-    names = {name: name for name in known if name in positions} if nodes is None else _mapped(nodes, positions, known)
+    by_name = {name: name for name in known if name in positions}
+    names = by_name if nodes is None else mapped_nodes(nodes, positions, known)
     if not names:
         raise InputError(
             f"the case and the published prices share no node. They name nodes such as {known[:1]}; match them to "
