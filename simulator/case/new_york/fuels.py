@@ -1,6 +1,5 @@
 """Daily fuel and carbon prices for New York, from Henry Hub and each year's published means."""
 
-import numpy as np
 import pandas as pd
 
 from simulator.case.new_york.fitted import Fitted
