@@ -3,7 +3,6 @@
 import warnings
 
 import pandas as pd
-from matio import save_to_mat
 
 from simulator.case.new_york.network import POSTED
 from simulator.case.new_york.other_supply import TIES
@@ -12,7 +11,8 @@ ZONE_OF_BUS = {
     "54": "A", "55": "A", "56": "A", "59": "A", "60": "A", "52": "B", "66": "C", "67": "C", "48": "D", "49": "D",
     "43": "E", "37": "F", "73": "G", "75": "G", "74": "H", "78": "I", "81": "J", "79": "K", "80": "K", "29": "NE",
 }  # fmt: skip
-LINES = "29-37 54-55 55-56 55-59 59-60 54-52 52-66 66-67 66-43 49-48 43-48 37-43 37-73 73-75 73-74 74-78 78-81 78-79 79-80 79-81"
+LINES = "29-37 54-55 55-56 55-59 59-60 54-52 52-66 66-67 66-43 49-48 43-48 37-43 37-73 73-75 73-74"
+LINES += " 74-78 78-81 78-79 79-80 79-81"
 # Name, bus, type, fuel, MW, point, and MMBtu/MWh.
 UNITS = [
     ("Base CC(1,1)", "37", "CC", "NG", 1000, "101", 7.0),
@@ -55,7 +55,10 @@ def write_new_york_files(folder, first="2019-10-24", last="2019-11-12"):
         pd.DataFrame(rows).to_csv(path, index=False, date_format=written)
 
     def mat(rows, name):
-        with warnings.catch_warnings(action="ignore"):
+        option = "future.infer_string"  # which the library changes
+        with warnings.catch_warnings(action="ignore"), pd.option_context(option, pd.get_option(option)):
+            from matio import save_to_mat
+
             save_to_mat(str(hourly / f"{name}_2019.mat"), {name: rows})
 
     buses = list(ZONE_OF_BUS)

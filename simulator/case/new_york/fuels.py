@@ -94,6 +94,6 @@ def fuels_table(prices: pd.DataFrame) -> pd.DataFrame:
 
 def _cold(daily_mw: pd.Series) -> pd.Series:
     """How cold each day of a year was. There are no temperatures, so this is winter load above that of mild days."""
-    level = daily_mw / daily_mw.groupby(daily_mw.index.weekday).transform("mean")
+    level = daily_mw / daily_mw.groupby(daily_mw.index.day_of_week).transform("mean")
     winter = level[level.index.month.isin(_WINTER_MONTHS)]
     return (winter - winter.quantile(0.1)).clip(lower=0).reindex(daily_mw.index).fillna(0)

@@ -20,6 +20,7 @@ UNIT_PARAMETERS = "NYgrid-python/data/thermal/gen_params_2018.xlsx"
 CAPABILITIES = f"{HOURLY}/thermalGenMatched_2019.xlsx"
 HENRY_HUB = "henry_hub_daily.csv"
 TIME = "TimeStamp"
+_TEXT_OPTION = "future.infer_string"
 
 
 class PublicFiles:
@@ -162,11 +163,12 @@ def _read(path: Path, headers: list[str], problems: Problems) -> Sheet | None:
 
 
 def _read_mat(path: Path, problems: Problems) -> Sheet | None:
-    from matio import load_from_mat  # slow to import, and only this case needs it
-
+    read_bytes(path)  # for its limit on size
     try:
-        read_bytes(path)  # for its limit on size
-        with warnings.catch_warnings(action="ignore"):  # of the format in which MATLAB would show the times
+        # The library warns of MATLAB's display formats, and changes this option for the whole program.
+        with warnings.catch_warnings(action="ignore"), pd.option_context(_TEXT_OPTION, pd.get_option(_TEXT_OPTION)):
+            from matio import load_from_mat  # slow to import, and only this case needs it
+
             variables: Mapping[str, object] = load_from_mat(str(path))
     except Exception as error:  # the library raises whatever its parser met
         problems.add(path, f"is not a whole MATLAB file ({error})")
