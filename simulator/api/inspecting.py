@@ -12,7 +12,7 @@ from simulator.analysis.reopening import export_model
 from simulator.analysis.score import score_run
 from simulator.analysis.value import value_rights
 from simulator.api.progress import showing_progress
-from simulator.api.results import Results, folder_of, stored
+from simulator.api.results import Results, as_it_is_now, folder_of, stored
 from simulator.api.selecting import as_list
 from simulator.audit.findings import Verdict
 from simulator.audit.run import audit as audit_folder
@@ -38,7 +38,7 @@ def read(folder: str | Path | Results) -> Results:
         >>> nodalsim.read("runs/slides")["crr/awards"]["mw"].round().tolist()
         [1500.0, 1414.0, 86.0]
     """
-    return folder if isinstance(folder, Results) else Results(folder)
+    return as_it_is_now(folder)
 
 
 def audit(folder: str | Path | Results, *, ignore_hashes: bool = False, resolve: Sequence[str] = ()) -> Verdict:

@@ -11,9 +11,10 @@ from typing import Any
 import pandas as pd
 
 from simulator.api.case import Case
+from simulator.api.contents import Contents
 from simulator.api.selecting import Days, Names, long_rows, wide_rows
 from simulator.api.stored_inputs import stored_case, stored_study
-from simulator.errors import InputError, listed, suggestion
+from simulator.errors import InputError, StoreError, listed, suggestion
 from simulator.reporting.figures import Figures
 from simulator.reporting.notebook import summary_html
 from simulator.reporting.report import page_of
@@ -25,7 +26,8 @@ from simulator.store.run_folder import RunFolder
 class Results(Mapping[str, pd.DataFrame]):
     """A stored result's tables by name, such as `day_ahead/prices`. Each is read from its folder when asked for.
 
-    In a notebook it shows a summary, with any warnings. `list(results)` names its tables.
+    In a notebook it shows a summary, with any warnings. `list(results)` names its tables. Those that
+    `run`, `compare` or `capacity` returned raise an error once another study has been run into their folder.
 
     Args:
         folder: That of a run, a comparison, a capacity auction or a valuation. It may be an fsspec URL.
@@ -38,10 +40,20 @@ class Results(Mapping[str, pd.DataFrame]):
     """
 
     def __init__(self, folder: str | Path) -> None:
-        self._folder = RunFolder(folder)
-        self._folder.manifest()
+        self._place = RunFolder(folder)
+        self._place.manifest()
+        self._contents: Contents | None = None
         self._scratch: _Scratch | None = None
         self._figures: tuple[dict[str, Any], Figures] | None = None
+
+    @property
+    def _folder(self) -> RunFolder:
+        if self._contents and self._contents.are_replaced():
+            raise StoreError(
+                f"{self._place} now holds a run of other inputs or settings, so these results are gone. Give each "
+                f"study its own out=, or open what is there now with nodalsim.read({self.folder!r})"
+            )
+        return self._place
 
     @property
     def folder(self) -> str:
@@ -51,7 +63,7 @@ class Results(Mapping[str, pd.DataFrame]):
             >>> nodalsim.run("crr_shortfall", out="runs/slides").folder
             'runs/slides'
         """
-        return str(self._folder)
+        return str(self._place)
 
     @property
     def manifest(self) -> dict[str, Any]:
@@ -68,11 +80,13 @@ class Results(Mapping[str, pd.DataFrame]):
         """A comparison's runs, by name. The first is the baseline.
 
         Example:
-            >>> list(nodalsim.compare("crr_three_units", settings={"real_time.enabled": False}).variants)
-            ['direct', 'ignore', 'withhold', 'nodal_cap']
+            >>> variants = {"today": {}, "hot": {"scale.load": 1.05}}
+            >>> nodalsim.compare("crr_shortfall", settings={"variants": variants}).variants["hot"].manifest["name"]
+            'hot'
         """
-        runs = {name: Results(str(self._folder.inside(name))) for name in self.manifest.get("variants", [])}
-        for run in runs.values():
+        runs = {name: Results(str(self._place.inside(name))) for name in self.manifest.get("variants", [])}
+        for name, run in runs.items():
+            run._contents = self._contents.variants.get(name) if self._contents else None
             run._scratch = self._scratch
         return runs
 
@@ -143,7 +157,7 @@ class Results(Mapping[str, pd.DataFrame]):
             time
             2020-07-06 00:00:00+00:00  40.0  35.0  35.29
         """
-        return wide_rows(self._folder, self._of_market(market, "prices"), "node", column, days, nodes, kind)
+        return wide_rows(self._place, self._of_market(market, "prices"), "node", column, days, nodes, kind)
 
     def dispatch(
         self,
@@ -172,7 +186,7 @@ class Results(Mapping[str, pd.DataFrame]):
             time
             2020-07-06 00:00:00+00:00  1500.0  1414.0  86.0   0.0
         """
-        return wide_rows(self._folder, self._of_market(market, "dispatch"), "resource", column, days, resources, kind)
+        return wide_rows(self._place, self._of_market(market, "dispatch"), "resource", column, days, resources, kind)
 
     def table(
         self,
@@ -207,7 +221,7 @@ class Results(Mapping[str, pd.DataFrame]):
         """
         if name not in self:
             raise InputError(self._lacks(name))
-        return long_rows(self._folder, name, days, {"node": nodes, "resource": resources}, columns)
+        return long_rows(self._place, name, days, {"node": nodes, "resource": resources}, columns)
 
     def _of_market(self, market: str, table: str) -> str:
         manifest = self.manifest
@@ -229,18 +243,24 @@ class Results(Mapping[str, pd.DataFrame]):
     def __getitem__(self, table: str) -> pd.DataFrame:
         if table not in self:
             raise KeyError(self._lacks(table))
-        return self._folder.table(table)
+        return self._place.table(table)
 
     def __contains__(self, table: object) -> bool:
         return table in TABLES and bool(self._folder.periods(str(table)))
 
     def __iter__(self) -> Iterator[str]:
-        return (table for table in TABLES if table in self)
+        return iter(self._tables_in(self._folder))
+
+    @staticmethod
+    def _tables_in(folder: RunFolder) -> list[str]:
+        return [table for table in TABLES if folder.periods(table)]
 
     def __len__(self) -> int:
         return sum(1 for _ in self)
 
     def __repr__(self) -> str:
+        if self._contents and self._contents.are_replaced():
+            return f"Results({self.folder!r}, replaced by another run)"
         return f"Results({self.folder!r}, tables={list(self)})"
 
     def _repr_html_(self) -> str:
@@ -251,7 +271,15 @@ class Results(Mapping[str, pd.DataFrame]):
 
 
 def folder_of(run: str | Path | Results) -> str | Path:
-    return run.folder if isinstance(run, Results) else run
+    return str(run._folder) if isinstance(run, Results) else run
+
+
+def as_it_is_now(run: str | Path | Results) -> Results:
+    if not isinstance(run, Results):
+        return Results(run)
+    results = Results(run.folder)
+    results._scratch = run._scratch
+    return results
 
 
 def stored(out: str | Path | None, write: Callable[[str | Path], object]) -> Results:
@@ -270,6 +298,7 @@ def stored(out: str | Path | None, write: Callable[[str | Path], object]) -> Res
         raise
     results = Results(root)
     results._scratch = scratch
+    results._contents = Contents(results._place)
     return results
 
 

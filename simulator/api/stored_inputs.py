@@ -2,10 +2,9 @@
 
 from typing import Any
 
-import pandas as pd
-
 from simulator.api.case import Case
-from simulator.case.frames import SheetKey, copied_frames
+from simulator.case.followers import follow_again
+from simulator.case.frames import copied_frames
 from simulator.case.layers import Frames
 from simulator.errors import InputError, StoreError
 from simulator.store.inputs import stored_frames, stored_licence
@@ -17,7 +16,8 @@ _IN_THE_CASE = ("case", "overlays", "scale", "factors", "rules", "date_order", "
 def stored_case(folder: RunFolder) -> Case:
     manifest = _manifest_with_inputs(folder)
     tables, series = stored_frames(folder.files, list(manifest["inputs"]))
-    frames: dict[SheetKey, pd.DataFrame] = copied_frames(tables, series, 0)
+    follow_again(tables, series)
+    frames = copied_frames(tables, series, 0)
     layer = Frames(frames, 0, tuple(manifest["notes"]), stored_licence(folder.files))
     return Case._of((layer,), manifest["study"]["timezone"], None)
 

@@ -27,6 +27,8 @@ class Case:
     hashes: dict[str, str] = field(default_factory=dict)  # of its frames, and of files as they were when read
     notes: list[str] = field(default_factory=list)  # what a user should know about the inputs
     warnings: list[str] = field(default_factory=list)  # what was not read, or may not be what the user meant
+    written: dict[str, pd.DataFrame] = field(default_factory=dict)  # the tables before their defaults were filled in
+    dropped: dict[str, set[str]] = field(default_factory=dict)  # by table, the names that an overlay took out
     licence: str | None = None  # a notice that must go with every copy of the data
     has_owners: bool = True  # false if no generator was given one, so that each stands for its own
     is_rts_gmlc: bool = False  # overlays for that format may be older than its table of fuels

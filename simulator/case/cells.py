@@ -79,6 +79,8 @@ class CellReader:
 
     def numbers(self, column: str) -> pd.Series:
         cells = self._sheet.cells[column]
+        if types.is_bool_dtype(cells):
+            self._sheet.warn(f"the column {column} holds true and false, which were read as the numbers 1 and 0.")
         if types.is_numeric_dtype(cells):
             return cells.astype(float)
         if self._plain_numbers is not None:

@@ -43,7 +43,8 @@ def check_tables(case: Case, unreadable: set[str], problems: Problems) -> None:
             check(case[name][~is_refused] if is_refused.any() else case[name], case, problems)
     for name in {"buses", "generators", "loads"} - unreadable:
         if case[name].empty:
-            problems.add(next((file for file in case.files if file.stem.lower() == name), name), "has no rows")
+            place = next((file for file in case.files if file.stem.lower() == name), f"table {name}")
+            problems.add(place, "has no rows" + " left after the drop" * (name in case.dropped))
 
 
 def _check_references(case: Case, rows: pd.DataFrame, column: Column, problems: Problems) -> None:
@@ -61,6 +62,8 @@ def _check_references(case: Case, rows: pd.DataFrame, column: Column, problems: 
         kinds = case.nodes["kind"][case.nodes["node"] == name] if target == "nodes" else []
         if len(kinds):
             cause = f"{name!r} could be several nodes; write {' or '.join(f'{kind}:{name}' for kind in kinds)}"
+        elif any(name in case.dropped.get(table, ()) for table in _GROUPS.get(target, (target,))):
+            cause = f"{name!r} is not in {target}, as it was dropped; drop or change this row first"
         else:
             cause = f"{name!r} is not in {target}{suggestion(name, known) if count < _MOST_SUGGESTIONS else ''}"
         problems.add(row["file"], cause, row["row"], column.name)

@@ -37,6 +37,7 @@ def drop_from(case: Case, layers: list[Case], dropped: pd.DataFrame, problems: P
     moved = _move_nodes_to_buses(case, gone.get("generators", set()))
     for table, names in gone.items():
         _remove(case, layers, table, names)
+        case.dropped.setdefault(table, set()).update(names)
     _remove_scenario_values(case, {name for table in _IN_SCENARIOS for name in gone.get(table, ())})
     if gone:
         what = "; ".join(f"{listed(sorted(names), 10)} from {table}" for table, names in gone.items())

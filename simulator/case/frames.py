@@ -1,7 +1,7 @@
 """Take a program's DataFrames as sheets, so that they are read and checked as files are."""
 
 import hashlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import pandas as pd
@@ -11,11 +11,14 @@ from simulator.case.dropping import DROP
 from simulator.case.native import SERIES_NAMES
 from simulator.case.schema import MARKETS, TABLES
 from simulator.case.sheets import index_as_columns, plain_name
+from simulator.case.time_columns import find_time_columns
 from simulator.errors import Problems, suggestion
+from simulator.study.python_values import zone_name
 from simulator.text_type import TEXT_TYPE
 
 SheetKey = tuple[str | None, str]  # a series' market or None, and a name
 SERIES_PLACE = "series "
+_FORMER_INDEX = ("index", "Unnamed: 0")  # as `reset_index` and `read_csv` call an index that had no name
 
 
 def place_of(key: SheetKey, overlay_number: int) -> str:
@@ -26,17 +29,29 @@ def place_of(key: SheetKey, overlay_number: int) -> str:
 
 
 def copied_frames(tables: Mapping[str, Any], series: Any, overlay_number: int) -> dict[SheetKey, pd.DataFrame]:
-    """Copies, with their rows numbered from 1. Raises InputError."""
+    """Raises InputError."""
+    return copies_of(by_key(tables, series, may_drop=overlay_number > 0), overlay_number)
+
+
+def by_key(tables: Mapping[str, Any], series: Any, may_drop: bool = False) -> dict[SheetKey, Any]:
+    """Raises InputError for a name that no table or series has."""
     problems = Problems()
     given: dict[SheetKey, Any] = {}
     for name, frame in tables.items():
-        if name in TABLES or (overlay_number and name == DROP.name):
+        if name in TABLES or (may_drop and name == DROP.name):
             given[None, name] = frame
         elif name in SERIES_NAMES:
             problems.add(name, f"is a series; give it as series={{'day_ahead/{name}': frame}}")
         else:
             problems.add(f"table {name}", f"no table has this name{suggestion(name, TABLES)}")
     given |= dict(_named_series(series, problems))
+    problems.raise_if_any()
+    return given
+
+
+def copies_of(given: Mapping[SheetKey, Any], overlay_number: int) -> dict[SheetKey, pd.DataFrame]:
+    """Copies of those that are not None, with their rows numbered from 1. Raises InputError."""
+    problems = Problems()
     frames = {}
     for key, frame in given.items():
         try:
@@ -69,7 +84,8 @@ def _cells(given: Any, key: SheetKey) -> pd.DataFrame:
     market, name = key
     if not isinstance(given, pd.DataFrame | pd.Series | Mapping | list):
         raise TypeError(f"it is a {type(given).__name__}. Files are read with Case.read, or laid over by case.overlay")
-    frame = pd.DataFrame(given).copy()
+    is_one_row = isinstance(given, Mapping) and given and all(map(types.is_scalar, given.values()))
+    frame = pd.DataFrame([given] if is_one_row else given).copy()
     if frame.columns.nlevels > 1:
         raise ValueError("its columns have several levels; give each one name")
     if isinstance(frame.index, pd.PeriodIndex):
@@ -81,8 +97,11 @@ def _cells(given: Any, key: SheetKey) -> pd.DataFrame:
     elif all(plain_name(str(level)) in headers for level in frame.index.names):  # as `set_index(drop=False)` leaves it
         frame = frame.reset_index(drop=True)
     frame = index_as_columns(frame)
+    former = [name for name, kind in frame.dtypes.items() if name in _FORMER_INDEX and not types.is_numeric_dtype(kind)]
+    if former and not (find_time_columns(frame) if market else first_key in map(plain_name, frame.columns)):
+        frame = frame.rename(columns={former[0]: first_key})
     for position, kind in enumerate(frame.dtypes):
-        if types.is_object_dtype(kind) or isinstance(kind, pd.CategoricalDtype):
+        if types.is_object_dtype(kind) or types.is_bool_dtype(kind) or isinstance(kind, pd.CategoricalDtype):
             frame.isetitem(position, _one_type(frame.iloc[:, position]))
     if not market and frame.empty:  # it need not spell out its columns
         return pd.DataFrame(columns=[column.name for column in TABLES.get(name, DROP).columns], dtype=TEXT_TYPE)
@@ -90,9 +109,16 @@ def _cells(given: Any, key: SheetKey) -> pd.DataFrame:
 
 
 def _one_type(cells: pd.Series) -> pd.Series:
-    """A column of mixed objects becomes text, as it would in a file."""
+    """Mixed objects become text, as they would in a file. So do true and false, which would pass for 1 and 0 MW."""
     cells = cells.astype(object).infer_objects()
-    return cells.map(str, na_action="ignore").astype(TEXT_TYPE) if types.is_object_dtype(cells) else cells
+    is_text = types.is_object_dtype(cells) or types.is_bool_dtype(cells)
+    return cells.map(str, na_action="ignore").astype(TEXT_TYPE) if is_text else cells
+
+
+def zones_of(frames: Iterable[pd.DataFrame]) -> set[str]:
+    """The named zones that their times carry."""
+    kinds = {kind for frame in frames for kind in frame.dtypes if isinstance(kind, pd.DatetimeTZDtype)}
+    return {name for kind in kinds if (name := zone_name(kind.tz))}
 
 
 def digest_of(cells: pd.DataFrame) -> str:

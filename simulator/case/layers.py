@@ -22,9 +22,12 @@ from simulator.errors import Problems
 from simulator.study.settings import Study
 
 Reading = tuple[Case, set[str]]  # the tables as written, and the names of those that could not be read
+_NOTHING = hashlib.sha256().hexdigest()
 
 
 class Layer(ABC):
+    replaced: tuple[SheetKey, ...] = ()  # the tables and series below it that it takes the place of
+
     @property
     @abstractmethod
     def name(self) -> str:
@@ -92,6 +95,7 @@ class Frames(Layer):
     overlay_number: int  # 0 for the base
     notes: tuple[str, ...] = ()
     licence: str | None = None
+    replaced: tuple[SheetKey, ...] = ()
 
     @property
     def name(self) -> str:
@@ -99,7 +103,8 @@ class Frames(Layer):
 
     @cached_property
     def hashes(self) -> dict[str, str]:
-        return {place_of(key, self.overlay_number): digest_of(cells) for key, cells in self.frames.items()}
+        cleared = {f"what was below {place_of(key, self.overlay_number)}": _NOTHING for key in self.replaced}
+        return cleared | {place_of(key, self.overlay_number): digest_of(cells) for key, cells in self.frames.items()}
 
     def read(self, study: Study, problems: Problems, read_elsewhere: Collection[Path]) -> Reading:
         sources = {

@@ -11,7 +11,7 @@ from simulator.case.supplied import filled_note, greatest_values
 from simulator.errors import Problems
 
 # An empty reverse limit that is left after these is the forward one, which each market looks up for itself.
-_FOLLOWS = {"emergency_mw": "normal_mw", "reverse_emergency_mw": "reverse_mw"}
+FOLLOWS = {"emergency_mw": "normal_mw", "reverse_emergency_mw": "reverse_mw"}
 _FORWARD = {"reverse_mw": "normal_mw", "reverse_emergency_mw": "emergency_mw"}
 
 
@@ -31,7 +31,7 @@ def keep_following(case: Case, written: Mapping[str, pd.DataFrame]) -> None:
 
 def check_limit_series(case: Case, problems: Problems) -> None:
     nomograms = set(case["interface_generators"]["interface"])
-    for series in (one for market in MARKETS for limit in _FOLLOWS for one in case.series.get((market, limit), [])):
+    for series in (one for market in MARKETS for limit in FOLLOWS for one in case.series.get((market, limit), [])):
         for name in (name for name in series.names if name in nomograms):
             problems.add(series.file, f"the nomogram {name!r} is limited in the base case only", column=name)
 
@@ -50,14 +50,14 @@ def fill_limits(case: Case, whole: Case) -> None:
         greatest = {limit: greatest_values(uncut.series.get(("day_ahead", limit), [])) for limit in LIMITS}
     for table in (table for table in ELEMENT_TABLES if has_series or case[table]["reverse_mw"].notna().any()):
         rows = case[table]
-        rows = rows.assign(**{limit: rows[limit].fillna(rows[source]) for limit, source in _FOLLOWS.items()})
+        rows = rows.assign(**{limit: rows[limit].fillna(rows[source]) for limit, source in FOLLOWS.items()})
         case.tables[table] = _rated(table, rows, greatest, case.notes)
 
 
 def _follow_series(case: Case) -> None:
     names = case.row_names(ELEMENTS)
     is_nomogram = names.isin(case["interface_generators"]["interface"])
-    for limit, source in _FOLLOWS.items():
+    for limit, source in FOLLOWS.items():
         fixed = tuple(names[is_nomogram | ~np.isnan(case.column(ELEMENTS, limit))])
         own = {
             market: tuple(name for one in case.series_for(market, limit) for name in one.names) for market in MARKETS
@@ -76,8 +76,8 @@ def _rated(table: str, rows: pd.DataFrame, greatest: Mapping[str, pd.Series], no
         known_mw = rows[limit].fillna(rows[_FORWARD.get(limit, limit)])
         is_filled = ~np.isfinite(known_mw) & names.isin(greatest_mw.index)
         filled[limit] = rows[limit].mask(is_filled, names.map(greatest_mw).astype(float))
-        if limit in _FOLLOWS:  # the note on the limit that it follows says enough
-            is_filled &= filled[limit] != filled[_FOLLOWS[limit]]
+        if limit in FOLLOWS:  # the note on the limit that it follows says enough
+            is_filled &= filled[limit] != filled[FOLLOWS[limit]]
         if is_filled.any():
             notes.append(filled_note(table, limit, names[is_filled].tolist()))
     return rows.assign(**filled)

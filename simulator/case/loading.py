@@ -9,12 +9,13 @@ from simulator.case.dropping import DROP, drop_from
 from simulator.case.layers import Files, Layer
 from simulator.case.limits import fill_limits, keep_following
 from simulator.case.load_factors import expand_load_factors
-from simulator.case.overlays import lay_series, lay_tables, overlay_warnings
+from simulator.case.overlays import clear, lay_series, lay_tables, overlay_warnings, report_new_names
 from simulator.case.rts_gmlc_fuels import keep_costs_of_relabelled, with_whole_costs
 from simulator.case.schema import TABLES
 from simulator.case.series_checks import check_series
 from simulator.case.supplied import fill_from_series, overridden_zeros
 from simulator.case.tables import completed, empty_table
+from simulator.case.zone_warnings import zone_warnings
 from simulator.errors import Problems
 from simulator.products import NAMES, product_class
 from simulator.study.held_case import HeldCase
@@ -58,14 +59,20 @@ def read_case(study: Study, problems: Problems) -> tuple[Case, set[str]]:
             drop_from(case, layers, dropped, problems)
         if layers and layers[0].is_rts_gmlc and "generators" in layer.tables:
             layer.tables["generators"] = with_whole_costs(layer["generators"])
+        clear(source.replaced, case, layers)
         lay_tables(layer, case)
+        if not layers and len(problems) == known_problems:
+            case.warnings += zone_warnings(study, layer)
         if layers and len(problems) == known_problems:
-            case.warnings += overlay_warnings(source.name, layer, layers, before, case)
+            case.warnings += overlay_warnings(source.name, layer, layers, before, case, bool(source.replaced))
         layers.append(layer)
         unreadable |= unreadable_here - {DROP.name}
     if layers[0].is_rts_gmlc:
         keep_costs_of_relabelled(case, layers[0])
     fill_from_series(case, layers)
+    if not unreadable:
+        overlays = [layer for layer, (source, _) in zip(layers, sources, strict=True) if not source.replaced][1:]
+        report_new_names(case, layers[0], overlays, problems)
     written = dict(case.tables)
     complete(case, problems)
     for layer in layers:
@@ -87,6 +94,7 @@ def _layers_of(study: Study) -> list[tuple[Layer, Study]]:
 
 def complete(case: Case, problems: Problems) -> None:
     """Give the case every table, and each table its defaults."""
+    case.written = dict(case.tables)
     case.has_owners = "generators" in case.tables and bool(case["generators"]["owner"].notna().any())
     for name, table in TABLES.items():
         case.tables[name] = completed(table, case[name], problems) if name in case.tables else empty_table(name)

@@ -117,7 +117,7 @@ def _in_even_steps(
     order = np.argsort(times_ns, kind="stable")
     times_ns = times_ns[order]
     values = values.iloc[order]
-    steps_ns = np.diff(times_ns)
+    steps_ns: Ints = np.diff(times_ns)
     sizes, counts = np.unique(steps_ns[steps_ns > 0], return_counts=True)
     step_ns = int(sizes[counts.argmax()]) if len(sizes) else 60 * NS_PER_MINUTE
     if step_ns % NS_PER_MINUTE:

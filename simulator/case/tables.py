@@ -16,6 +16,7 @@ from simulator.text_type import TEXT_TYPE
 
 # Beside its own columns, each row keeps where it came from and whether a cell of it was already refused.
 ORIGIN = ("file", "row", "refused")
+LIFTED = -np.inf  # stands for an overlay's `inf` until it is laid, as an empty cell would keep the limit below
 _TYPES = {"text": TEXT_TYPE, "number": "float64", "flag": "boolean", "time": TIME_TYPE}
 _UNBOUNDED_SHARES = {
     "reserve_products": "largest_loss",
@@ -81,10 +82,30 @@ def read_table(
     cells = CellReader(sheet, locale, problems, numeric, dated)
     values = pd.DataFrame({column.name: _read_column(cells, column) for column in present}, index=sheet.cells.index)
     _check_percentages(sheet, table, cells, values)
+    _read_infinities(sheet, table, cells, values, is_overlay and table.one_row_each)
     if not table.one_row_each and (repeats := values.index[values.duplicated()].astype(str).tolist()):
         sheet.warn(f"identical to an earlier row, and read as well: row {listed(repeats)}. Was it pasted twice?")
     typed = typed_table(table, values, sheet.file)
     return typed.assign(refused=typed["row"].isin(cells.bad_rows))
+
+
+def _read_infinities(sheet: Sheet, table: Table, cells: CellReader, values: pd.DataFrame, lifts: bool) -> None:
+    """`inf` was read as an empty cell. That is not "no limit" in an overlay, or in a column that follows another."""
+    for column in table.columns:
+        name = column.name
+        source = column.default_column
+        if column.kind != "number" or not (lifts or source) or name not in values or not values[name].hasnans:
+            continue
+        is_infinite = values[name].isna() & (cells.numbers(name) == np.inf)
+        if lifts:
+            values[name] = values[name].mask(is_infinite, LIFTED)
+        elif source in values:
+            is_infinite &= values[source].notna()
+        else:
+            continue
+        if source and is_infinite.any() and not (lifts and name == "emergency_mw"):
+            rows = listed(values.index[is_infinite].astype(str), 10)
+            sheet.warn(f"an infinite {name} in row {rows} is read as empty, so it is {source}. Write a large number.")
 
 
 def _check_percentages(sheet: Sheet, table: Table, cells: CellReader, values: pd.DataFrame) -> None:

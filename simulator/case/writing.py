@@ -1,6 +1,7 @@
 """Write a case as a folder of native tables that reads back the same."""
 
 import math
+from collections.abc import Collection
 from pathlib import Path
 
 import pandas as pd
@@ -16,11 +17,15 @@ from simulator.clock import NS_PER_MINUTE, Intervals
 from simulator.text_type import TEXT_TYPE
 
 _MOST_CSV_VALUES = 500_000
-_TIME_FORMAT = "%Y-%m-%dT%H:%M:%SZ"
+_LOCAL_TIME_FORMAT = "%Y-%m-%dT%H:%M:%S"
+_TIME_FORMAT = _LOCAL_TIME_FORMAT + "Z"
 
 
-def write_native(case: Case, folder: Path) -> list[str]:
-    """Returns the case's notes, with any that writing adds. File names come from the schema, never from the case."""
+def write_native(case: Case, folder: Path, local_series: Collection[tuple[str, str]] = ()) -> list[str]:
+    """Returns the case's notes, with any that writing adds. File names come from the schema, never from the case.
+
+    `local_series` were read in UTC for want of a zone, and are written with no offset.
+    """
     notes = list(case.notes)
     varying = {quantity for (_, quantity), parts in case.series.items() if parts and quantity in LIMITS}
     for name, rows in native_tables(case).items():
@@ -32,7 +37,9 @@ def write_native(case: Case, folder: Path) -> list[str]:
         path = folder / "series" / market / quantity
         if any(part.intervals.end - part.intervals.start > intervals.end - intervals.start for part in parts):
             notes.append(f"The {market} {quantity} series was cut to the times that all its columns cover.")
-        values = series_frame(parts).reset_index(allow_duplicates=True)
+        values = series_frame(parts)
+        values = values.tz_localize(None) if (market, quantity) in local_series else values
+        values = values.reset_index(allow_duplicates=True)
         path.parent.mkdir(parents=True, exist_ok=True)
         if values.size <= _MOST_CSV_VALUES:
             write_csv(values, path.with_suffix(".csv"))
@@ -80,7 +87,8 @@ def _shared_intervals(parts: list[Series]) -> Intervals:
 
 def write_csv(rows: pd.DataFrame, path: Path) -> None:
     texts = {name: rows[name].map(guarded, na_action="ignore") for name in rows.select_dtypes([TEXT_TYPE, object])}
-    rows = rows.assign(**texts).rename(columns=guarded)
+    local = {name: times.dt.strftime(_LOCAL_TIME_FORMAT) for name, times in rows.select_dtypes("datetime").items()}
+    rows = rows.assign(**texts, **local).rename(columns=guarded)
     is_plain = all(text.isascii() for text in rows.columns) and all(
         text.dropna().map(str.isascii).all() for text in texts.values()
     )

@@ -4,7 +4,7 @@ import json
 import re
 import shutil
 import textwrap
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ import pandas as pd
 import yaml
 from pydantic import BaseModel
 
+from simulator.case.case import Case
 from simulator.case.data_licence import LICENCE_FILE, licence_of
 from simulator.case.scaling import resize_units
 from simulator.case.writing import write_native
@@ -52,7 +53,11 @@ def _filling(folder: Path) -> Iterator[None]:
 
 
 def write_imported(
-    source: StudySource, overrides: Mapping[str, Any], folder: Path, bought_mw: pd.Series | None = None
+    source: StudySource,
+    overrides: Mapping[str, Any],
+    folder: Path,
+    bought_mw: pd.Series | None = None,
+    write: Callable[[Case, Path], list[str]] = write_native,
 ) -> list[str]:
     """Overlays are merged into the tables, and series are kept whole. Returns what was dropped or assumed.
 
@@ -68,7 +73,7 @@ def write_imported(
     if not opened.is_study and "hours" not in opened.study_file.settings and settings.get("hours", 0) > 24:
         del settings["hours"]  # the first day, not all that the series cover
     with _filling(folder):
-        notes = write_native(opened.whole, folder)
+        notes = write(opened.whole, folder)
         _write_study(folder, yaml.safe_dump({"case": "."} | settings, sort_keys=False))
     return (
         opened.case.warnings

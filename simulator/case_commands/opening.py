@@ -59,7 +59,7 @@ def open_case(source: StudySource, overrides: Mapping[str, Any]) -> OpenCase:
     is_for_capacity = bool(len(whole["scenarios"]) or study.capacity.samples)
     lacks_offers = "offers" not in unreadable and whole["offers"].empty and (not is_study or is_for_capacity)
     unreadable |= {"offers"} if lacks_offers else set()
-    warnings = [*percentage_warnings(study), *dict.fromkeys(whole.warnings)]
+    warnings = [*percentage_warnings(study), *study_file.warnings_for(study), *dict.fromkeys(whole.warnings)]
     case = replace(whole, series=dict(whole.series), notes=list(whole.notes), warnings=warnings)
     check_tables(case, unreadable, problems)
     check_series(case, study, unreadable, problems)

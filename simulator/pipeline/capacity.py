@@ -37,6 +37,7 @@ def prepared_capacity(study_file: StudyFile, out: str | Path) -> Iterator[RunFol
     refuse_inputs_inside(study, folder)
     apply_factors(case, study.factors)
     scale_case(case, study.scale)
+    case.warnings += study_file.warnings_for(study)
     with sole_writer(folder.files):
         folder.begin(study_file.name, study, case, kind=KIND)
         del case

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pandas as pd
@@ -91,7 +91,12 @@ def checked_inputs(study_file: StudyFile, cases: CaseCache | None = None) -> tup
     if is_stored and (fault := stored_history_fault(study, case)):
         study_file.report(problems, ("crr", "history"), fault)
     problems.raise_if_any()
-    return study, case
+    return study, with_warnings(case, study_file.warnings_for(study))
+
+
+def with_warnings(case: Case, warnings: list[str]) -> Case:
+    """Variants may share a case, so it is not changed."""
+    return replace(case, warnings=[*case.warnings, *warnings]) if warnings else case
 
 
 def checked_run(study_file: StudyFile, folder: RunFolder, cases: CaseCache) -> CheckedRun:
@@ -135,6 +140,8 @@ def prepared(study_file: StudyFile, out: str | Path) -> Iterator[RunFolder]:
         run.case.warnings.append(
             "`replicates` is only for `compare`. This is one run, and its figures have no intervals."
         )
+    if run.study.variants or run.study.sweep:
+        run.case.notes.append("This is the study without its `variants` and `sweep`, which only `compare` runs.")
     with sole_writer(folder.files):
         lay_out(folder, study_file.name, run)
         del run  # steps read the stored inputs, a week at a time

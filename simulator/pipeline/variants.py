@@ -2,17 +2,20 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from simulator.errors import InputError
-from simulator.pipeline.prepare import CaseCache, CheckedRun, checked_run, lay_out
+from simulator.pipeline.prepare import CaseCache, CheckedRun, checked_run, lay_out, with_warnings
 from simulator.pipeline.replicates import replicate_of
 from simulator.pipeline.stored_steps import set_stale_steps_aside
 from simulator.results.schema import TABLES
 from simulator.store.lock import sole_writer
 from simulator.store.run_folder import MANIFEST, RunFolder
 from simulator.study.reading import StudyFile
-from simulator.study.variants import variants_of
+from simulator.study.variants import shared_study, variants_of
+
+_OF_ZONE = ("timezone", "rules")
 
 
 def runs_in(folder: RunFolder) -> dict[str, RunFolder]:
@@ -39,7 +42,7 @@ def prepared_comparison(study_file: StudyFile, out: str | Path) -> Iterator[RunF
     checked = _checked_variants(study_file, folder)
     with sole_writer(folder.files):
         described = {"name": study_file.name, "status": "unfinished", "variants": list(checked)}
-        folder.write_manifest(described | {"replicates": study_file.without("crr").study().replicates}, "comparison")
+        folder.write_manifest(described | {"replicates": shared_study(study_file).replicates}, "comparison")
         folder.remove_derived()
         for table in (table for table in TABLES if table.startswith("comparison")):
             folder.files.remove(f"{table}/all.parquet")
@@ -61,14 +64,35 @@ def _checked_variants(study_file: StudyFile, folder: RunFolder) -> dict[str, Che
     cases = CaseCache()
     checked = {}
     problems = []
-    for name, variant in variants_of(study_file).items():
+    variants = variants_of(study_file)
+    for name, variant in variants.items():
         try:
             checked[name] = checked_run(variant, folder.inside(name), cases)
         except InputError as error:
             problems += error.problems
     if problems:
         raise InputError(dict.fromkeys(problems))
+    baseline, *others = checked
+    for name in others:
+        is_asked = any(variants[name].settings.get(key) != variants[baseline].settings.get(key) for key in _OF_ZONE)
+        warnings = list(_other_hours(checked[name], checked[baseline], is_asked))
+        checked[name] = replace(checked[name], case=with_warnings(checked[name].case, warnings))
     return checked
+
+
+def _other_hours(run: CheckedRun, baseline: CheckedRun, is_zone_asked: bool) -> Iterator[str]:
+    """Warn where it is the cases, and not the settings, that make a variant cover other hours than the baseline."""
+    if run.study.timezone != baseline.study.timezone and not is_zone_asked:
+        yield (
+            f"Its case puts this variant in {run.study.timezone}, and the baseline is in {baseline.study.timezone}, "
+            "so they cover different hours. Give the study a `timezone`."
+        )
+    last, baseline_last = (one.study.trading_days[-1] for one in (run, baseline))
+    if last != baseline_last and (run.case.stopping_gap or baseline.case.stopping_gap):
+        yield (
+            f"With a gap in a case's series, this variant ends on {last} and the baseline on {baseline_last}, "
+            "so their totals do not compare."
+        )
 
 
 def dropped_variant_warnings(folder: RunFolder) -> list[str]:

@@ -4,7 +4,9 @@ import copy
 import re
 import typing
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -14,13 +16,15 @@ from pydantic import BaseModel, ValidationError
 from simulator.errors import InputError, Problems, suggestion
 from simulator.shipped import shipped_rules, shipped_studies
 from simulator.study.held_case import HELD_PREFIX, HoldsCase
-from simulator.study.python_values import plain_setting
+from simulator.study.python_values import plain_setting, zone_name
 from simulator.study.settings import Study
 from simulator.text_files import read_text
 
 PACKAGED_CASE = "rts-gmlc"
 _MOST_VALUES = 100_000  # YAML aliases can expand a small file without bound
 _PATH_SETTINGS = (("case",), ("overlays",), ("crr", "history"))
+_LENGTHS = (("days",), ("hours",))
+_ENDS = ("end", "end_date", "stop", "until")
 _FALSE = ("false", "f", "no", "n", "off", "0")
 _SWITCHES = ("residual", "fifteen_minute", "flexible_ramp")
 _NOT_RULES = ("rules", "case", "overlays", "start", "days", "hours", "variants", "sweep", "replicates")
@@ -39,6 +43,7 @@ class StudyFile:
     settings: dict[str, Any]
     line_of: dict[Key, int]
     overridden: dict[Key, str] = field(default_factory=dict)  # with what a message puts before each key
+    warnings: list[str] = field(default_factory=list)  # of settings that have no effect
 
     @property
     def name(self) -> str:
@@ -51,6 +56,7 @@ class StudyFile:
         `written_at` is where the file itself gives them. Otherwise their paths are relative to the working directory.
         """
         changed = StudyFile(self.path, copy.deepcopy(self.settings), dict(self.line_of), dict(self.overridden))
+        changed.warnings = self.warnings + [f"{cause}; the later is used." for cause in _given_twice(overrides)]
         place = f"study, {'.'.join(map(str, written_at))}." if written_at and not self.line_of else "override "
         for key, value, written in _leaves(plain_setting(overrides)):
             section = changed.settings
@@ -65,9 +71,21 @@ class StudyFile:
                 changed.overridden.pop(key, None)
                 lines = {key[:size]: self.line_of[*written_at, *written] for size in range(1, len(key) + 1)}
                 changed.line_of = lines | changed.line_of | {key: lines[key]}
-            if key in (("days",), ("hours",)) and not {"days", "hours"} <= set(overrides):
+            if key in _LENGTHS and not {"days", "hours"} <= set(overrides):
                 changed.settings.pop("hours" if key == ("days",) else "days", None)
         return changed
+
+    def warnings_for(self, study: Study) -> list[str]:
+        """`study` is this one, once it is validated."""
+        start = self.settings.get("start")
+        with suppress(ValueError):
+            start = datetime.fromisoformat(start) if isinstance(start, str) else start
+        if not isinstance(start, datetime) or start.tzinfo is None or start == study.begins:
+            return self.warnings
+        return [
+            *self.warnings,
+            f"Only the date of `start`, {start}, is used. Days begin at midnight in the `timezone` {study.timezone}.",
+        ]
 
     def without(self, *sections: str) -> "StudyFile":
         return replace(self, settings={key: value for key, value in self.settings.items() if key not in sections})
@@ -186,6 +204,32 @@ def _leaves(overrides: Mapping[str, Any]) -> Iterator[tuple[tuple[str, ...], Any
             yield key, value, (dotted,)
 
 
+def settings_lost(earlier: Mapping[str, Any], later: Mapping[str, Any]) -> list[str]:
+    """The dotted keys of `earlier` that have no effect once `later` is applied."""
+    keys = [key for key, _, _ in _leaves(later)]
+    keys += _LENGTHS if set(keys) & set(_LENGTHS) else ()
+    lost = (key for key, value, _ in _leaves(earlier) if value != {} and any(key[: len(one)] == one for one in keys))
+    return [".".join(key) for key in lost]
+
+
+def _given_twice(overrides: Mapping[str, Any]) -> Iterator[str]:
+    """As a dotted key and a nested one may give it."""
+    seen: dict[tuple[str, ...], Any] = {}
+    for key, value, _ in _leaves(plain_setting(overrides)):
+        for earlier in (one for one in seen if one[: len(key)] == key and seen[one] != value):
+            yield f"`{'.'.join(earlier)}` is given twice"
+        seen[key] = value
+
+
+def _study_of_dict(study: Mapping[str, Any]) -> StudyFile:
+    if twice := [f"{_GIVEN_IN_PYTHON}: {cause}; keep one" for cause in _given_twice(study)]:
+        raise InputError(twice)
+    settings = StudyFile(_GIVEN_IN_PYTHON, {}, {}).with_overrides(study).settings
+    if zone := zone_name(getattr(settings.get("start"), "tzinfo", None)):
+        settings.setdefault("timezone", zone)
+    return StudyFile(_GIVEN_IN_PYTHON, settings, {})
+
+
 def read_study_file(study: StudySource) -> StudyFile:
     if isinstance(study, HoldsCase) or not isinstance(study, str | Path | Mapping):
         raise InputError(
@@ -193,7 +237,7 @@ def read_study_file(study: StudySource) -> StudyFile:
             "for a Case, write {'case': case, 'start': '2020-07-06'}"
         )
     if isinstance(study, Mapping):
-        return StudyFile(_GIVEN_IN_PYTHON, StudyFile(_GIVEN_IN_PYTHON, {}, {}).with_overrides(study).settings, {})
+        return _study_of_dict(study)
     path = _locate(study)
     line_of: dict[Key, int] = {}
     try:
@@ -274,12 +318,18 @@ def _locate(path_or_name: str | Path) -> Path:
 def _cause(error: Any) -> str:
     if error["type"] == "extra_forbidden":
         *section, name = error["loc"]
+        if name in _ENDS and not section:
+            return "unknown key; give the study's length as `days` or `hours`"
         hint = suggestion(str(name), _section_at(section).model_fields) or suggestion(str(name), _dotted_keys(Study))
         return f"unknown key{hint}"
     if error["type"] == "missing":
         return "is required"
     if error["type"] == "value_error":
         return str(error["ctx"]["error"])
+    if error["type"] == "date_from_datetime_inexact" and not str(error["input"]).isdigit():
+        return (
+            f"has a time of day, but a study starts at midnight; write it as 2020-07-06 (got {str(error['input'])!r})"
+        )
     if error["type"].startswith("date"):
         return f"should be written year first, as 2020-07-06 (got {error['input']!r})"
     if error["type"] == "model_type":

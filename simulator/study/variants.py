@@ -2,9 +2,11 @@
 
 import itertools
 import re
+from dataclasses import replace
 
 from simulator.errors import Problems
-from simulator.study.reading import StudyFile
+from simulator.study.reading import StudyFile, settings_lost
+from simulator.study.settings import Study
 
 _FOLDER_NAME = re.compile(r"[^\W_][\w .+=-]{0,99}(?<![ .])")
 _RESERVED = re.compile(
@@ -13,11 +15,17 @@ _RESERVED = re.compile(
 _MOST_VARIANTS = 1000
 
 
+def shared_study(study_file: StudyFile) -> Study:
+    """Less what the variants may complete, such as a `case` that each gives for itself."""
+    shared = study_file.without("crr")
+    is_compared = shared.settings.get("variants") or shared.settings.get("sweep")
+    return (replace(shared, settings={"case": ""} | shared.settings) if is_compared else shared).study()
+
+
 def variants_of(study_file: StudyFile) -> dict[str, StudyFile]:
     """By name, which is also the name of its folder. A variant wins over the study, and a sweep over both."""
     problems = Problems()
-    base = study_file.without("crr")
-    study = base.study()
+    study = shared_study(study_file)
     if not study.variants and not study.sweep:
         study_file.report(problems, (), "there is nothing to compare: give `variants` or `sweep`")
     for name in study.variants:
@@ -43,6 +51,9 @@ def variants_of(study_file: StudyFile) -> dict[str, StudyFile]:
                 problems, ("sweep",) if swept else ("variants", name), f"two variants are named {full_name!r}"
             )
         variant = study_file.with_overrides(settings, ("variants", name)).with_overrides(swept, ("sweep",))
+        variant.warnings += [
+            f"The sweep overrides the `{key}` that the variant {name} gives." for key in settings_lost(settings, swept)
+        ]
         variants[full_name] = variant.without("variants", "sweep", "replicates")
     problems.raise_if_any()
     return variants

@@ -1,46 +1,21 @@
 """Cases from frames, studies as dicts, and runs that are made from them."""
 
 import shutil
+from functools import cache
 
 import numpy as np
 import pandas as pd
 import pytest
 import yaml
 from cases import EXAMPLES
+from triangle import CASE, HOURS, STUDY, as_run, cost, refusal, triangle
 
 import nodalsim
 import simulator
-from nodalsim import Case, InputError
+from nodalsim import Case
 from simulator.pipeline.capacity import prepared_capacity
 from simulator.pipeline.prepare import prepared
 from simulator.study.reading import read_study_file
-
-HOURS = pd.date_range("2020-07-06", periods=2, freq="h")
-STUDY = {"start": "2020-07-06", "hours": 1, "real_time.enabled": False}
-
-
-def triangle(**changes):
-    """Equal reactances, so 2/3 of what goes from A to C takes the line AC."""
-    tables = {
-        "buses": pd.DataFrame({"bus": ["A", "B", "C"]}),
-        "branches": pd.DataFrame(
-            {"branch": ["AB", "BC", "AC"], "from_bus": [*"ABA"], "to_bus": [*"BCC"], "x": 0.1}
-        ).assign(normal_mw=[None, None, 60]),
-        "generators": pd.DataFrame({"generator": ["coal", "gas"], "bus": ["A", "C"], "pmax_mw": 200}),
-        "offers": pd.DataFrame({"generator": ["coal", "gas"], "to_mw": 200, "price": [20, 50]}),
-        "loads": pd.DataFrame({"load": ["city"], "bus": "C", "mw": 150}),
-    }
-    return Case(**tables | changes)
-
-
-def cost(results):
-    return results["settlement/days"]["day_ahead_cost"].sum()
-
-
-def refusal(action):
-    with pytest.raises(InputError) as caught:
-        action()
-    return str(caught.value)
 
 
 def test_both_names_of_the_package_give_the_same_objects():
@@ -62,7 +37,7 @@ def test_an_example_from_frames_is_stored_byte_for_byte_as_it_is_from_files(fold
 
 
 def test_a_market_is_built_changed_and_compared_with_no_file():
-    case = triangle()
+    case = CASE
     upgraded = case.overlay(branches=pd.DataFrame({"branch": ["AC"], "normal_mw": [80]}))
     variants = {"today": {}, "upgraded": {"case": upgraded}, "retired": {"case": case.drop(generators="coal")}}
     compared = nodalsim.compare(STUDY | {"case": case, "variants": variants})
@@ -81,20 +56,19 @@ def test_nothing_changes_a_case_in_place():
     taken = case["loads"]
     taken.loc[0, "mw"] = 2
     case.overlay(loads={"load": ["city"], "mw": [3]})
-    nodalsim.run(STUDY | {"case": case, "scale.load": 0.5})
-    assert case["loads"]["mw"].tolist() == [150]
-    assert cost(nodalsim.run(STUDY | {"case": case})) == pytest.approx(4800)
+    assert as_run(case, scale={"load": 0.5})[1]["loads"]["mw"].tolist() == [75]
+    assert case["loads"]["mw"].tolist() == as_run(case)[1]["loads"]["mw"].tolist() == [150]
 
 
 def test_a_case_keeps_what_its_files_held_when_it_was_read(tmp_path):
-    triangle().write(tmp_path / "case")
+    CASE.write(tmp_path / "case")
     case = Case.read(tmp_path / "case")
     shutil.rmtree(tmp_path / "case")
     assert cost(nodalsim.run(STUDY | {"case": case})) == pytest.approx(4800)
 
 
 def test_files_that_changed_are_not_read_again_in_silence_for_another_zone(tmp_path):
-    triangle().write(tmp_path)
+    CASE.write(tmp_path)
     (tmp_path / "study.yaml").unlink()
     case = Case.read(tmp_path)
     (tmp_path / "loads.csv").write_text("load,bus,mw\ncity,C,10\n")
@@ -156,20 +130,20 @@ def test_a_frame_in_any_usual_form_reads_the_same(loads):
             "table loads, row 2, column bus: 'D' is not in buses",
         ),
         (
-            lambda: triangle().overlay(branches={"branch": ["AB", "AC"], "normal_mw": [5, "lots"]}),
+            lambda: CASE.overlay(branches={"branch": ["AB", "AC"], "normal_mw": [5, "lots"]}),
             "table branches of overlay 1, row 2, column normal_mw: 'lots' is not a number",
         ),
         (lambda: triangle(brnches={}), "did you mean 'branches'?"),
         (lambda: triangle(loads=None), "the table loads is missing: add loads=frame"),
         (lambda: triangle(loads="loads.csv"), "table loads: cannot be read as a DataFrame: it is a str"),
         (lambda: triangle(series={"load_mw": {}}), "did you mean 'day_ahead/load_mw'?"),
-        (lambda: triangle().drop(generators="col"), "'col' is not in generators; did you mean 'coal'?"),
-        (lambda: triangle().drop(buses="C"), "table loads, row 1, column bus: 'C' is not in buses"),
-        (lambda: nodalsim.run(triangle()), "for a Case, write {'case': case"),
+        (lambda: CASE.drop(generators="col"), "'col' is not in generators; did you mean 'coal'?"),
+        (lambda: CASE.drop(buses="C"), "table loads, row 1, column bus: 'C' is not in buses"),
+        (lambda: nodalsim.run(CASE), "for a Case, write {'case': case"),
         (lambda: nodalsim.run(STUDY | {"case": pd.DataFrame()}), "case: a DataFrame is not a setting"),
-        (lambda: nodalsim.run(STUDY | {"case": triangle(), "crr": {"metod": 1}}), "study: crr.metod: unknown key"),
+        (lambda: nodalsim.run(STUDY | {"case": CASE, "crr": {"metod": 1}}), "study: crr.metod: unknown key"),
         (
-            lambda: nodalsim.compare(STUDY | {"case": triangle(), "variants": {"a": {}, "b": {"seed": -1}}}),
+            lambda: nodalsim.compare(STUDY | {"case": CASE, "variants": {"a": {}, "b": {"seed": -1}}}),
             "study, variants.b.seed: should be greater",
         ),
     ],
@@ -178,6 +152,7 @@ def test_bad_input_names_its_place(action, message):
     assert message in refusal(action)
 
 
+@cache
 def scheme_case():
     return triangle(
         contingencies={
@@ -215,4 +190,4 @@ def test_check_lists_problems_without_raising_them():
     found = nodalsim.check(triangle(series={"day_ahead/load_mw": pd.DataFrame({"town": 1}, HOURS)}))
     assert not found.can_run
     assert found.problems == ["series day_ahead/load_mw, column town: is not in loads"]
-    assert "Peak load 150.0 MW, with 400.0 MW of capacity" in nodalsim.check(triangle()).facts
+    assert "Peak load 150.0 MW, with 400.0 MW of capacity" in nodalsim.check(CASE).facts

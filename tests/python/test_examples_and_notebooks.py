@@ -3,7 +3,6 @@
 import ast
 import doctest
 import json
-from functools import cache
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -19,13 +18,22 @@ NOTEBOOKS = Path(__file__).resolve().parents[2] / "docs" / "notebooks"
 
 @pytest.fixture(scope="module")
 def library():
-    """Most examples begin with the same call, which is made only once."""
-    usual = cache(nodalsim.run)
+    """Many examples begin with the same call, which is made only once. One that is given a folder is always made."""
+    made = {}
 
-    def run(*given, **named):
-        return usual(*given) if given == ("crr_shortfall",) and not named else nodalsim.run(*given, **named)
+    def once(function):
+        def call(study, out=None, **named):
+            if out or not isinstance(study, str):
+                return function(study, out, **named)
+            key = (function, study, repr(named))
+            if key not in made:
+                made[key] = function(study, **named)
+            return made[key]
 
-    return SimpleNamespace(**{name: getattr(nodalsim, name) for name in nodalsim.__all__} | {"run": run})
+        return call
+
+    shared = {"run": once(nodalsim.run), "compare": once(nodalsim.compare)}
+    return SimpleNamespace(**{name: getattr(nodalsim, name) for name in nodalsim.__all__} | shared)
 
 
 @pytest.mark.parametrize("name", PUBLIC)

@@ -139,7 +139,7 @@ def test_rights_and_node_names_may_be_frames(slides):
         nodalsim.value(rights.assign(sink=3), prices)
     scores = nodalsim.score(slides, prices, pd.DataFrame({"node": ["A"], "published": [1]}))
     assert scores.query("part == 'lmp'")["bias"].tolist() == near([40 - 38] * 4)
-    assert "1 published nodes match none" in scores.attrs["notes"][-1]
+    assert "1 published nodes match none" in " ".join(scores.attrs["notes"])
 
 
 def test_figures_are_the_reports_charts_and_write_nothing(slides):

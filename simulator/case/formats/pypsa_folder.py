@@ -20,6 +20,7 @@ from simulator.case.formats.pypsa_stored import (
 from simulator.case.sheets import MOST_TITLE_LINES, Sheet, plain_name, sheet_of
 from simulator.errors import Problems
 from simulator.text_files import read_text
+from simulator.written_times import holds_date, is_serial
 
 _MARKS = {"network": "pypsa_version", "lines": "bus0", "generators": "p_nom"}  # by file, a header that only PyPSA has
 _OTHER_KINDS = ("stores", "global_constraints", "shunt_impedances", "processes")
@@ -91,6 +92,28 @@ def _take_index_off(series: Sheet, stored: StoredNetwork, kind: str) -> None:
             if len(known) == len(labels) and set(known) == set(labels):
                 series.cells = series.cells.iloc[labels.get_indexer(known)]
                 return
+    if stored.snapshots is not None:
+        _warn_of_other_dates(series, pd.Series(labels), stored.snapshots.cells["snapshot"].reset_index(drop=True))
+
+
+def _warn_of_other_dates(series: Sheet, labels: pd.Series, snapshots: pd.Series) -> None:
+    """A spreadsheet may have written the same dates in another way."""
+    if len(labels) != len(snapshots) or not all(
+        holds_date(str(label)) and not is_serial(str(label)) for label in labels[:1]
+    ):
+        return
+    differences = [one != other for one in _readings(labels) for other in _readings(snapshots)]
+    differs = min(differences, key=sum) & (labels != snapshots)
+    if differs.any():
+        at = int(differs.argmax())
+        series.warn(
+            f"its dates are not those of the snapshots, and its rows were taken in their order: row "
+            f"{series.cells.index[at]} has {labels[at]}, and was used for {snapshots[at]}."
+        )
+
+
+def _readings(dates: pd.Series) -> list[pd.Series]:
+    return [pd.to_datetime(dates, errors="coerce", utc=True, format="mixed", dayfirst=first) for first in (False, True)]
 
 
 def _title_and_rows(file: Path) -> tuple[list[_Row], Iterator[_Row], str]:
