@@ -28,6 +28,8 @@ ROWS = (
     "capacity",
     "report",
     "second_run",
+    "new_york",
+    "new_york_parts",
 )
 
 if __name__ == "__main__":

@@ -18,7 +18,17 @@ PAGES = [
 ]
 MONTH_STUDY = ROOT / "docs" / "withholding.md"
 # These serve until stopped, or need a cluster or the user's own files. Other tests run them.
-ONLY_PARSED = ("schedule", "value", "score", "calibrate", "fit/study.yaml", "--cluster", "--workers")
+ONLY_PARSED = (
+    "nyiso",
+    "runs/ny",
+    "schedule",
+    "value",
+    "score",
+    "calibrate",
+    "fit/study.yaml",
+    "--cluster",
+    "--workers",
+)
 SHORTER = {"days=90": "hours=1", "days=1": "hours=1"}
 
 

@@ -41,7 +41,7 @@ def long_outages(units: pd.DataFrame, output_mw: pd.DataFrame, days: pd.Datetime
     A plant that often stands idle is not, or the case would be told which days were cheap.
     """
     daily_mw = output_mw.resample("D").max()
-    is_idle = daily_mw.fillna(0) <= 0
+    is_idle = daily_mw <= 0  # a plant that a year's file leaves out is not known to be idle
     spell_days = is_idle.apply(lambda idle: idle.groupby((~idle).cumsum()).transform("sum")).where(is_idle, 0)
     is_closed = spell_days >= _CLOSED_DAYS
     years = daily_mw.index.year
