@@ -60,7 +60,8 @@ def score_run(
             theirs = published.hourly[(published.hourly["market"] == market) & (published.hourly["part"] == part)]
             pairs = hourly.merge(theirs.rename(columns={"node": "name", "price": "theirs"}), on=["name", "time"])
             simulated = hourly.pivot(index="time", columns="label", values="ours")
-            found.append(Compared(part, market, simulated, _at_nodes(published.prices(market, part), names)))
+            compared = Compared(part, market, simulated, _at_nodes(published.prices(market, part), names))
+            found.append(compared.about_their_mean() if part == "congestion" else compared)
             if (market, part) == ("day_ahead", "congestion"):
                 found.append(Compared("right", market, simulated, _at_nodes(published.prices_for_rights(), names)))
             pairs["hour"] = pairs["time"].dt.tz_convert(timezone).dt.hour + 1

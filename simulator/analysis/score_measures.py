@@ -1,6 +1,6 @@
 """How close simulated values came to actual ones, and how close naive guesses came."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,18 @@ class Compared:
         actual = self.actual.reindex_like(self.simulated).where(self.simulated.notna())
         actual = actual.loc[:, actual.notna().any()]
         return self.simulated[actual.columns].where(actual.notna()), actual
+
+    def about_their_mean(self) -> "Compared":
+        """Each side less its own mean over the names, hour by hour. That removes the choice of a reference price."""
+        simulated, actual = self.paired()
+        if actual.shape[1] < 2:
+            return self
+        actual = self.actual[actual.columns]
+        return replace(
+            self,
+            simulated=simulated.sub(simulated.mean(axis=1), axis=0),
+            actual=actual.sub(actual.mean(axis=1), axis=0),
+        )
 
 
 def day_before(actual: pd.DataFrame, times: pd.DatetimeIndex, timezone: str) -> pd.DataFrame:
@@ -75,7 +87,7 @@ def hourly_card(compared: Compared, timezone: str) -> pd.DataFrame:
     rows = measures(simulated, actual, day_before(compared.actual[actual.columns], actual.index, timezone))
     rows["input_share"] = compared.input_share
     rows["is_input"] = rows["input_share"] > _MOSTLY
-    if compared.quantity == "congestion":  # its level depends on the operator's reference
+    if compared.quantity == "congestion":  # its mean over the nodes is 0
         rows["bias_percent"] = np.nan
     is_in_mw = compared.quantity in ("flow", "fuel", "unit")
     further = (rows["simulated"] - rows["actual"]) * np.where(rows["actual"] < 0, -1, 1)

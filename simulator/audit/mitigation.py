@@ -151,7 +151,7 @@ class _Tests:
         contingencies = self._market.system.contingencies
         if row.kind == "online_minimum":
             group = list(self._inputs.names("online_minimums")).index(row.element)
-            demand_mw = self._inputs["online_minimums"]["requirement_mw"].iat[group]
+            demand_mw = self._market.series("online_mw")[interval, group]
             by_moves_mw = 0.0
             could_mw = online_weights(self._market)[:, group] * supply_mw
         else:

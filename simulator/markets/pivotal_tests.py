@@ -106,7 +106,7 @@ class PivotalTests:
             minimums = clearing.part(OnlineMinimums)
             assert minimums is not None
             element = minimums.names[constraint.element]
-            demand_mw = minimums.requirement_mw[constraint.element]
+            demand_mw = minimums.requirement_mw[slot, constraint.element]
             supply_mw: Floats = minimums.weights[:, constraint.element] * supply.most_mw
         else:
             element = (system.areas.names if constraint.kind == "area" else system.grid.elements)[constraint.element]

@@ -8,7 +8,7 @@ from simulator.reporting.content import Table, headed
 # For each quantity: what it is called, what each row is, and its unit.
 WORDS = {
     "lmp": ("prices", "Node", "$/MWh"),
-    "congestion": ("congestion prices", "Node", "$/MWh"),
+    "congestion": ("congestion prices, about the nodes' mean", "Node", "$/MWh"),
     "right": ("value of rights", "Path", "$/MWh"),
     "flow": ("flows", "Element", "MW"),
     "fuel": ("output by fuel", "Fuel", "MW"),

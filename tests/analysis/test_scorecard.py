@@ -117,6 +117,11 @@ def test_what_matches_nothing_is_named_and_the_folder_draws_no_warning(scored):
     assert any("groups.csv, row 6: 'GC' adds nothing to 'PLANT'" in note for note in notes)
 
 
+def test_congestion_is_scored_about_the_mean_of_the_nodes(scored):
+    # B is above that mean by half of B less A: 0, 15, 15 against 6, 20, 17.5. The operator's $50 drops out.
+    assert line(scored[0], "congestion", "B")[["simulated", "actual", "mean_error"]].tolist() == near([10, 14.5, 4.5])
+
+
 def test_a_right_is_worth_the_difference_in_congestion(scored):
     # B less A is 0, 30, 30 against 12, 40, 35. Two days of July are not last month.
     (right,) = scored[0]["scored_rights"].to_dict("records")

@@ -71,7 +71,7 @@ def test_hydro_gets_its_days_energy_and_ties_their_schedules(case):
     daily = case.series["day_ahead/daily_mwh"]
     assert daily.loc["2019-11-03 00:00"].tolist() == pytest.approx([600 * 25, 100 * 25])
     assert daily.loc["2019-11-04 00:00"].tolist() == pytest.approx([600 * 24, 100 * 24])
-    ties = case["energy_bids"].groupby("kind")["mw"].sum()
+    ties = case.series["day_ahead/bid_mw"].mean().groupby(case["energy_bids"].set_index("bid")["kind"]).sum()
     assert ties.to_dict() == pytest.approx({"import": 100, "export": 100})
 
 
@@ -95,6 +95,13 @@ def test_the_case_runs_with_its_auction_passes_the_audit_and_is_scored(imported)
     card = results["scorecard"]
     assert card["mean_error"][card["name"] == "N.Y.C."].iloc[0] == pytest.approx(2)
     assert {"MOSES SOUTH", "Fossil", "Hydro", "Base CC"} <= set(card["name"])
+
+
+def test_a_longer_import_has_the_same_tables_so_finished_days_are_kept(public, tmp_path):
+    for days in (1, 6):
+        nodalsim.import_case("nyiso", tmp_path / str(days), {"start": "2019-11-01", "days": days}, public)
+    short, long = ({path.name: path.read_bytes() for path in (tmp_path / days).glob("*.csv")} for days in "16")
+    assert short == long
 
 
 def test_the_manual_lists_every_fitted_number():

@@ -1,7 +1,7 @@
 """Balancing areas, what operators do outside the market, and mitigation, by hand. Every run is audited."""
 
 import pytest
-from cases import TWO_BUSES, Study, awards, dispatch, lmp, mean_by, near, over_time, paid, rows, total
+from cases import TWO_BUSES, Study, awards, dispatch, lmp, mean_by, near, over_time, paid, rows, series, total
 
 import simulator
 
@@ -75,6 +75,18 @@ def test_an_online_minimum_commits_a_unit_and_sets_no_price(study):
     ).audited()
     assert (dispatch(results)["GB"], lmp(results)["B"]) == near((40, 20))
     assert paid(results, "bid_cost_recovery") == near({"GB": 40 * (50 - 20)})
+
+
+def test_an_online_minimum_follows_its_series(study):
+    tables = TWO_BUSES | {"generators": "generator,bus,pmin_mw,pmax_mw,committable | GA,A,0,500,no | GB,B,40,500,yes"}
+    minimum = {
+        "online_minimums": "group,requirement_mw | city,200",
+        "online_minimum_units": "group,generator | city,GB",
+    }
+    needs = {"day_ahead__online_mw": series(city=[0, 600])}
+    results = study({"hours": 2, "real_time": {"enabled": False}}, **tables, **FREE_LINE, **minimum, **needs).audited()
+    assert results.dispatch()["GB"].tolist() == near([0, 40])
+    assert results["day_ahead/online_minimums"]["shortage_mw"].tolist() == near([0, 600 - 500])
 
 
 @pytest.mark.parametrize(

@@ -32,7 +32,7 @@ def check_online_minimums(market: Market) -> None:
     online_mw = ((market.pmax_mw * market.online) @ weights)[interval, group]
     expected = pd.DataFrame({
         "time": market.times[interval], "group": groups["group"].to_numpy()[group], "online_mw": online_mw,
-        "shortage_mw": (groups["requirement_mw"].to_numpy()[group] - online_mw).clip(0),
+        "shortage_mw": (market.series("online_mw")[interval, group] - online_mw).clip(0),
     })  # fmt: skip
     market.sheets["online_minimums"].matches("online minimums", expected, ["time", "group"])
 

@@ -13,6 +13,7 @@ _CLOSED_DAYS = 120
 _BASELOAD_SHARE = 0.7  # of a year's days
 _SUMMER_MONTHS = range(5, 11)  # NYISO's summer capability period
 _MAINTENANCE_MONTHS = (3, 4, 5, 10, 11)
+_GROUP_OF_ZONE = {"J": "city steam", "K": "island steam"}
 _CITY_BASE_PEAK_MW = 7000.0
 _ISLAND_BASE_PEAK_MW = 2400.0
 _MOST_KEPT_ONLINE = 0.7  # of a group's available capacity
@@ -62,27 +63,18 @@ def available_mw(units: pd.DataFrame, is_out: pd.DataFrame, fitted: Fitted) -> p
     return ~is_out * rated_mw * fitted.available_share * (1 - fitted.maintenance_share * maintained)
 
 
-def online_minimums(
-    units: pd.DataFrame, capacity_mw: pd.DataFrame, peak_mw: pd.DataFrame, fitted: Fitted
-) -> dict[str, pd.DataFrame]:
-    """A group for each day and each of the two zones. `peak_mw` is [day, zone], and its times are local."""
-    rules = {
-        "J": ("city", fitted.city_steam_mw, fitted.city_steam_slope, _CITY_BASE_PEAK_MW),
-        "K": ("island", fitted.island_steam_mw, fitted.island_steam_slope, _ISLAND_BASE_PEAK_MW),
-    }
-    days = peak_mw.index
-    groups = []
-    members = []
-    for zone, (place, least_mw, slope, base_peak_mw) in rules.items():
-        steam = units.index[(units["zone"] == zone) & (units["kind"] == "ST")]
-        needed_mw = least_mw + slope * (peak_mw[zone] - base_peak_mw).clip(lower=0)
-        needed_mw = needed_mw.clip(upper=_MOST_KEPT_ONLINE * capacity_mw.loc[days, steam].sum(axis=1))
-        names = f"{place} steam " + days.strftime("%Y-%m-%d")
-        spans = {"start": days, "end": days + pd.Timedelta(days=1)}
-        groups.append(
-            pd.DataFrame({"group": names, "requirement_mw": needed_mw.round().to_numpy(), **spans})[
-                : len(days) * bool(len(steam))
-            ]
-        )
-        members.append(pd.MultiIndex.from_product([names, steam], names=["group", "generator"]).to_frame(index=False))
-    return {"online_minimums": pd.concat(groups), "online_minimum_units": pd.concat(members)}
+def local_steam(units: pd.DataFrame) -> pd.DataFrame:
+    """The table `online_minimum_units`."""
+    steam = units[units["kind"] == "ST"]
+    return steam["zone"].map(_GROUP_OF_ZONE).dropna().rename("group").reset_index()
+
+
+def kept_online_mw(
+    members: pd.DataFrame, capacity_mw: pd.DataFrame, peak_mw: pd.DataFrame, fitted: Fitted
+) -> pd.DataFrame:
+    """[day, group]. `peak_mw` is [day, zone]."""
+    city_mw = fitted.city_steam_mw + fitted.city_steam_slope * (peak_mw["J"] - _CITY_BASE_PEAK_MW).clip(lower=0)
+    island_mw = fitted.island_steam_mw + fitted.island_steam_slope * (peak_mw["K"] - _ISLAND_BASE_PEAK_MW).clip(lower=0)
+    needed_mw = pd.DataFrame({_GROUP_OF_ZONE["J"]: city_mw, _GROUP_OF_ZONE["K"]: island_mw})
+    group_mw = capacity_mw[members["generator"]].T.groupby(members["group"].to_numpy()).sum().T
+    return needed_mw[group_mw.columns].clip(upper=_MOST_KEPT_ONLINE * group_mw).round()

@@ -4,20 +4,22 @@ from functools import partial
 
 import pandas as pd
 
-from simulator.case.new_york.availability import available_mw, long_outages, metered_mw, online_minimums
+from simulator.case.new_york.availability import available_mw, kept_online_mw, local_steam, long_outages, metered_mw
 from simulator.case.new_york.fitted import Fitted
 from simulator.case.new_york.fuels import FuelPrices, fuels_table
 from simulator.case.new_york.network import CENTRAL_EAST, CITY, ISLAND, MOSES_SOUTH, NIAGARA, POSTED, ZONES, Network
 from simulator.case.new_york.other_supply import OtherSupply, ties
 from simulator.case.new_york.public_files import PublicFiles, required
-from simulator.case.new_york.thermal_units import read_units, unit_tables
+from simulator.case.new_york.thermal_units import CRICKET_VALLEY_OPENS, read_units, unit_tables
 
 TIMEZONE = "America/New_York"
 _STANDARD_TIME = "Etc/GMT+5"
 _LOSS_SHARE = 0.015  # NYISO's load includes losses, which the market then buys by itself
 _NO_LIMIT_MW = float("inf")
 _COOL_RATING = 1.15  # on the Niagara lines' summer rating, from November to April
-_RATED_HOURS = 7 * 24  # the first, from which the auction takes its limits
+# Where a series gives a value, its table takes the mean of these first hours. So a longer import leaves the days that
+# were already run as they are, and the auction knows no later limit.
+_TABLE_HOURS = 7 * 24
 # NYISO's requirements for spinning reserve, and for all that can come within ten minutes.
 _RESERVES = pd.DataFrame(
     [
@@ -29,6 +31,10 @@ _RESERVES = pd.DataFrame(
     columns=["product", "area", "requirement_mw", "shortage_price"],
 ).assign(minutes=10, direction="up")
 _TEN_MINUTE_SHARE = {"CC": 0.15, "ST": 0.1, "CT": 1.0, "pumped_storage": 1.0}  # of a unit's size
+
+
+def _at_first(hourly: pd.DataFrame) -> pd.Series:
+    return hourly[:_TABLE_HOURS].mean().round(2)
 
 
 class NewYork:
@@ -52,11 +58,11 @@ class NewYork:
         units = read_units(files, zone_of_bus)
         self._metered_mw = metered_mw(files, units)
         is_out = long_outages(units, self._metered_mw, self._days)
-        self._units = units[~is_out.all()]
+        self._units = units[(units["plant"] != "Cricket Valley") | (self._days[-1] >= CRICKET_VALLEY_OPENS)]
         self._is_out = is_out[self._units.index]
 
     def frames(self, fitted: Fitted) -> tuple[dict[str, pd.DataFrame], dict[str, pd.DataFrame]]:
-        """The tables, and the day-ahead series. Times in tables are local."""
+        """The tables, and the day-ahead series."""
         units = self._units
         tables = self._network.tables(fitted) | self._others.tables(fitted)
         thermal, offers = unit_tables(units, fitted)
@@ -65,20 +71,27 @@ class NewYork:
         # A committed unit's series may be 0, but not between 0 and its minimum.
         capacity_mw = capacity_mw.clip(lower=least_mw, axis=1).mask(self._is_out, 0.0)
         must_run = units.index[units["must_run"]]
-        fuel_prices = self._fuels.prices(fitted)
+        fuel_prices = self._hourly(self._fuels.prices(fitted))
         loads = self._network.loads
         load_mw = self._zone_mw[loads["zone"]].set_axis("load_" + loads.index, axis=1) * loads["share"].to_numpy()
         limits_mw = self._limits_mw(fitted).filter(tables["interface_branches"]["interface"].unique())
         tables["generators"] = pd.concat([thermal, tables["generators"]])
         tables["offers"] = pd.concat([offers, tables["offers"]])
-        tables["loads"]["mw"] = load_mw.max().to_numpy()
-        tables["fuels"] = fuels_table(fuel_prices)
-        tables["energy_bids"] = self._ties.bids
-        rated_mw = limits_mw[:_RATED_HOURS].median()
+        tables["loads"]["mw"] = _at_first(load_mw).to_numpy()
+        tables["fuels"] = fuels_table(_at_first(fuel_prices))
+        tables["energy_bids"] = self._ties.bids.assign(mw=_at_first(self._ties.mw).clip(lower=1).to_numpy())
+        tables["energy_limits"] = (
+            _at_first(self._others.daily_mwh).rename_axis("generator").reset_index(name="daily_mwh")
+        )
+        rated_mw = _at_first(limits_mw)
         tables["interfaces"] = pd.DataFrame(
             {"interface": rated_mw.index, "normal_mw": rated_mw.to_numpy(), "reverse_mw": _NO_LIMIT_MW}
         )
-        tables |= online_minimums(units, capacity_mw, self._zone_mw.groupby(self._hours.normalize()).max(), fitted)
+        steam = local_steam(units)
+        peak_mw = self._files.zone_load_mw.resample("D").max().loc[self._days]
+        online_mw = self._hourly(kept_online_mw(steam, capacity_mw, peak_mw, fitted))
+        tables["online_minimum_units"] = steam
+        tables["online_minimums"] = _at_first(online_mw).rename_axis("group").reset_index(name="requirement_mw")
         tables |= self._reserves(tables["generators"].set_index("generator"))
         series = {
             "load_mw": load_mw * (1 - _LOSS_SHARE),
@@ -87,9 +100,10 @@ class NewYork:
                 [self._hourly(~self._is_out[must_run] * least_mw[must_run]), self._others.pmin_mw], axis=1
             ),
             "daily_mwh": self._others.daily_mwh,
+            "online_mw": online_mw,
             "bid_mw": self._ties.mw,
             "normal_mw": limits_mw,
-            "fuel_price": self._hourly(fuel_prices),
+            "fuel_price": fuel_prices,
             "carbon_price": self._hourly(self._fuels.carbon_prices()),
         }
         return (

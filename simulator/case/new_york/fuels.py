@@ -80,12 +80,12 @@ class FuelPrices:
         return pd.DataFrame(dict.fromkeys(_CO2_T_PER_MMBTU, price), self._days)
 
 
-def fuels_table(prices: pd.DataFrame) -> pd.DataFrame:
-    names = prices.columns
+def fuels_table(prices: pd.Series) -> pd.DataFrame:
+    names = prices.index
     return pd.DataFrame(
         {
             "fuel": names,
-            "price": prices.mean().to_numpy(),
+            "price": prices.to_numpy(),
             "base_fuel": names.map(dict.fromkeys(GAS_OF_ZONE.values(), GAS)),
             "co2_t_per_mmbtu": names.map(_CO2_T_PER_MMBTU),
         }

@@ -16,6 +16,7 @@ _NUCLEAR = {
 }  # fmt: skip
 _FUEL_OF_TYPE = {"NU": "nuclear", "HY": "hydro", "WT": "wind", "PV": "other", "Other": "other"}
 _NIAGARA_MW = 2680.0  # its capability. The file has a lower figure than it often gives.
+_ABOVE_RATING = 2.0  # how far offers reach, as the record can be above the file's sizes
 _HYDRO_STEPS = 12
 _SMALL_HYDRO_SWING = 0.25  # the share by which the ponds of small plants let them rise above the day's mean
 _PUMPED_MWH_A_DAY = 1500.0  # about what pumped storage gives back, which NYISO counts as hydro
@@ -49,12 +50,9 @@ def ties(files: PublicFiles, hours: pd.DatetimeIndex) -> Ties:
         owner = tie.removeprefix("SCH - ")
         for bus, share in shares.items():
             for kind, sign in (("import", 1), ("export", -1)):
-                mw = (sign * share * flow_mw[tie]).clip(lower=0)
-                if mw.any():
-                    rows.append(
-                        {"bid": f"{owner} {kind} at {bus}", "bus": bus, "kind": kind, "owner": owner, "mw": mw.max()}
-                    )
-                    series[rows[-1]["bid"]] = mw
+                name = f"{owner} {kind} at {bus}"
+                rows.append({"bid": name, "bus": bus, "kind": kind, "owner": owner})
+                series[name] = (sign * share * flow_mw[tie]).clip(lower=0)
     return Ties(pd.DataFrame(rows), pd.DataFrame(series, hours))
 
 
@@ -113,9 +111,9 @@ class OtherSupply:
 
     def tables(self, fitted: Fitted) -> dict[str, pd.DataFrame]:
         units = self._units.loc[self.pmax_mw.columns].rename_axis("generator")
-        size_mw = self.pmax_mw.max().clip(lower=1.0)
+        size_mw = units["size_mw"].mask(units.index.isin(self._niagara), _NIAGARA_MW)
         generators = units[["bus", "fuel"]].assign(pmax_mw=size_mw).reset_index()
-        offers = pd.DataFrame({"to_mw": size_mw, "price": 0.0}).drop(self._niagara)
+        offers = pd.DataFrame({"to_mw": _ABOVE_RATING * size_mw, "price": 0.0}).drop(self._niagara)
         # Its operator holds water back when prices are low, so its offer rises over the top two thirds of its range.
         rising = pd.DataFrame(
             {
@@ -150,7 +148,6 @@ class OtherSupply:
                     "initial_mwh": stored["ESR_SOC_INI"],
                 }
             ),
-            "energy_limits": self.daily_mwh.max().rename("daily_mwh").rename_axis("generator").reset_index(),
         }
 
     def _of(self, fuel: str) -> pd.Index:

@@ -27,7 +27,7 @@ class OnlineMinimums(Part):
         members = case["online_minimum_units"]
         self._energy = energy
         self.names = case.names("online_minimums").to_numpy()
-        self.requirement_mw = groups["requirement_mw"].to_numpy()
+        self.requirement_mw = case.values("day_ahead", "online_mw", conditions.intervals)[context.window.at]
         self._applies = conditions.intervals.overlap(Spans.of(groups))[context.window.at]
         pmax_mw = conditions.pmax_mw[context.window.at]
         group = case.names("online_minimums").get_indexer(members["group"])
@@ -48,7 +48,7 @@ class OnlineMinimums(Part):
         window = self.context.window
         for group in np.flatnonzero(self._applies.any(axis=0)):
             weights = self.weights[:, group]
-            needed_mw = self.requirement_mw[group] * self._applies[:, group]
+            needed_mw = self.requirement_mw[:, group] * self._applies[:, group]
             price = relaxed.duals[self.rows[:, group]]
             online_mw = window.conditions.pmax_mw[window.at] * weights
             view.needs.append(CapacityNeed(needed_mw, self.system.study.penalties.reserve, price, online_mw=online_mw))
@@ -56,5 +56,5 @@ class OnlineMinimums(Part):
     def record(self, solution: Solution, slots: Ints, rows: Rows) -> None:
         window = self.context.window
         online_mw = (window.conditions.pmax_mw[window.at] * self._energy.is_online(solution))[slots] @ self.weights
-        sizes = {"online_mw": online_mw, "shortage_mw": np.maximum(self.requirement_mw - online_mw, 0)}
+        sizes = {"online_mw": online_mw, "shortage_mw": np.maximum(self.requirement_mw[slots] - online_mw, 0)}
         rows.add("online_minimums", self._applies[slots], time=window.times_ns(slots), group=self.names, **sizes)

@@ -42,6 +42,7 @@ _STAGE_RESULTS = (
 
 TABLES = Tables(
     case=_CASE,
+    series={"online_mw": ("online_minimums", "requirement_mw")},
     stage_results=_STAGE_RESULTS,
     alerts=(Alert("online_minimums", "group", "shortage_mw", "online minimums were not met"),),
     is_in_every_run=True,
