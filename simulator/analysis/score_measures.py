@@ -98,5 +98,7 @@ def hourly_card(compared: Compared, timezone: str) -> pd.DataFrame:
     if is_in_mw:  # a mean of percentages would be ruled by what hardly ran
         size = pd.Series([scored["actual"].abs().mean()])
         headline["bias_percent"] = percent_of(pd.Series([further[scored.index].mean()]), size)
+    elif compared.quantity == "lmp":
+        headline["bias_percent"] = percent_of(headline["simulated"] - headline["actual"], headline["actual"])
     card = pd.concat([headline.assign(name=None)[: len(scored)], rows.assign(name=rows.index)], ignore_index=True)
     return card.assign(quantity=compared.quantity, market=compared.market)

@@ -153,7 +153,9 @@ class System:
                     when &= ((clock if bound.tzinfo else clock.tz_localize(None)) >= bound) == is_start
             who = np.ones(len(self.grid.units), dtype=bool)
             for column, names in change.filters.items():
-                who &= self.inputs["generators"][column].isin(names).to_numpy()
+                own = self.inputs["generators"][column]
+                base = own.map(self.inputs["fuels"].set_index("fuel")["base_fuel"]) if column == "fuel" else own
+                who &= (own.isin(names) | base.isin(names)).to_numpy()
             price[np.ix_(when, who)] = price[np.ix_(when, who)] * change.multiply + change.add
         if not self.study.mitigation:
             return _steps(to_mw, price, -np.inf)

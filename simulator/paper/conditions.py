@@ -125,6 +125,7 @@ def _offers(run: Run, market: str, time: pd.Timestamp, fuel_price: dict[str, flo
         for row in run.rows("offers")
         if given(row.market, market) == market and given(row.start, time) <= time and not time >= row.end
     ]
+    base_fuels = dict(zip(run.case["fuels"]["fuel"], run.case["fuels"]["base_fuel"], strict=True))
     offers = {}
     by_unit = grouped(in_force, "generator")
     for name, unit in run.named("generators").items():
@@ -132,17 +133,20 @@ def _offers(run: Run, market: str, time: pd.Timestamp, fuel_price: dict[str, flo
         rows = [row._replace(price=row.price + row.heat_rate * fuel_price[name]) for row in rows]
         steps = steps_of(rows, -math.inf) or [Step(-math.inf, 0.0, 0.0)]
         for change in run.study.bid_changes[market]:
-            if _applies(change, unit, time.tz_convert(run.study.timezone)):
+            if _applies(change, unit, base_fuels.get(unit.fuel), time.tz_convert(run.study.timezone)):
                 steps = [step._replace(price=step.price * change.multiply + change.add) for step in steps]
         offers[name] = steps
     return offers
 
 
-def _applies(change: BidChange, unit: Row, local: pd.Timestamp) -> bool:
+def _applies(change: BidChange, unit: Row, base_fuel: str | None, local: pd.Timestamp) -> bool:
     begun, ended = (
         edge and (local if edge.tzinfo else local.tz_localize(None)) >= edge for edge in (change.start, change.end)
     )
-    is_named = all(getattr(unit, column) in names for column, names in change.filters.items())
+    is_named = all(
+        getattr(unit, column) in names or (column == "fuel" and base_fuel in names)
+        for column, names in change.filters.items()
+    )
     is_in_hours = not change.hours_ending or local.hour + 1 in change.hours_ending
     return is_named and is_in_hours and bool(begun or not change.start) and not ended
 

@@ -36,6 +36,9 @@ class Hourly:
         days = folder.periods("settlement/days")
         self._fuel, fuels = pd.factorize(units["fuel"].fillna("Not stated"))
         self._is_variable = case.has_series("pmax_mw") & ~units["committable"].to_numpy(dtype=bool)
+        # Fuel that is not burnt and water that is kept for another hour are not lost, as wind is.
+        burners = case["offers"]["generator"][case["offers"]["heat_rate"] > 0]
+        self._is_variable &= ~units["generator"].isin([*burners, *case["energy_limits"]["generator"]]).to_numpy()
         self.market, minutes = list(study.minutes_by_market.items())[-1]
         self._apart = np.zeros((3, len(units)))  # hours, the sum of the differences, and the largest
         for first in range(0, len(days), _DAYS_AT_ONCE):

@@ -275,7 +275,8 @@ def _dispatch(study: Study, hourly: Hourly) -> list[Item]:
     time = f"Time ({study.timezone})"
     held_back = _over_time(hourly.held_back_mw.loc[:, hourly.held_back_mw.max() > 1e-6])[0]
     note = (
-        "Curtailed is output that a unit's series allowed and the market did not take. Reserves count both directions."
+        "Curtailed is output that a unit's series allowed and the market did not take, for units with no heat rate "
+        "or daily energy limit. Reserves count both directions."
     )
     return [
         Chart(

@@ -5,7 +5,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from simulator.study.section import HoursEnding, Section, Share, Texts
+from simulator.study.section import HoursEnding, Multiplier, Section, Texts
 from simulator.written_times import as_written
 
 QUARTER_MINUTES = 15
@@ -13,12 +13,12 @@ QUARTER_MINUTES = 15
 
 class BidChange(Section):
     generators: Texts = Field(default=[], description="Units whose offers change. Empty means any.")
-    fuels: Texts = Field(default=[], description="Only units with these fuels.")
+    fuels: Texts = Field(default=[], description="Only units with these fuels, or with fuels based on them.")
     owners: Texts = Field(default=[], description="Only units of these owners.")
     hours_ending: HoursEnding = Field(default=[], description="Only these local hours, 1 to 24.")
     start: datetime | None = Field(default=None, description="Only from this local time.")
     end: datetime | None = Field(default=None, description="Only until this local time.")
-    multiply: Share = Field(default=1.0, ge=0, description="Factor on each step's price.")
+    multiply: Multiplier = Field(default=1.0, ge=0, description="Factor on each step's price.")
     add: float = Field(default=0.0, description="$/MWh added after the factor.")
 
     @property

@@ -14,7 +14,7 @@ from simulator.study.flexible_ramp import FlexibleRamp
 from simulator.study.held_case import CaseName, HeldCase
 from simulator.study.prices import Penalties, Pricing
 from simulator.study.real_time import QUARTER_MINUTES, BidChange, FifteenMinute, RealTime
-from simulator.study.section import Section, Share, Texts, as_list, without_percent_sign
+from simulator.study.section import Multiplier, Section, Share, Texts, as_list, without_percent_sign
 from simulator.study.stages import ClearingStage, Stage, declared_stages
 
 Scope = Literal["listed", "all", "none"]
@@ -169,12 +169,12 @@ class Capacity(Section):
 
 
 class Scale(Section):
-    fuel_prices: dict[str, Annotated[Share, Field(ge=0)]] = Field(
+    fuel_prices: dict[str, Annotated[Multiplier, Field(ge=0)]] = Field(
         default={}, description="Fuels, each with a factor on its `price` and its series, as in `{gas: 1.5}`."
     )
-    load: Share = Field(default=1.0, ge=0, description="Factor on every load, in its table and its series.")
-    normal_limits: Share = Field(default=1.0, gt=0, description="Factor on every `normal_mw` and `reverse_mw`.")
-    emergency_limits: Share = Field(default=1.0, gt=0, description="Factor on every emergency limit.")
+    load: Multiplier = Field(default=1.0, ge=0, description="Factor on every load, in its table and its series.")
+    normal_limits: Multiplier = Field(default=1.0, gt=0, description="Factor on every `normal_mw` and `reverse_mw`.")
+    emergency_limits: Multiplier = Field(default=1.0, gt=0, description="Factor on every emergency limit.")
 
 
 class Settlement(Section):

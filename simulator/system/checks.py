@@ -27,6 +27,8 @@ def check_settings_against_case(study: Study, case: Case, refuse: Callable[[Key,
         for position, change in enumerate(changes):
             for column, names in change.filters.items():
                 known = units[column].dropna().tolist()
+                if column == "fuel":
+                    known += case["fuels"]["base_fuel"][case["fuels"]["fuel"].isin(known)].dropna().tolist()
                 for name in (name for name in names if name not in known):
                     key = (market, "bid_changes", position, f"{column}s")
                     refuse(key, f"no unit has the {column} {name!r}{suggestion(name, known)}")

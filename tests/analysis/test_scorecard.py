@@ -74,7 +74,7 @@ def test_the_headline_is_the_plain_mean_over_the_nodes(scored):
     figures = ["simulated", "actual", "bias_percent", "mean_error", "correlation"]
     assert line(results, "lmp", "A")[figures].tolist() == near([20, 21, -100 / 21, 7 / 3, 0])
     assert line(results, "lmp", "B")[figures].tolist() == near([40, 50, -20, 10, 1])
-    assert line(results, "lmp")[figures].tolist() == near([30, 35.5, (-100 / 21 - 20) / 2, (7 / 3 + 10) / 2, 0.5])
+    assert line(results, "lmp")[figures].tolist() == near([30, 35.5, 100 * (30 - 35.5) / 35.5, (7 / 3 + 10) / 2, 0.5])
 
 
 def test_baselines_use_the_day_before_the_run(scored):
@@ -183,7 +183,7 @@ def test_the_command_renews_the_report_and_the_figures(tmp_path):
     (tmp_path / "seen/flow_mw.csv").write_text("time,AB,<b>X\n2020-07-06 00:00,70,1\n2020-07-06 01:00,90,1\n")
     arguments = ["score", results.folder, "--prices", f"{tmp_path}/p.csv", "--actuals", f"{tmp_path}/seen"]
     printed = CliRunner().invoke(app, arguments, catch_exceptions=False).stdout
-    sentence = "a mean absolute error of $6.17/MWh, an hourly correlation of 0.50 and a bias of -12.4%"
+    sentence = "a mean absolute error of $6.17/MWh, an hourly correlation of 0.50 and a bias of -15.5%"
     html = page.read_text("utf-8")
     assert sentence in printed and sentence in html
     assert "&lt;b&gt;X" in html and "<b>X" not in html

@@ -117,6 +117,31 @@ def test_a_new_fuel_price_is_solved_again(study, tmp_path):
     assert prices(case.run({"carbon_price": 10}, tmp_path / "out")) == near([38])
 
 
+def test_a_bid_change_on_a_base_fuel_reaches_the_fuels_based_on_it(study):
+    tables = GAS | {
+        "generators": "generator,bus,pmax_mw,fuel | G,A,500,city",
+        "fuels": "fuel,price,base_fuel | gas,3, | city,1,gas",
+    }
+    results = study(DAY_AHEAD, **tables).audited({"day_ahead.bid_changes": [{"fuels": "gas", "add": 5}]})
+    assert prices(results) == near([2 + 8 * 4 + 5])
+    assert paper.resolve(results.folder, "day_ahead", "2020-07-06 00:00") == near((3900, 3900))
+
+
+def test_a_factor_written_as_a_change_is_refused(study):
+    with pytest.raises(simulator.InputError, match=r"for 50% more, write 1\.5"):
+        simulator.run(study(DAY_AHEAD, **GAS).path, settings={"scale.fuel_prices": {"gas": "+50%"}})
+
+
+def test_only_what_burns_no_fuel_counts_as_curtailed(study):
+    tables = GAS | {
+        "generators": "generator,bus,pmax_mw,fuel | G,A,500,gas | W,A,500,wind",
+        "offers": "generator,to_mw,price,heat_rate | G,500,2,8 | W,500,0,",
+    }
+    results = study(DAY_AHEAD, **tables, day_ahead__pmax_mw=series(G=[400], W=[130])).audited()
+    (curtailed,) = (line for figure in results.figures.values() for line in figure.data if line.name == "Curtailed")
+    assert list(curtailed.y) == near([130 - 100])
+
+
 def test_bid_changes_belong_to_their_own_market(study):
     changes = {
         "day_ahead.bid_changes": [{"fuels": "gas", "hours_ending": 2, "multiply": 2, "add": 1}],

@@ -16,6 +16,7 @@ _MAINTENANCE_MONTHS = (3, 4, 5, 10, 11)
 _GROUP_OF_ZONE = {"J": "city steam", "K": "island steam"}
 _CITY_BASE_PEAK_MW = 7000.0
 _ISLAND_BASE_PEAK_MW = 2400.0
+_MOST_COUNTED_MW = 400.0  # of one unit, as the rule is there to survive the loss of any
 _MOST_KEPT_ONLINE = 0.7  # of a group's available capacity
 
 
@@ -66,7 +67,8 @@ def available_mw(units: pd.DataFrame, is_out: pd.DataFrame, fitted: Fitted) -> p
 def local_steam(units: pd.DataFrame) -> pd.DataFrame:
     """The table `online_minimum_units`."""
     steam = units[units["kind"] == "ST"]
-    return steam["zone"].map(_GROUP_OF_ZONE).dropna().rename("group").reset_index()
+    weight = (_MOST_COUNTED_MW / steam["winter_mw"]).clip(upper=1).round(2)
+    return pd.DataFrame({"group": steam["zone"].map(_GROUP_OF_ZONE), "weight": weight}).dropna().reset_index()
 
 
 def kept_online_mw(
@@ -76,5 +78,10 @@ def kept_online_mw(
     city_mw = fitted.city_steam_mw + fitted.city_steam_slope * (peak_mw["J"] - _CITY_BASE_PEAK_MW).clip(lower=0)
     island_mw = fitted.island_steam_mw + fitted.island_steam_slope * (peak_mw["K"] - _ISLAND_BASE_PEAK_MW).clip(lower=0)
     needed_mw = pd.DataFrame({_GROUP_OF_ZONE["J"]: city_mw, _GROUP_OF_ZONE["K"]: island_mw})
-    group_mw = capacity_mw[members["generator"]].T.groupby(members["group"].to_numpy()).sum().T
+    group_mw = (
+        (capacity_mw[members["generator"]] * members["weight"].to_numpy())
+        .T.groupby(members["group"].to_numpy())
+        .sum()
+        .T
+    )
     return needed_mw[group_mw.columns].clip(upper=_MOST_KEPT_ONLINE * group_mw).round()

@@ -66,9 +66,9 @@ class Network:
                 }
             ).reset_index(),
             "branches": lines[["branch", "from_bus", "to_bus", "x"]].assign(r=r),
-            "links": self._wheels[["branch", "from_bus", "to_bus"]]
-            .rename(columns={"branch": "link"})
-            .assign(min_mw=wheel_mw, max_mw=wheel_mw),
+            "links": self._wheels[["from_bus", "to_bus"]].assign(
+                link="ISLAND TO CITY " + self._wheels["branch"], min_mw=wheel_mw, max_mw=wheel_mw
+            ),
             "loads": pd.DataFrame(
                 {"load": "load_" + self.loads.index, "bus": self.loads.index, "owner": zones.to_numpy()}
             ),

@@ -94,6 +94,7 @@ def _with_fuels(plants: pd.DataFrame) -> pd.DataFrame:
     first = plants["FUEL_TYPE"]
     second = plants["Fuel_Type_Secondary"]
     oil = first.map(_OIL).fillna(second.map(_OIL))
+    oil = oil.mask(oil.isna() & plants["must_run"], DISTILLATE)  # or it would burn a cold day's gas at any price
     burns_gas = (first == "NG") | ((second == "NG") & (plants["zone"].isin(list("GJK"))))
     fuel = plants["zone"].map(GAS_OF_ZONE).where(burns_gas, oil.fillna(COAL))
     return plants.assign(fuel=fuel, backup_fuel=oil.where(burns_gas))
