@@ -19,6 +19,11 @@ PROGRESS: ContextVar[Progress | None] = ContextVar("progress", default=None)
 
 @flow(name="nodalsim-backcast", flow_run_name="{name}", validate_parameters=False, persist_result=False)
 def backcast_flow(name: str, folder: str, workers: int = 0) -> None:
+    _run_with_progress(folder, workers)
+
+
+def _run_with_progress(folder: str, workers: int) -> None:
+    """Apart from the flow, which is pickled for workers with all that it names."""
     run_as_tasks(RunFolder(folder), PROGRESS.get(), workers)
 
 

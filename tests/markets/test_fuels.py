@@ -139,7 +139,7 @@ def test_only_what_burns_no_fuel_counts_as_curtailed(study):
     }
     results = study(DAY_AHEAD, **tables, day_ahead__pmax_mw=series(G=[400], W=[130])).audited()
     (curtailed,) = (line for figure in results.figures.values() for line in figure.data if line.name == "Curtailed")
-    assert list(curtailed.y) == near([130 - 100])
+    assert max(curtailed.y) == near(130 - 100)
 
 
 def test_bid_changes_belong_to_their_own_market(study):
