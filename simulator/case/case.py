@@ -88,6 +88,10 @@ class Case:
         tables = ELEMENT_TABLES if table == ELEMENTS else (table,)
         return np.concatenate([self[one][name].to_numpy(dtype=float) for one in tables])
 
+    def with_fuels_based_on(self, fuels: list[str]) -> list[str]:
+        """These fuels, and each whose `base_fuel` is one of them."""
+        return [*fuels, *self["fuels"]["fuel"][self["fuels"]["base_fuel"].isin(fuels)]]
+
     def has_series(self, name: str) -> Bools:
         """For each row of the series' table, whether any market has that series for it."""
         named = [column for market in MARKETS for part in self.series.get((market, name), []) for column in part.names]

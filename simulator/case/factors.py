@@ -1,37 +1,17 @@
 """Apply a study's `factors` to its case, and check the names that they give."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
-from simulator.arrays import Bools, Floats
+from simulator.arrays import Bools
 from simulator.case.case import Case
+from simulator.case.changed_series import change_series
 from simulator.case.schema import LIMITS
-from simulator.case.series import Series
-from simulator.clock import Intervals
 from simulator.errors import listed, suggestion
 from simulator.study.factors import Factor
 from simulator.study.reading import Key
-
-
-@dataclass(frozen=True)
-class _Changed(Series):
-    """Changes values as they are asked for, since `whole` may do so too."""
-
-    whole: Series
-    chosen: frozenset[str]
-    multiply: float
-    add: float
-
-    def mean_over(self, intervals: Intervals) -> Floats:
-        values = self.whole.mean_over(intervals)
-        return np.where([name in self.chosen for name in self.names], values * self.multiply + self.add, values)
-
-    def without(self, names: tuple[str, ...]) -> Series:
-        rest = self.whole.without(names)
-        return replace(self, whole=rest, names=rest.names, values=rest.values)
 
 
 def apply_factors(case: Case, factors: Mapping[str, Factor]) -> None:
@@ -74,21 +54,12 @@ def _is_chosen(case: Case, factor: Factor) -> Bools:
     units = case["generators"]
     if factor.generators:
         return units["generator"].isin(factor.generators).to_numpy()
-    based_on_them = case["fuels"]["fuel"][case["fuels"]["base_fuel"].isin(factor.fuels)]
-    return units["fuel"].isin([*factor.fuels, *based_on_them]).to_numpy()
+    return units["fuel"].isin(case.with_fuels_based_on(factor.fuels)).to_numpy()
 
 
 def _multiply(rows: pd.DataFrame, columns: Sequence[str], where: Bools | pd.Series, by: float) -> None:
     for column in columns if where.any() else ():
         rows[column] = rows[column].to_numpy() * np.where(where, by, 1.0)
-
-
-def _change_series(case: Case, name: str, chosen: Iterable[str], multiply: float, add: float = 0.0) -> None:
-    for key in (key for key in case.series if key[1] == name):
-        case.series[key] = [
-            _Changed(one.file, one.intervals, one.names, one.values, one, frozenset(chosen), multiply, add)
-            for one in case.series[key]
-        ]
 
 
 def _mark_up(case: Case, factor: Factor) -> None:
@@ -106,7 +77,7 @@ def _derate(case: Case, factor: Factor) -> None:
     names = units["generator"][is_derated].tolist()
     with_series = []
     for name in ("pmax_mw", "pmin_mw"):
-        _change_series(case, name, names, left)
+        change_series(case, name, dict.fromkeys(names, left))
         with_series += case.names("generators")[case.has_series(name)].tolist()
     _multiply(units, ["pmin_mw"], is_derated & units["generator"].isin(with_series) & (units["pmin_mw"] > 0), left)
     pmax_mw = np.where(is_derated, units["pmax_mw"], np.inf)
@@ -119,14 +90,14 @@ def _add_basis(case: Case, factor: Factor) -> None:
     fuels = case["fuels"]
     is_raised = fuels["fuel"].isin(factor.fuels) & ~fuels["base_fuel"].isin(factor.fuels)
     fuels["price"] = np.where(is_raised, fuels["price"].fillna(0) + factor.applied, fuels["price"])
-    _change_series(case, "fuel_price", fuels["fuel"][is_raised].tolist(), 1.0, factor.applied)
+    change_series(case, "fuel_price", dict.fromkeys(fuels["fuel"][is_raised], 1.0), add=factor.applied)
 
 
 def _scale_limits(case: Case, factor: Factor) -> None:
     for table, key in (("branches", "branch"), ("interfaces", "interface")):
         _multiply(case[table], LIMITS, case[table][key].isin(factor.elements), factor.applied)
     for name in LIMITS:
-        _change_series(case, name, factor.elements, factor.applied)
+        change_series(case, name, dict.fromkeys(factor.elements, factor.applied))
     own = case["contingency_limits"]
     _multiply(own, ["limit_mw"], own["element"].isin(factor.elements), factor.applied)
 

@@ -1,38 +1,18 @@
 """Apply the settings that change a study's case: `scale` and `reserves`."""
 
-from dataclasses import dataclass
-
 import pandas as pd
 
-from simulator.arrays import Floats
 from simulator.case.case import Case
+from simulator.case.changed_series import change_series
 from simulator.case.formats.angle_limits import OFFSET
 from simulator.case.schema import ELEMENT_TABLES, ELEMENTS, LIMITS
-from simulator.case.series import Series
-from simulator.clock import Intervals
 from simulator.study.settings import Scale
-
-
-@dataclass(frozen=True)
-class _Scaled(Series):
-    whole: Series
-    factors: pd.Series  # by name
-
-    def mean_over(self, intervals: Intervals) -> Floats:
-        return self.whole.mean_over(intervals) * self.factors[list(self.names)].to_numpy()
-
-    def without(self, names: tuple[str, ...]) -> Series:
-        return _scaled(self.whole.without(names), self.factors)
-
-
-def _scaled(series: Series, factors: pd.Series) -> Series:
-    return _Scaled(series.file, series.intervals, series.names, series.values, series, factors)
 
 
 def scale_case(case: Case, scale: Scale) -> None:
     case["loads"]["mw"] *= scale.load
-    for key in (key for key in case.series if key[1] in ("load_mw", "forecast_mw") and scale.load != 1):
-        case.series[key] = [_scaled(series, pd.Series(scale.load, case.names("loads"))) for series in case.series[key]]
+    for quantity in ("load_mw", "forecast_mw") if scale.load != 1 else ():
+        change_series(case, quantity, dict.fromkeys(case.names("loads"), scale.load))
     for limit in LIMITS:
         _scale_limit(case, limit, scale.emergency_limits if "emergency" in limit else scale.normal_limits)
     # The middle of a range of angles moves with its width.
@@ -49,8 +29,7 @@ def _scale_fuels(case: Case, factors: dict[str, float]) -> None:
     if factors:
         by_fuel = pd.Series(factors).reindex(case.names("fuels"), fill_value=1.0)
         case["fuels"]["price"] *= by_fuel.to_numpy()
-        for key in (key for key in case.series if key[1] == "fuel_price"):
-            case.series[key] = [_scaled(series, by_fuel) for series in case.series[key]]
+        change_series(case, "fuel_price", factors)
 
 
 def _scale_limit(case: Case, limit: str, factor: float) -> None:
@@ -58,8 +37,7 @@ def _scale_limit(case: Case, limit: str, factor: float) -> None:
         return
     for table in ELEMENT_TABLES:
         case[table][limit] *= factor
-    for key in (key for key in case.series if key[1] == limit):
-        case.series[key] = [_scaled(series, pd.Series(factor, case.row_names(ELEMENTS))) for series in case.series[key]]
+    change_series(case, limit, dict.fromkeys(case.row_names(ELEMENTS), factor))
 
 
 def resize_units(case: Case, capacity_mw: pd.Series) -> None:
@@ -72,8 +50,8 @@ def resize_units(case: Case, capacity_mw: pd.Series) -> None:
     by_unit = ratios.set_axis(units["generator"])
     for column in ("cost", "mmbtu"):
         case["startup_costs"][column] *= case["startup_costs"]["generator"].map(by_unit).astype(float)
-    for key in (key for key in case.series if key[1] in ("pmax_mw", "pmin_mw")):
-        case.series[key] = [_scaled(series, by_unit) for series in case.series[key]]
+    for quantity in ("pmax_mw", "pmin_mw"):
+        change_series(case, quantity, by_unit.to_dict())
     case.tables["capacity_offers"] = case["capacity_offers"][:0]
 
 

@@ -1,7 +1,6 @@
 """`nodalsim import nyiso`: write a case of New York, a study of it, and the actuals to score it against."""
 
 from collections.abc import Mapping
-from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +14,9 @@ from simulator.case.new_york.fuels import YEARS
 from simulator.case.new_york.public_files import PublicFiles
 from simulator.case.writing import write_csv
 from simulator.case_commands.new_folders import refuse_unless_empty, write_imported
-from simulator.clock import HOUR, midnight
+from simulator.clock import HOUR
 from simulator.errors import InputError, StoreError
-from simulator.pipeline.history import simulates_history
+from simulator.pipeline.history import simulated_study, simulates_history
 from simulator.study.held_case import HeldCase
 from simulator.study.reading import read_study_file
 from simulator.study.settings import Study
@@ -49,7 +48,7 @@ def write_new_york(public_folder: Path, overrides: Mapping[str, Any], folder: Pa
     if not set(years) <= set(YEARS):
         span = f"{study.start} to {study.trading_days[-1]}"
         raise InputError(f"the study runs from {span}, but New York can be built only for {YEARS[0]} to {YEARS[-1]}")
-    history_begins = _history_begins(study)
+    history_begins = (simulated_study(study, study.months[0]) if simulates_history(study) else study).begins
     wanted_years = range(history_begins.year, (study.lookahead_ends - HOUR).tz_convert(TIMEZONE).year + 1)
     files = PublicFiles(public_folder.expanduser(), years, [year for year in wanted_years if year in YEARS])
     covered = files.zone_load_mw.index
@@ -73,13 +72,6 @@ def write_new_york(public_folder: Path, overrides: Mapping[str, Any], folder: Pa
 
 def _study(settings: Mapping[str, Any], overrides: Mapping[str, Any]) -> Study:
     return read_study_file({"case": ".", **settings}).with_overrides(overrides).study()
-
-
-def _history_begins(study: Study) -> pd.Timestamp:
-    if not simulates_history(study):
-        return study.begins
-    assert isinstance(study.crr.history, int)
-    return midnight(date(study.start.year, study.start.month, 1) - timedelta(days=study.crr.history), TIMEZONE)
 
 
 def _write_actuals(actuals: dict[str, pd.DataFrame], folder: Path) -> None:

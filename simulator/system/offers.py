@@ -138,8 +138,7 @@ def _changed_units(change: BidChange, case: Case) -> Bools:
     table = case["generators"]
     chosen = np.ones(len(table), dtype=bool)
     for column, names in change.filters.items():
-        based_on_them = case["fuels"]["fuel"][case["fuels"]["base_fuel"].isin(names)] if column == "fuel" else []
-        chosen &= table[column].isin([*names, *based_on_them]).to_numpy()
+        chosen &= table[column].isin(case.with_fuels_based_on(names) if column == "fuel" else names).to_numpy()
     return chosen
 
 
