@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from simulator.errors import IdentityError, InputError, SimulatorError, SolveError, StoreError
 
 if TYPE_CHECKING:
-    from simulator.api import (
+    from simulator.api.public import (
         Case,
         Results,
         audit,
@@ -62,6 +62,6 @@ def __getattr__(name: str) -> Any:
     """The engine loads on first use, so that the command starts quickly."""
     if name not in __all__:
         raise AttributeError(f"module 'simulator' has no attribute {name!r}")
-    from simulator import api
+    from simulator.api import public
 
-    return getattr(api, name)
+    return getattr(public, name)

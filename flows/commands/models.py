@@ -19,7 +19,7 @@ def explain(
 ) -> None:
     """Explain a node's price at one time, or a right's price and payout."""
     from flows.terminal import console, plain_table
-    from simulator.api import explain as explained
+    from simulator.api.inspecting import explain as explained
     from simulator.reporting.explanations import cells_of
 
     if (node is None) == (right is None) or (right and (time or market != "day_ahead")):
@@ -43,7 +43,7 @@ def export(
     pricing_run: Annotated[bool, typer.Option("--pricing-run", help="Fix the integers as they were solved.")] = False,
 ) -> None:
     """Write a stage's model as an LP or MPS file, with readable names."""
-    from simulator.api import export as write
+    from simulator.api.inspecting import export as write
 
     write(folder, stage, when, file, pricing_run=pricing_run)
     print(f"Wrote {file}")

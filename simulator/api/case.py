@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
-from datetime import date, tzinfo
+from datetime import tzinfo
 from functools import cached_property, wraps
 from html import escape
 from pathlib import Path
@@ -23,14 +23,13 @@ from simulator.case.schema import TABLES
 from simulator.case.tables import ORIGIN
 from simulator.case.writing import series_frame, write_native
 from simulator.case_commands.new_folders import write_imported
-from simulator.case_commands.opening import study_of_source
+from simulator.case_commands.opening import ANY_START, study_of_source
 from simulator.errors import InputError, Problems, suggestion
 from simulator.study.held_case import HeldCase, HoldsCase
 from simulator.study.python_values import plain_setting
 from simulator.study.reading import read_study_file
 
 DateOrder = Literal["month_first", "day_first"]
-_ANY_START = date(2020, 1, 1)
 _ANOTHER_ZONE = "Etc/GMT+1"  # a time that moves when it is read in this zone was written with no offset
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
@@ -281,7 +280,7 @@ class Case(HoldsCase, Mapping[str, pd.DataFrame]):
         self._held = HeldCase(digest_of_layers(layers, timezone, date_order), layers, timezone, date_order)
 
     def _read_in(self, zone: str, problems: Problems) -> Tables:
-        settings = {"case": self._held, "start": _ANY_START, "timezone": zone, "date_order": self._held.date_order}
+        settings = {"case": self._held, "start": ANY_START, "timezone": zone, "date_order": self._held.date_order}
         tables, unreadable = read_case(read_study_file(settings).study(), problems)
         check_tables(tables, unreadable | ({"offers"} if tables["offers"].empty else set()), problems)
         return tables

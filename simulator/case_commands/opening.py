@@ -17,7 +17,7 @@ from simulator.study.reading import StudyFile, StudySource, read_study_file
 from simulator.study.settings import Study
 from simulator.study.shares import percentage_warnings
 
-_ANY_START = "2020-01-01"  # for a case that has no dates of its own
+ANY_START = "2020-01-01"  # for a case that has no dates of its own
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ def study_of_source(source: StudySource) -> tuple[StudyFile, bool]:
     named = path / "study.yaml" if (path / "study.yaml").is_file() else source
     if Path(named).suffix.lower() in (".yaml", ".yml") or (not path.exists() and source in shipped_studies()):
         return read_study_file(named), True
-    return StudyFile(Path("case"), {"case": source, "start": _ANY_START}, {}), False
+    return StudyFile(Path("case"), {"case": source, "start": ANY_START}, {}), False
 
 
 def open_case(source: StudySource, overrides: Mapping[str, Any]) -> OpenCase:

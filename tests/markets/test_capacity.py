@@ -208,6 +208,8 @@ def test_the_capacities_bought_become_a_case_for_the_energy_markets(tmp_path):
     done = nodalsim("capacity", case, "--out", tmp_path / "out", "--write-case", tmp_path / "built")
     assert done.returncode == 0, done.stderr
     assert mean_by(simulator.run(tmp_path / "built"), "day_ahead/dispatch", "resource", "mw")["NEW"] == near(35)
+    simulator.capacity(case, write_case=tmp_path / "in_python")
+    assert (tmp_path / "in_python/generators.csv").read_text() == (tmp_path / "built/generators.csv").read_text()
     given = simulator.capacity(case, settings={"capacity.auction": False})
     assert mean_by(given, "capacity/resources", "resource", "mw")["NEW"] == 200
 
